@@ -1,0 +1,117 @@
+"""Tells what kind of model it is given, and hands it to that adapter."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dss_switchopt import limits
+from dss_switchopt.errors import InputError, choose
+from dss_switchopt.options import KM_PER_UNIT
+from dss_switchopt.progress import announce
+
+if TYPE_CHECKING:
+    from dss_switchopt.model import Model
+    from dss_switchopt.rules import Rules
+
+_REFUSED = {
+    (".p", ".pkl", ".pickle"): "is a pickle, which can run any code when it is opened. If you "
+    "trust it, open it in pandapower yourself and save it with pandapower.to_json.",
+    (".xlsx", ".xls", ".ods", ".db", ".sqlite"): "cannot be read directly. Save a feeder table "
+    "as CSV, or a pandapower net with pandapower.to_json.",
+    (".toml",): "looks like a rules file. Give the model first, and the rules with --rules.",
+}
+
+
+def load(
+    source: Any,
+    rules: Rules | Mapping[str, Any] | str | os.PathLike[str] | None = None,
+    *,
+    length_unit: str | None = None,
+    nodes: str | os.PathLike[str] | None = None,
+    engine_timeout: float = limits.ENGINE_TIMEOUT_SECONDS,
+) -> Model:
+    """Read a feeder model. The source is never changed.
+
+    Args:
+        source: the path of an OpenDSS script, a pandapower .json or a feeder table .csv;
+            "example:NAME"; a pandapower net; or a live opendssdirect engine.
+        rules: a `Rules`, the path of a rules file, or its content as a dictionary.
+        length_unit: the unit of OpenDSS lines that declare none, such as "kft".
+        nodes: Galias's nodes file, if `source` is his line segments file.
+        engine_timeout: the seconds that OpenDSS may take for a script or a solution.
+
+    Raises:
+        InputError: the model or the rules cannot be used.
+    """
+    if length_unit is not None:
+        choose("--length-unit", length_unit, list(KM_PER_UNIT))
+    if not 0 < engine_timeout < 1e6:
+        raise InputError(f"--engine-timeout is {engine_timeout}. Give a positive number of seconds.")
+    announce("Reading the model")
+    if not isinstance(source, str | os.PathLike):
+        return _load_object(source, as_rules(rules), length_unit, engine_timeout)
+    path, name = model_path(source), os.fspath(source)
+    kind = model_kind(path) if nodes is None else "table"
+    if kind == "table":
+        from dss_switchopt.adapters.table.model import load_table
+
+        return load_table(path, None if nodes is None else Path(nodes), as_rules(rules), name)
+    if kind == "pandapower":
+        from dss_switchopt.adapters.pandapower.model import load_json
+
+        return load_json(path, as_rules(rules), name)
+    from dss_switchopt.adapters.opendss.process import Engine
+
+    # Started first, so that the engine loads while this process imports and reads.
+    with Engine(engine_timeout).closed_on_error() as engine:
+        from dss_switchopt.adapters.opendss.model import load_script
+
+        return load_script(engine, path, as_rules(rules), length_unit, name)
+
+
+def model_path(source: str | os.PathLike[str]) -> Path:
+    """Return the file that a path or "example:NAME" stands for."""
+    text = os.fspath(source)
+    if text.startswith("example:"):
+        from dss_switchopt.feeders import example_path
+
+        return example_path(text.removeprefix("example:"))
+    return Path(text)
+
+
+def model_kind(path: Path) -> str:
+    """Return "table", "pandapower" or "opendss", going by the file's suffix."""
+    suffix = path.suffix.lower()
+    for suffixes, reason in _REFUSED.items():
+        if suffix in suffixes:
+            raise InputError(f"{path} {reason}")
+    return {".csv": "table", ".tsv": "table", ".json": "pandapower"}.get(suffix, "opendss")
+
+
+def as_rules(rules: Rules | Mapping[str, Any] | str | os.PathLike[str] | None) -> Rules:
+    """Return rules, given in any of the forms that `load` takes."""
+    from dss_switchopt.rules import Rules
+
+    if isinstance(rules, Rules):
+        return rules
+    if isinstance(rules, str | os.PathLike):
+        return Rules.load(rules)
+    return Rules.from_dict(rules or {})
+
+
+def _load_object(source: Any, rules: Rules, length_unit: str | None, timeout: float) -> Model:
+    if any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__):
+        from dss_switchopt.adapters.pandapower.model import PandapowerModel
+
+        return PandapowerModel(source, rules)
+    if hasattr(source, "Circuit") and hasattr(source, "Basic"):
+        from dss_switchopt.adapters.opendss.live import load_engine
+
+        return load_engine(source, rules, length_unit, timeout)
+    raise InputError(
+        f"A {type(source).__name__} is not a model. Give a path, a pandapower net, or an "
+        "opendssdirect engine."
+    )

@@ -1,0 +1,1 @@
+"""Feeder tables: one CSV row a section."""

@@ -1,0 +1,69 @@
+"""Provably best places for reclosers, fuses and switches on distribution feeders.
+
+>>> from dss_switchopt import optimize
+>>> from dss_switchopt.adapters import load
+>>> result = optimize(load("example:town"), devices=3)
+>>> result.plan.optimal
+True
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dss_switchopt.errors import InfeasibleError, InputError, SwitchOptError
+from dss_switchopt.version import VERSION
+
+if TYPE_CHECKING:
+    from dss_switchopt.model import Model
+    from dss_switchopt.plan import Indices, Placement, Plan
+    from dss_switchopt.results.result import Result
+    from dss_switchopt.rules import Rules
+    from dss_switchopt.studies.compare import compare
+    from dss_switchopt.studies.evaluate import check, evaluate
+    from dss_switchopt.studies.maintenance import maintenance
+    from dss_switchopt.studies.optimize import optimize
+    from dss_switchopt.studies.pareto import pareto
+
+__version__ = VERSION
+__all__ = [
+    "Indices",
+    "InfeasibleError",
+    "InputError",
+    "Model",
+    "Placement",
+    "Plan",
+    "Result",
+    "Rules",
+    "SwitchOptError",
+    "check",
+    "compare",
+    "evaluate",
+    "maintenance",
+    "optimize",
+    "pareto",
+]
+# Loaded on first use, so that `--help` and the engine's process never wait for numba.
+_HOMES = {
+    "Indices": "plan",
+    "Model": "model",
+    "Placement": "plan",
+    "Plan": "plan",
+    "Result": "results.result",
+    "Rules": "rules",
+    "check": "studies.evaluate",
+    "compare": "studies.compare",
+    "evaluate": "studies.evaluate",
+    "maintenance": "studies.maintenance",
+    "optimize": "studies.optimize",
+    "pareto": "studies.pareto",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,107 @@
+"""Writes a set of files so that all of them appear, or none, and no input is touched."""
+
+import contextlib
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+from dss_switchopt.errors import InputError
+
+
+def check_output(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
+    """Refuse a folder in which one of the named files cannot, or must not, be written."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is not a folder. Choose another output folder.")
+    protected = {_identity(path) for path in inputs} - {None}
+    for target in (folder / name for name in names):
+        if _identity(target) in protected:
+            raise InputError(
+                f"Writing {target} would overwrite an input. Choose another output folder."
+            )
+        if target.is_dir():
+            raise InputError(f"{target} is a folder. Move it, or choose another output folder.")
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """Identify a file through links and through file systems that ignore letter case."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+def write_files(folder: Path, files: Mapping[str, str], inputs: Iterable[Path] = ()) -> list[Path]:
+    """Write the files into the folder and return their paths. On failure nothing changes."""
+    check_output(folder, files, inputs)
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    with _signals_deferred():
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            staging = Path(tempfile.mkdtemp(prefix=".switchopt-", dir=folder))
+            try:
+                _stage_and_swap(staging, folder, files)
+            finally:
+                shutil.rmtree(staging, ignore_errors=True)
+        except OSError as error:
+            for path in created:
+                with contextlib.suppress(OSError):
+                    path.rmdir()
+            raise InputError(
+                f"Cannot write to {folder}: {error.strerror}. Close any program that has its "
+                "files open, or choose another output folder."
+            ) from None
+    return [folder / name for name in files]
+
+
+def _stage_and_swap(staging: Path, folder: Path, files: Mapping[str, str]) -> None:
+    for name, text in files.items():
+        (staging / name).write_text(text, encoding="utf-8", errors="replace", newline="")
+    swapped = []
+    try:
+        for name in files:
+            _keep_copy(folder / name, staging / f"{name}.old")
+            os.replace(staging / name, folder / name)
+            swapped.append(name)
+    except OSError:
+        # On Windows one file may be locked by a spreadsheet. Put the others back.
+        for name in swapped:
+            if (staging / f"{name}.old").exists():
+                os.replace(staging / f"{name}.old", folder / name)
+            else:
+                (folder / name).unlink()
+        raise
+
+
+def _keep_copy(path: Path, copy: Path) -> None:
+    if path.exists():
+        try:
+            os.link(path, copy)
+        except OSError:
+            shutil.copy2(path, copy)
+
+
+@contextlib.contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Hold Ctrl-C and termination back until the block ends."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    earlier = {
+        number: signal.signal(number, lambda number, _: received.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if signal.getsignal(number) is not None
+    }
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+        if received:
+            signal.raise_signal(received[0])

@@ -1,0 +1,1 @@
+"""The reliability model: what a fault costs, and the evaluator that every index comes from."""

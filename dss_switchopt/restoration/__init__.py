@@ -1,0 +1,1 @@
+"""Restoration through ties: what each tie can carry, and whether a plan's transfers pass."""

@@ -1,0 +1,149 @@
+"""The detail behind a plan's indices. Each part is worked out when it is first asked for."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dss_switchopt import devices
+from dss_switchopt.arrays import Floats, Ints
+from dss_switchopt.model import Model
+from dss_switchopt.reliability.evaluator import NO_DEVICES
+from dss_switchopt.reliability.zones import KIND, NODE, PROTECTOR
+from dss_switchopt.restoration.sequences import Sequences, limit_rows
+from dss_switchopt.restoration.ties import TransferLimits
+from dss_switchopt.study import Assessment, Study
+
+Columns = dict[str, Sequence[str] | Floats]
+
+
+class Outcome:
+    """A plan on a study. `codes` are those that it adds and removes."""
+
+    def __init__(
+        self,
+        model: Model,
+        study: Study,
+        codes: tuple[Ints, Ints],
+        limits: TransferLimits | None,
+        solve_all: bool,
+    ) -> None:
+        self.model, self.study, self.feeder = model, study, study.feeder
+        self.added, self.removed = codes
+        self._limits, self._solve_all = limits, solve_all
+
+    @cached_property
+    def assessed(self) -> Assessment:
+        """The zones and transfers with the plan."""
+        return self.study.assess(self.added, self.removed)
+
+    @cached_property
+    def _sequences(self) -> Sequences:
+        return Sequences(self.study.restorer, self.assessed.zones, self.model.step_command)
+
+    @cached_property
+    def restoration(self) -> list[dict[str, Any]]:
+        """The switching of each fault zone."""
+        if self.study.restoration == "none":
+            return []
+        assessed, faults = self.assessed, self.feeder.faults
+        fails = np.zeros(len(self.feeder.tree), bool)
+        fails[faults.node[faults.per_year > 0]] = True
+        listed = self.study.zones_holding(assessed.zones, fails)
+        listed &= ~self.feeder.assumed_fuse[assessed.zones.table[:, NODE]]
+        verified = assessed.transfers, assessed.failures
+        return self._sequences.rows(listed, assessed.with_ties, verified, self._solve_all)
+
+    @property
+    def overstrained(self) -> bool:
+        """Whether a limit of the network, other than its phases, rules out some switching."""
+        return bool(self.restoration) and self._sequences.overstrained
+
+    @cached_property
+    def transfer_limits(self) -> list[dict[str, Any]]:
+        """What each tie end was allowed to carry."""
+        restorer = self.study.restorer
+        return limit_rows(restorer, self._limits or restorer.limits()) if self.study.uses_ties else []
+
+    @cached_property
+    def devices_in_series(self) -> dict[str, int]:
+        """The most protective devices on one path, before and after."""
+        before = self.study.evaluator.zones(NO_DEVICES)
+        return {
+            "before": self.study.devices_in_series(before),
+            "after": self.study.devices_in_series(self.assessed.zones),
+        }
+
+    @cached_property
+    def placements(self) -> Columns:
+        """One row a new device."""
+        tree, (nodes, kinds) = self.feeder.tree, np.divmod(self.added, devices.KINDS)
+        moved = np.isin(nodes, self.removed // devices.KINDS)
+        present = self.feeder.device[nodes]
+        change = np.select([present == 0, present == kinds, moved], ["new", "kept", "replaced"], "")
+        return {
+            "element": [tree.element(node) for node in nodes],
+            "bus": [tree.bus_name(node) for node in nodes],
+            "device": [devices.NAMES[kind] for kind in kinds],
+            "change": [word or "upgrade" for word in change.tolist()],
+            "downstream_kw": self.feeder.kw_below[nodes].round(6),
+            "downstream_customers": self.feeder.customers_below[nodes].round(6),
+            "x": tree.network.buses.xy[tree.bus[nodes], 0],
+            "y": tree.network.buses.xy[tree.bus[nodes], 1],
+        }
+
+    @cached_property
+    def loads(self) -> Columns:
+        """One row a load, with its indices after the plan and before."""
+        tree, loads = self.feeder.tree, self.feeder.customers
+        names = tree.network.loads.name, tree.network.buses.name
+        after, before = (
+            zones.suffered()[zones.of_nodes(tree.end)[loads.node]]
+            for zones in (self.assessed.zones, self.study.assess(NO_DEVICES).zones)
+        )
+        return {
+            "load": [names[0][load] for load in loads.load.tolist()],
+            "bus": [names[1][bus] for bus in tree.network.loads.bus[loads.load].tolist()],
+            "load_kw": loads.kw,
+            "customers": loads.number,
+            "interruptions_per_year": after[:, 2].round(10),
+            "outage_hours_per_year": after[:, 0].round(10),
+            "ens_kwh": (after[:, 0] * loads.average_kw).round(8),
+            "momentary_per_year": after[:, 3].round(10),
+            "base_interruptions_per_year": before[:, 2].round(10),
+            "base_outage_hours_per_year": before[:, 0].round(10),
+        }
+
+    def worst_sections(self, count: int) -> Columns:
+        """Return the elements whose faults cost the most energy with the plan in place."""
+        feeder, zones, times = self.feeder, self.assessed.zones, self.feeder.rules.study
+        faults, network = feeder.faults, feeder.tree.network
+        zone = zones.of_nodes(feeder.tree.end)[faults.node]
+        kw = zones.sums[:, 0, 0]
+        tripped = kw[zones.table[zone, PROTECTOR]]
+        waiting = tripped if self.study.restoration == "none" else kw[zone]
+        moved = np.bincount(zones.transfers[:, 0], kw[zones.transfers[:, 1]], len(kw))[zone]
+        ens_kwh = faults.per_year * (
+            (tripped - waiting) * np.minimum(times.upstream_switching_hours, faults.repair_hours)
+            + moved * np.minimum(times.tie_switching_hours, faults.repair_hours)
+            + (waiting - moved) * faults.repair_hours
+        )
+        worst = np.argsort(-ens_kwh, kind="stable")[:count]
+        branches = network.branches.name
+        return {
+            "element": [
+                branches[at] if at < len(branches) else f"bus {network.buses.name[at - len(branches)]}"
+                for at in faults.element[worst].tolist()
+            ],
+            "faults_per_year": faults.per_year[worst],
+            "repair_hours": faults.repair_hours[worst],
+            "interrupted_kw": tripped[worst],
+            "ens_kwh": ens_kwh[worst],
+        }
+
+    def device_by_node(self) -> Ints:
+        """Return the device on each node with the plan in place."""
+        kinds = np.zeros(len(self.feeder.tree), np.int64)
+        kinds[self.assessed.zones.table[:, NODE]] = self.assessed.zones.table[:, KIND]
+        return kinds

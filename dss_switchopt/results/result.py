@@ -1,0 +1,193 @@
+"""The result of a study."""
+
+from __future__ import annotations
+
+import copy
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from dss_switchopt.files.output import write_files
+from dss_switchopt.files.sheet import format_sheet
+from dss_switchopt.model import Resimulation
+from dss_switchopt.plan import Indices, Plan
+from dss_switchopt.results import wording
+from dss_switchopt.version import RESULT_SCHEMA, VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from dss_switchopt.results.outcome import Columns, Outcome
+
+_RESTORATION_TEXTS = ("zone", "cleared_by", "open", "close", "feasible", "limit", "reason")
+_RESTORATION_NUMBERS = (
+    "interrupted_kw",
+    "upstream_restored_kw",
+    "attempted_kw",
+    "restored_kw",
+    "restored_customers",
+    "min_voltage_pu",
+    "max_loading_percent",
+)
+
+
+class Front(NamedTuple):
+    """The plans for one count that no other betters. `recommended` is an index into them."""
+
+    devices: int
+    plans: list[Plan]
+    recommended: int
+    complete: bool
+
+
+@dataclass(repr=False, eq=False)
+class Result:
+    """What a study found.
+
+    Attributes:
+        base: the indices of the model as it stands.
+        plan: the recommended or evaluated plan, if there is one.
+        fronts: from `pareto`, a front for each count.
+        resimulation: how the written model solves, if there is a plan and an engine.
+        warnings: what qualifies the answer.
+        assumptions: every default that stood in for data.
+    """
+
+    command: str
+    options: dict[str, Any]
+    base: Indices
+    plan: Plan | None
+    resimulation: Resimulation | None
+    warnings: list[str]
+    assumptions: list[str]
+    outcome: Outcome
+    parts: dict[str, Any]
+    fronts: list[Front] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check passed."""
+        if self.resimulation and not self.resimulation.passed:
+            return False
+        return self.command != "check" or not self.outcome.overstrained
+
+    @property
+    def placements(self) -> pd.DataFrame:
+        """A frame with a row a new device."""
+        return _frame(self.outcome.placements)
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """A frame of the best value of the objective by count."""
+        return _frame(self.parts.get("curve", []), ["devices", "value"])
+
+    @property
+    def loads(self) -> pd.DataFrame:
+        """A frame of each load's indices, with the plan and without."""
+        return _frame(self.outcome.loads)
+
+    @property
+    def restoration(self) -> pd.DataFrame:
+        """A frame with a row a fault zone, and one for each transfer that was refused."""
+        rows = copy.deepcopy(self.outcome.restoration)
+        return _frame(rows, None if rows else [*_RESTORATION_TEXTS, *_RESTORATION_NUMBERS])
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """From `compare`, a frame with a row a method."""
+        return _frame(self.parts.get("comparison", []))
+
+    @property
+    def maintenance(self) -> dict[str, Any] | None:
+        """From `maintenance`, that part of the result document."""
+        return copy.deepcopy(self.parts.get("maintenance"))
+
+    def figure(self) -> Any:
+        """Return a plotly map of the feeder, its protection zones and the plan."""
+        from dss_switchopt.results.figure import feeder_figure
+
+        return feeder_figure(self.outcome)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result document."""
+        return copy.deepcopy(self.document())
+
+    def document(self) -> dict[str, Any]:
+        """Return the result document without copying its parts. They must not be changed."""
+        outcome, run = self.outcome, self.resimulation
+        return {
+            "schema": RESULT_SCHEMA,
+            "version": VERSION,
+            "command": self.command,
+            "model": outcome.model.name,
+            "options": self.options,
+            "rules": outcome.model.rules.to_dict(),
+            "network": outcome.feeder.summary,
+            "base": self.base.to_dict(),
+            "plan": self.plan.to_dict() if self.plan else None,
+            "curve": [],
+            **self.parts,
+            "fronts": [
+                {**front._asdict(), "plans": [plan.to_dict() for plan in front.plans]}
+                for front in self.fronts
+            ],
+            "devices_in_series": outcome.devices_in_series,
+            "restoration": outcome.restoration,
+            "transfer_limits": outcome.transfer_limits,
+            "resimulation": run
+            and {
+                "converged": run.converged,
+                "max_voltage_change_pu": run.max_voltage_change_pu,
+                "tripped": list(run.tripped),
+            },
+            "passed": self.passed,
+            "assumptions": self.assumptions,
+            "warnings": self.warnings,
+        }
+
+    def to_json(self) -> str:
+        """Return the result document as the text of result.json."""
+        return json.dumps(self.document(), indent=1, allow_nan=False) + "\n"
+
+    def files(self) -> dict[str, str]:
+        """Return the text of the document, the tables and the written model, by file name."""
+        return {
+            "result.json": self.to_json(),
+            "placements.csv": format_sheet(self.outcome.placements),
+            "loads.csv": format_sheet(self.outcome.loads),
+            "restoration.csv": format_sheet(_restoration_columns(self.outcome.restoration)),
+            **(self.outcome.model.files(self.plan) if self.plan else {}),
+        }
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write `files()` into a folder, all or none, and return their paths."""
+        return write_files(Path(folder), self.files(), self.outcome.model.inputs)
+
+    def __repr__(self) -> str:
+        return f"<Result: {wording.plain(' '.join(wording.headline(self.document())))}>"
+
+    def _repr_html_(self) -> str:
+        return wording.notebook_html(self.document())
+
+
+def _frame(data: Any, columns: list[str] | None = None) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(data, columns=columns)
+
+
+def _restoration_columns(rows: list[dict[str, Any]]) -> Columns:
+    def text(value: object) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        return "; ".join(value) if isinstance(value, list) else str(value or "")
+
+    return {
+        **{key: [text(row[key]) for row in rows] for key in _RESTORATION_TEXTS},
+        **{key: np.array([row[key] for row in rows], float).round(6) for key in _RESTORATION_NUMBERS},
+        "steps": [wording.steps_text(row) for row in rows],
+    }

@@ -1,0 +1,126 @@
+"""The `Rules` class and the files that it reads."""
+
+from __future__ import annotations
+
+import copy
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from dss_switchopt import limits
+from dss_switchopt.errors import InputError
+from dss_switchopt.files.sheet import read_sheet
+from dss_switchopt.files.text import read_text
+from dss_switchopt.rules import schema
+from dss_switchopt.rules.validation import check_alternatives, validated
+
+
+class Rules:
+    """Failure rates, switching times, prices, limits and candidates.
+
+    The keywords are the tables of a rules file. `Rules()` holds the defaults.
+
+    >>> rules = Rules(line=[{"faults_per_km_year": 0.1}], study={"tie_switching_hours": 2})
+    >>> rules.study.tie_switching_hours
+    2.0
+    """
+
+    def __init__(self, **tables: Any) -> None:
+        self._adopt(tables, "rules", Path())
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Rules:
+        """Return rules from the data of a rules file, or from `to_dict()`."""
+        rules = cls()
+        rules._adopt(content, "rules", Path())
+        return rules
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Rules:
+        """Read a TOML rules file."""
+        path = Path(path)
+        notes: list[str] = []
+        content = _parse_toml(read_text(path, notes, limits.MAX_RULES_BYTES), path)
+        rules = cls()
+        rules._adopt(content, str(path), path.parent)
+        rules.files.insert(0, path.absolute())
+        rules.warnings += notes
+        return rules
+
+    def _adopt(self, content: Mapping[str, Any], label: str, folder: Path) -> None:
+        self.given = validated(content, label)
+        self.study = schema.Study(**self.given.get("study", {}))
+        self.cost = schema.Cost(**self.given.get("cost", {}))
+        self.limits = schema.Limits(**self.given.get("limits", {}))
+        self.candidates = schema.Candidates(**self.given.get("candidates", {}))
+        self.files: list[Path] = []
+        self.warnings: list[str] = []
+        self.overrides: dict[str, dict[str, float]] = {}
+        if "overrides" in self.given:
+            self.files.append((folder / self.given["overrides"].replace("\\", "/")).absolute())
+            self.given["overrides"] = str(self.files[0])
+            self.overrides = _read_overrides(self.files[0], self.warnings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the rules as plain data, with the study times and limits that are in force."""
+        return {
+            **copy.deepcopy(self.given),
+            "study": asdict(self.study),
+            "limits": asdict(self.limits),
+        }
+
+    def __repr__(self) -> str:
+        return f"Rules({', '.join(f'{key}={value!r}' for key, value in self.given.items())})"
+
+
+def template() -> str:
+    """Return a commented rules file that holds the defaults."""
+    return Path(__file__).with_name("defaults.toml").read_text(encoding="utf-8")
+
+
+def _parse_toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.replace("\u00a0", " "))
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        if re.search(r"=\s*\d+,\d", line):
+            remedy = "Write numbers with a decimal point and no thousands separator."
+        elif re.search("[\u2018\u2019\u201c\u201d]", line):
+            remedy = "Replace the curly quotes with straight ones."
+        elif "\\" in line:
+            remedy = "Write paths with forward slashes."
+        else:
+            remedy = "Compare it with the file that `dss-switchopt init` writes."
+        quoted = f" in `{line[:80]}`" if line else ""
+        raise InputError(f"{path} is not valid TOML: {error}{quoted}. {remedy}") from None
+
+
+def _read_overrides(path: Path, notes: list[str]) -> dict[str, dict[str, float]]:
+    numeric = {
+        key: None
+        for keys in schema.VALUE_KEYS.values()
+        for key, expected in keys.items()
+        if expected == schema.NUMBER
+    }
+    sheet = read_sheet(path, ["element"], ["element", "fused"], list(numeric))
+    notes += sheet.notes
+    columns = {key: sheet.numbers(key).tolist() for key in numeric if key in sheet.columns}
+    columns["fused"] = [
+        float(flag) if cell else float("nan")
+        for flag, cell in zip(sheet.flags("fused"), sheet.texts("fused"), strict=True)
+    ]
+    overrides: dict[str, dict[str, float]] = {}
+    for row, element in enumerate(sheet.texts("element")):
+        values = {key: cells[row] for key, cells in columns.items() if cells[row] == cells[row]}
+        if not element:
+            raise sheet.error(row, "the element is empty. Name it, or delete the row.")
+        if element in overrides:
+            raise sheet.error(row, f"{element} is listed twice. Keep one row.")
+        check_alternatives(values, f"{path}, line {sheet.lines[row]}")
+        overrides[element] = values
+    return overrides

@@ -1,0 +1,85 @@
+"""Every key of a rules file, with its type and its default."""
+
+from dataclasses import dataclass
+
+NUMBER, FLAG, TEXTS, WORD = "a number", "true or false", "text or a list of texts", "a word"
+
+FAULT_KEYS = {
+    "faults_per_year": NUMBER,
+    "repair_hours": NUMBER,
+    "temporary_faults_per_year": NUMBER,
+    "temporary_minutes": NUMBER,
+}
+_PER_KM = {"faults_per_km_year": NUMBER, "temporary_faults_per_km_year": NUMBER}
+VALUE_KEYS = {
+    "line": {**_PER_KM, **FAULT_KEYS, "use_model_values": FLAG},
+    "transformer": {**FAULT_KEYS, "fused": FLAG, "use_model_values": FLAG},
+    "bus": {**FAULT_KEYS, "use_model_values": FLAG},
+    "load": dict.fromkeys(("customers", "kw_per_customer", "load_factor", "cost_per_kwh"), NUMBER),
+}
+_ANY = {"name": TEXTS, "kv": NUMBER, "min_kv": NUMBER, "max_kv": NUMBER}
+MATCH_KEYS = {
+    "line": {**_ANY, "line_code": TEXTS, "phases": NUMBER, "construction": WORD},
+    "transformer": {**_ANY, "phases": NUMBER, "role": WORD},
+    "bus": _ANY,
+    "load": {**_ANY, "min_kw": NUMBER, "max_kw": NUMBER},
+}
+WORDS = {
+    "construction": ("overhead", "cable"),
+    "role": ("service", "regulator", "substation"),
+    "rating": ("normal", "emergency"),
+}
+# The engines' own names for a line code.
+ALIASES = {"linecode": "line_code", "std_type": "line_code"}
+
+# Roy Billinton Test System: (faults a km-year, or a year; repair hours).
+OVERHEAD_DEFAULT = (0.065, 5.0)
+CABLE_DEFAULT = (0.04, 30.0)
+SERVICE_TRANSFORMER_DEFAULT = (0.015, 10.0)
+OTHER_REPAIR_HOURS = 5.0
+TEMPORARY_MINUTES = 1.0
+
+
+@dataclass(frozen=True)
+class Study:
+    """The `[study]` table."""
+
+    upstream_switching_hours: float = 1.0
+    tie_switching_hours: float = 1.0
+    sustained_after_minutes: float = 5.0
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The `[cost]` table. The defaults are placeholders, in any one currency."""
+
+    per_kwh: float = 5.0
+    switch_per_year: float = 2500.0
+    recloser_per_year: float = 6000.0
+    fuse_per_year: float = 300.0
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The `[limits]` table: what a restored network must keep to."""
+
+    min_voltage_pu: float = 0.9
+    max_voltage_pu: float = 1.1
+    max_loading_percent: float = 100.0
+    rating: str = "normal"
+    voltage_tolerance_pu: float = 0.005
+    loading_tolerance_percent: float = 2.0
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The `[candidates]` table: where devices may go."""
+
+    include: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    force: tuple[str, ...] = ()
+    max_fuse_kw: float | None = None
+
+
+TABLES: dict[str, type] = {"study": Study, "cost": Cost, "limits": Limits, "candidates": Candidates}

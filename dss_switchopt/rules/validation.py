@@ -1,0 +1,109 @@
+"""Checks the content of a rules file, and brings it into one spelling."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import fields
+from numbers import Real
+from typing import Any
+
+from dss_switchopt import limits
+from dss_switchopt.errors import InputError, choose, suggestion
+from dss_switchopt.rules import schema
+
+_ALTERNATIVES = (
+    ("faults_per_km_year", "faults_per_year"),
+    ("temporary_faults_per_km_year", "temporary_faults_per_year"),
+    ("customers", "kw_per_customer"),
+)
+_TYPE_OF_DEFAULT = {tuple: schema.TEXTS, str: schema.WORD}
+
+
+def validated(content: Mapping[str, Any], label: str) -> dict[str, Any]:
+    """Return checked rules as plain data. `label` names their source in errors."""
+    checked: dict[str, Any] = {}
+    known = [*schema.VALUE_KEYS, *schema.TABLES, "overrides"]
+    for key, value in _known_keys(content, known, label).items():
+        if key in schema.VALUE_KEYS:
+            entries = value if isinstance(value, list | tuple) else [value]
+            checked[key] = [
+                _rule(key, entry, f"{label}, [[{key}]] number {number}")
+                for number, entry in enumerate(entries, 1)
+            ]
+        elif key in schema.TABLES:
+            types = {
+                field.name: _TYPE_OF_DEFAULT.get(type(field.default), schema.NUMBER)
+                for field in fields(schema.TABLES[key])
+            }
+            checked[key] = _values(value, types, f"{label}, [{key}]")
+        elif isinstance(value, str):
+            checked[key] = value
+        else:
+            raise InputError(f"{label}: overrides must be the path of a CSV file, in quotes.")
+    band = schema.Limits(**checked.get("limits", {}))
+    if not 0 < band.min_voltage_pu < band.max_voltage_pu:
+        raise InputError(f"{label}, [limits]: set 0 < min_voltage_pu < max_voltage_pu.")
+    return checked
+
+
+def check_alternatives(values: Collection[str], where: str) -> None:
+    """Refuse two keys that set the same figure."""
+    for first, second in _ALTERNATIVES:
+        if first in values and second in values:
+            raise InputError(f"{where}: give {first} or {second}, not both.")
+
+
+def _rule(section: str, entry: object, where: str) -> dict[str, Any]:
+    types = schema.VALUE_KEYS[section]
+    values = _known_keys(entry, [*types, "match"], where, schema.MATCH_KEYS[section])
+    match = values.pop("match", {})
+    if isinstance(match, str | list):
+        match = {"name": match}
+    rule = _values(values, types, where)
+    check_alternatives(rule, where)
+    if match != {}:
+        rule["match"] = _values(match, schema.MATCH_KEYS[section], f"{where}, match")
+    return rule
+
+
+def _known_keys(
+    table: object, known: Collection[str], where: str, match_keys: Collection[str] = ()
+) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where} must be a table of keys and values, not {table!r}.")
+    result = {}
+    for written, value in table.items():
+        key = re.sub(r"[\s-]+", "_", str(written).strip().lower())
+        key = schema.ALIASES.get(key, key)
+        if key in match_keys:
+            raise InputError(f"{where}: write '{key}' inside match = {{ {key} = ... }}.")
+        if key not in known:
+            hint = suggestion(key, known) or f" The keys here are {', '.join(known)}."
+            raise InputError(f"{where}: the key '{written}' is unknown.{hint}")
+        if key in result:
+            raise InputError(f"{where}: the key '{key}' appears twice. Keep one.")
+        result[key] = value
+    return result
+
+
+def _values(table: object, types: Mapping[str, str], where: str) -> dict[str, Any]:
+    return {
+        key: _value(key, value, types[key], where)
+        for key, value in _known_keys(table, types, where).items()
+        if value is not None
+    }
+
+
+def _value(key: str, value: object, expected: str, where: str) -> object:
+    if expected == schema.NUMBER and isinstance(value, Real) and not isinstance(value, bool):
+        if value < 0 or not value <= limits.MAX_FIGURE:
+            raise InputError(f"{where}: {key} is {value}. Give a finite number, 0 or more.")
+        return float(value)
+    if expected == schema.FLAG and isinstance(value, bool):
+        return value
+    if expected == schema.WORD and isinstance(value, str):
+        return choose(f"{where}: {key}", value.strip().lower(), schema.WORDS[key])
+    if expected == schema.TEXTS:
+        texts = list(value) if isinstance(value, list | tuple) else [value]
+        if all(isinstance(text, str) for text in texts):
+            return texts
+    raise InputError(f"{where}: {key} must be {expected}, not {value!r}.")

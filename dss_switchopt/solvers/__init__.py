@@ -1,0 +1,1 @@
+"""The methods that choose sites. Each takes a `Problem` and returns a `Solution`."""

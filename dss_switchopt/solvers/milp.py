@@ -1,0 +1,167 @@
+"""The flow formulation of Usberti, Cavellucci and Lyra, on HiGHS.
+
+For each node, `x` says whether a device stands on its edge, and `f` is the outage that flows
+up through that edge. Numbers in brackets are those of the paper's equations.
+"""
+
+import math
+import time
+from typing import Any
+
+import highspy
+import numpy as np
+
+from dss_switchopt import devices
+from dss_switchopt.arrays import Floats, Ints
+from dss_switchopt.progress import announce
+from dss_switchopt.reliability.terms import TRIP, WEIGHT
+from dss_switchopt.solvers import watch
+from dss_switchopt.solvers.contraction import contract, open_sums
+from dss_switchopt.solvers.problem import Problem, SiteTree, Solution
+
+_MOST_ROUNDS = 200
+_VIOLATION = 1e-7
+_PROVEN_GAP = 1e-8
+_Row = tuple[float, float, Ints, Floats]
+
+
+def solve(problem: Problem) -> Solution:
+    """Add cuts to the relaxation in rounds, then branch. The tree must have a simple form."""
+    whole = problem.tree.simplest
+    tree = contract(whole, whole.allowed)
+    if not tree.kinds:
+        return Solution([tree.codes], True, False)
+    stop = watch.new_flag()
+    return watch.watched(lambda: _Program(problem, tree, stop).solve(), stop, math.inf)
+
+
+class _Program:
+    def __init__(self, problem: Problem, tree: SiteTree, stop: Ints) -> None:
+        self.problem, self.tree, self.stop = problem, tree, stop
+        self.size = len(tree.node)
+        # Outages of about 1 and a large objective keep HiGHS's absolute tolerances harmless.
+        outage = tree.terms[:, :, TRIP]
+        unit = float(outage[outage > 0].mean()) if outage.any() else 1.0
+        self.outage = outage[:, 0] / unit
+        self.most_flow = open_sums(tree, outage / unit, tree.fixed > 0)[:, 0]
+        self.unit = float(tree.scale[0]) / 1e6
+        weight = tree.terms[:, 0, WEIGHT] * unit / self.unit
+        self.highs: Any = highspy.Highs()
+        for option, value in (("output_flag", False), ("mip_rel_gap", 0.0), ("threads", 1)):
+            self.highs.setOptionValue(option, value)
+        for callback in (self.highs.cbSimplexInterrupt, self.highs.cbMipInterrupt):
+            callback.subscribe(lambda event: event.interrupt(bool(stop[0])))
+        self.highs.addVars(self.size, np.zeros(self.size), (tree.allowed > 0).astype(float))
+        self.highs.addVars(self.size, np.zeros(self.size), self.most_flow * (tree.fixed == 0))
+        price = np.full(self.size, tree.prices[tree.kinds[0], 0] / self.unit)
+        costs = np.concatenate([price, weight[tree.parent] - weight])  # (14)
+        self.highs.changeColsCost(2 * self.size, np.arange(2 * self.size), costs)
+        self.highs.changeObjectiveOffset(float(weight @ self.outage))
+        self._add(self._model_rows())
+
+    def _model_rows(self) -> list[_Row]:
+        tree, size = self.tree, self.size
+        budget = math.inf if self.problem.budget is None else self.problem.budget
+        least = budget if self.problem.exactly else 0
+        rows: list[_Row] = [(least, budget, np.arange(size), np.ones(size))]  # (15)
+        children: list[list[int]] = [[] for _ in range(size)]
+        for node in range(1, size):
+            children[tree.parent[node]].append(size + node)
+        for node in np.flatnonzero(tree.fixed == 0)[1:].tolist():
+            outage, flows = self.outage[node], children[node]
+            columns = np.array([node, size + node, *flows])
+            factors = np.array([self.most_flow[node], 1.0, *[-1.0] * len(flows)])
+            rows.append((outage, math.inf, columns, factors))  # (16)
+            rows.append((outage, math.inf, columns[:2], np.array([outage, 1.0])))  # (21)
+        return rows
+
+    def _violated_rows(self, solution: Floats) -> list[_Row]:
+        """Return the most violated inequality (22) of each edge."""
+        tree = self.tree
+        on_path = (solution[: self.size] + (tree.fixed > 0)).tolist()
+        for node, parent in enumerate(tree.parent.tolist()[1:], 1):
+            on_path[node] += on_path[parent]
+        from_root = np.array(on_path)
+        rows: list[_Row] = []
+        for node in np.flatnonzero(tree.fixed == 0)[1:].tolist():
+            below = np.arange(node, tree.end[node])
+            uncut = 1 - (from_root[below] - from_root[tree.parent[node]])
+            outage = self.outage[below] * (uncut > 1e-9)
+            if outage @ uncut > solution[self.size + node] * (1 + _VIOLATION) + _VIOLATION:
+                before = np.concatenate([[0.0], outage.cumsum()])
+                behind = before[tree.end[below] - node] - before[:-1]
+                used = behind > 0
+                columns = np.append(below[used], self.size + node)
+                rows.append((before[-1], math.inf, columns, np.append(behind[used], 1.0)))
+        return rows
+
+    def _add(self, rows: list[_Row]) -> None:
+        lower, upper, columns, factors = zip(*rows, strict=True)
+        starts = np.cumsum([0, *map(len, columns)])
+        entries = np.concatenate(columns), np.concatenate(factors)
+        self.highs.addRows(len(rows), lower, upper, starts[-1], starts[:-1], *entries)
+
+    def _run(self) -> bool:
+        """Solve, and say whether that ended at an optimum."""
+        seconds_left = self.problem.deadline - time.monotonic()
+        if seconds_left <= 0 or self.stop[0]:
+            return False
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds_left)
+        self.highs.run()
+        return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+    def solve(self) -> Solution:
+        bound, cuts = -math.inf, 0
+        shares = np.zeros(self.size)
+        for rounds in range(1, _MOST_ROUNDS + 1):
+            announce(f"MILP: round {rounds} of cuts")
+            if not self._run():
+                break
+            bound = self.highs.getInfo().objective_function_value
+            solution = np.array(self.highs.getSolution().col_value)
+            shares = solution[: self.size]
+            rows = self._violated_rows(solution)
+            if not rows:
+                break
+            self._add(rows)
+            cuts += len(rows)
+        plans = [self._rounded(shares)]
+        if self._value(plans[0]) - bound > _PROVEN_GAP * abs(bound):
+            bound = max(bound, self._branch(plans))
+        plan = min(plans, key=self._value)
+        slack = max(self._value(plan) - bound, 0.0)
+        proven = slack <= _PROVEN_GAP * max(self._value(plan), 1.0)
+        return Solution(
+            [self.tree.feeder_codes(plan)],
+            proven,
+            whole_curve=False,
+            slack=slack * self.unit if math.isfinite(slack) else None,
+            stopped_by=None if time.monotonic() < self.problem.deadline or proven else "time",
+            details={"rounds": rounds, "cuts": cuts},
+        )
+
+    def _branch(self, plans: list[Ints]) -> float:
+        """Add the best integer plan to `plans`, and return the bound."""
+        announce("MILP: branching")
+        if time.monotonic() >= self.problem.deadline:
+            return -math.inf
+        whole_numbers = np.full(self.size, highspy.HighsVarType.kInteger)
+        self.highs.changeColsIntegrality(self.size, np.arange(self.size), whole_numbers)
+        # Otherwise HiGHS takes the last relaxation for a partial start and solves twice.
+        self.highs.clearSolver()
+        self._run()
+        if not self.highs.getSolution().value_valid:
+            return -math.inf
+        plans.append(self._rounded(np.array(self.highs.getSolution().col_value)[: self.size]))
+        return float(self.highs.getInfo().mip_dual_bound)
+
+    def _rounded(self, shares: Floats) -> Ints:
+        """Return the plan of the sites with the largest shares of a device."""
+        count = self.problem.budget if self.problem.exactly else round(shares.sum())
+        nodes = np.argsort(np.where(self.tree.allowed, -shares, 1), kind="stable")[:count]
+        return np.sort(nodes) * devices.KINDS + self.tree.kinds[0]
+
+    def _value(self, plan: Ints) -> float:
+        protective = plan - plan % devices.KINDS + devices.BREAKER
+        prices = self.tree.prices[plan % devices.KINDS, 0].sum()
+        return float(self.tree.evaluator.values([protective])[0, 0] + prices) / self.unit

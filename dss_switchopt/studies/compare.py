@@ -1,0 +1,70 @@
+"""`compare`: every method on the same question."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from dss_switchopt.errors import InfeasibleError, InputError
+from dss_switchopt.model import Model
+from dss_switchopt.options import INDEX_OF_OBJECTIVE, METHODS, Options, words
+from dss_switchopt.progress import announce
+from dss_switchopt.results.result import Result
+from dss_switchopt.studies.optimize import best_plan, optimize
+from dss_switchopt.studies.search import Search
+
+
+def compare(
+    model: Model,
+    devices: int | None = None,
+    device: str | Sequence[str] = "recloser",
+    objective: str = "ens",
+    restoration: str = "full",
+    *,
+    methods: str | Sequence[str] = METHODS,
+    time_limit: float | None = 30.0,
+    **options: Any,
+) -> Result:
+    """Run each method for at most `time_limit` seconds, and list value, gap and time.
+
+    The result is that of the exact method, with the list in `Result.comparison`. The other
+    arguments are those of `optimize`.
+    """
+    chosen = words("--methods", methods, METHODS)
+    # This first run also compiles the kernels and fills the power-flow cache, for all alike.
+    result = optimize(
+        model, devices, device, objective, restoration, time_limit=time_limit, **options
+    )
+    assert result.plan is not None
+    optimum = getattr(result.plan.indices, INDEX_OF_OBJECTIVE[objective])
+    asked = Options(**{k: tuple(v) if isinstance(v, list) else v for k, v in result.options.items()})
+    rows = [_trial(model, replace(asked, method=method)) for method in chosen]
+    for row in rows:
+        if result.plan.optimal and row["value"] is not None:
+            row["gap"] = round((row["value"] - optimum) / (optimum or 1.0), 12) + 0.0
+    result.command = "compare"
+    result.parts["comparison"] = rows
+    return result
+
+
+def _trial(model: Model, options: Options) -> dict[str, Any]:
+    row: dict[str, Any] = dict.fromkeys(("method", "value", "gap", "optimal", "seconds", "note"))
+    row.update(method=options.method, optimal=False)
+    announce(f"Running --method {options.method}")
+    started = time.perf_counter()
+    try:
+        search = Search(model, model.study(options.restoration), options)
+        findings = search.run()
+    except (InputError, InfeasibleError) as refusal:
+        return {**row, "note": str(refusal)}
+    best, _ = best_plan(search, findings)
+    row["seconds"] = time.perf_counter() - started
+    if best is None:
+        return {**row, "note": "It found no plan that meets the constraints."}
+    cause = findings.solution.stopped_by
+    return {
+        **row,
+        "value": float(findings.values[best, search.columns[0]]),
+        "optimal": findings.solution.proven,
+        "note": f"Stopped by the {cause} limit." if cause else None,
+    }

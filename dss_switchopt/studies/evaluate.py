@@ -1,0 +1,96 @@
+"""`evaluate` and `check`: a feeder as it stands, or with a given plan."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from dss_switchopt.errors import InputError, choose
+from dss_switchopt.model import Model
+from dss_switchopt.options import RESTORATIONS
+from dss_switchopt.plan import Placement, Plan
+from dss_switchopt.results.result import Result
+from dss_switchopt.results.saved import differences, plan_of, read_document
+from dss_switchopt.studies.reporting import Reporter, require_model
+
+Placements = str | Placement | Iterable[str | Placement]
+PlanSource = Plan | Result | Mapping[str, Any] | str | os.PathLike[str] | list[str] | list[Placement]
+
+
+def evaluate(
+    model: Model,
+    plan: PlanSource | None = None,
+    *,
+    place: Placements = (),
+    pick: str | None = None,
+    restoration: str = "full",
+) -> Result:
+    """Return the indices of a model as it stands, and with a plan if one is given.
+
+    A plan is written back and re-simulated, and its transfers are checked.
+
+    Args:
+        model: from `dss_switchopt.adapters.load`.
+        plan: a `Plan`, a `Result`, a result document or its path, or a list of placements.
+        place: more placements, such as "recloser:Line.x@bus".
+        pick: a plan of the result's fronts: "5" is the recommended one for five devices,
+            and "5:2" the second on that front.
+        restoration: "full", "upstream" or "none".
+    """
+    return _assess("evaluate", model, plan, place, pick, restoration)
+
+
+def check(
+    model: Model,
+    plan: PlanSource | None = None,
+    *,
+    place: Placements = (),
+    pick: str | None = None,
+    restoration: str = "full",
+) -> Result:
+    """Solve the switching of every fault zone. The arguments are those of `evaluate`.
+
+    `Result.passed` is false if a limit of the network rules out a transfer.
+    """
+    if restoration == "none":
+        raise InputError("check has nothing to do under --restoration none. Use full or upstream.")
+    return _assess("check", model, plan, place, pick, restoration)
+
+
+def _assess(
+    command: str,
+    model: Model,
+    source: PlanSource | None,
+    place: Placements,
+    pick: str | None,
+    restoration: str,
+) -> Result:
+    require_model(model)
+    choose("--restoration", restoration, RESTORATIONS)
+    plan, notes, priced = None, [], False
+    if isinstance(source, str | os.PathLike):
+        source = read_document(source)
+    elif isinstance(source, Result):
+        source = source.to_dict()
+    if isinstance(source, Mapping):
+        plan = plan_of(source, pick)
+        notes = differences(source, model.rules, restoration)
+        priced = "cost" in source.get("options", {}).get("objectives", ())
+    elif pick is not None:
+        raise InputError("--pick needs the result of `pareto`. Give it with --plan.")
+    elif isinstance(source, Plan):
+        plan, priced = source, bool(source.indices and source.indices.cost_per_year is not None)
+    elif source is not None:
+        plan = Plan(_placements(source))
+    if extra := _placements(place):
+        plan = replace(plan or Plan(), placements=(plan.placements if plan else ()) + extra)
+    codes = model.sites.resolve(plan or Plan())
+    reporter = Reporter(command, model, restoration, priced, {"restoration": restoration})
+    return reporter.result(reporter.plan(*codes) if plan else None, codes, warnings=notes)
+
+
+def _placements(given: Placements) -> tuple[Placement, ...]:
+    listed = [given] if isinstance(given, str | Placement) else given
+    return tuple(
+        entry if isinstance(entry, Placement) else Placement.parse(str(entry)) for entry in listed
+    )

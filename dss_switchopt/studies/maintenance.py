@@ -1,0 +1,133 @@
+"""`maintenance`: switches that cut what planned work disconnects."""
+
+from typing import Any
+
+import numpy as np
+
+from dss_switchopt.arrays import Floats, Ints
+from dss_switchopt.devices import KINDS
+from dss_switchopt.errors import InputError, choose
+from dss_switchopt.model import Model
+from dss_switchopt.options import DEFAULT_DEVICES, METHODS, Options
+from dss_switchopt.reliability.evaluator import NO_DEVICES
+from dss_switchopt.reliability.zones import ABOVE, NODE
+from dss_switchopt.results.result import Result
+from dss_switchopt.solvers.centrality import ranked_groups
+from dss_switchopt.studies.optimize import best_plan, proof, withdrawal_notes
+from dss_switchopt.studies.reporting import Reporter, require_model
+from dss_switchopt.studies.search import Search
+from dss_switchopt.study import Study
+
+_MEASURE = (
+    "Planned work falls on the lines in proportion to their length, or evenly if a length is "
+    "missing. Switching for it interrupts nobody. A job's measure is the mean of the share of "
+    "customers and the share of kW that it disconnects."
+)
+
+
+def maintenance(
+    model: Model,
+    devices: int | None = None,
+    *,
+    section: str | None = None,
+    restoration: str = "full",
+    ends: str = "both",
+    relocate: bool = False,
+    exactly: bool = False,
+    method: str = "exact",
+    seed: int = 0,
+    time_limit: float | None = None,
+) -> Result:
+    """Place switches so that an average job disconnects the fewest customers and kW.
+
+    Args:
+        section: a line to work on. The result then lists the switches to open for it and who
+            loses supply, before and after the plan.
+        method: as for `optimize`, or "centrality" for the method of Keller et al.
+
+    The other arguments are those of `optimize`. See `Result.maintenance`.
+    """
+    options = Options(
+        DEFAULT_DEVICES if devices is None else devices,
+        ("switch",),
+        ("share",),
+        restoration,
+        ends,
+        bool(relocate),
+        bool(exactly),
+        None,
+        choose("--method", method, (*METHODS, "centrality")),
+        seed,
+        time_limit,
+    )
+    if restoration == "none":
+        raise InputError("--restoration none ignores switches. Use full or upstream.")
+    branch = None if section is None else require_model(model).sites.branch(section)
+    reporter = Reporter("maintenance", require_model(model), restoration, False, options.to_dict())
+    study = model.study(restoration, planned=True)
+    search = Search(model, study, options)
+    findings = search.run()
+    row, parts = best_plan(search, findings)
+    if row is None:
+        raise InputError(f"--method {method} cannot handle --exactly {devices} here. Drop it.")
+    codes, values = findings.plans[row], findings.values[row]
+    parts["maintenance"] = {
+        "before": _average_job(study.base_values),
+        "after": _average_job(values),
+        "groups": _groups(model),
+    }
+    if branch is not None:
+        parts["maintenance"]["work"] = {
+            "section": model.feeder.tree.network.branches.name[branch],
+            "before": _job(study, branch, NO_DEVICES, NO_DEVICES),
+            "after": _job(study, branch, codes, search.removed),
+        }
+    plan = reporter.plan(codes, search.removed, None, *proof(findings, values[0]))
+    notes = search.warnings(findings) + withdrawal_notes(findings, values[0])
+    result = reporter.result(plan, (codes, search.removed), parts, notes, findings.limits)
+    result.assumptions.append(_MEASURE)
+    return result
+
+
+def _average_job(values: Floats) -> dict[str, float]:
+    return dict(zip(("share", "customers", "kw"), values.tolist(), strict=True))
+
+
+def _groups(model: Model) -> list[dict[str, Any]]:
+    feeder = model.feeder
+    return [
+        {"fed_by": feeder.tree.site_name(top), "kw": kw, "customers": customers, "rank": rank}
+        for top, kw, customers, _, rank in ranked_groups(feeder, feeder.existing // KINDS)[1]
+        if kw or customers
+    ]
+
+
+def _job(study: Study, branch: int, added: Ints, removed: Ints) -> dict[str, Any]:
+    """Return the switching for work on a branch, and who is without supply meanwhile."""
+    tree, loads, restorer = study.feeder.tree, study.feeder.customers, study.restorer
+    zones = study.evaluator.without(removed).zones(added)
+    zone = zones.of_nodes(tree.end)[tree.branch_node[branch]]
+    top = int(zones.table[zone, NODE])
+    transfers = ()
+    if study.uses_ties:
+        only = np.arange(len(zones.table)) == zone
+        transfers = restorer.verify(zones, only)[0].get(top, ())
+    without = restorer.loads_below(top)
+    for transfer in transfers:
+        without &= ~restorer.loads_below(transfer.device)
+    borders = zones.table[zones.table[:, ABOVE] == zone, NODE].tolist()
+    # The zone is opened at its top, and towards everything that a tie brings back to life.
+    opened = [top] + [
+        node for node in borders if any(node <= move.device < tree.end[node] for move in transfers)
+    ]
+    lost = without[loads.load]
+    return {
+        "open": [
+            tree.site_name(node)
+            for node in dict.fromkeys(opened + [move.device for move in transfers])
+        ],
+        "close": [tree.tie_name(restorer.ends[move.end].tie) for move in transfers],
+        "customers": float(loads.number[lost].sum()),
+        "kw": float(loads.kw[lost].sum()),
+        "loads": [tree.network.loads.name[load] for load in loads.load[lost]],
+    }
