@@ -49,7 +49,9 @@ def load(
     if length_unit is not None:
         choose("--length-unit", length_unit, list(KM_PER_UNIT))
     if not 0 < engine_timeout < 1e6:
-        raise InputError(f"--engine-timeout is {engine_timeout}. Give a positive number of seconds.")
+        raise InputError(
+            f"--engine-timeout is {engine_timeout}. Give a positive number of seconds."
+        )
     announce("Reading the model")
     if not isinstance(source, str | os.PathLike):
         return _load_object(source, as_rules(rules), length_unit, engine_timeout)

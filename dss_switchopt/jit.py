@@ -9,23 +9,27 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _compiled(function: Function, **options: Any) -> Function:
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # Neither the install folder nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**options)(function))
+    compiled: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if resolve := getattr(compiled, "get_call_template", None):
+        # Otherwise numba compiles a function again for each constant that a caller starts from.
+        compiled.get_call_template = lambda args, keywords: resolve(
+            tuple(map(numba.types.unliteral, args)), keywords
+        )
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    return _compiled(function)
+    try:
+        return _compiled(function, nogil=True, cache=True)
+    except RuntimeError:
+        # Neither the install folder nor the user's cache folder is writable.
+        return _compiled(function, nogil=True)
 
 
 def step(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as part of them."""
-    compiler = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-    return cast(Function, compiler(function))
+    return _compiled(function, no_cpython_wrapper=True)
 
 
 def leaf(function: Function) -> Function:
@@ -33,7 +37,4 @@ def leaf(function: Function) -> Function:
 
     It skips reference counting, which otherwise costs more than an inner loop's own work.
     """
-    compiler = numba.njit(
-        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
-    )
-    return cast(Function, compiler(function))
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False)

@@ -244,12 +244,16 @@ def _ties(
     is_tie = branches.is_open.any(axis=1) & np.isin(branches.kind, (net.LINE, net.SWITCH))
     is_tie &= (of_vertex[graph.of_bus[branches.bus]] >= 0).all(axis=1)
     is_tie &= branches.bus[:, 0] != branches.bus[:, 1]
-    is_tie &= (renumbered[of_vertex[graph.ends]] >= 0).any(axis=1)
+    # A line that hangs open is live from its closed end, so there the tie starts at its tip.
+    is_stub = (graph.closed & branches.is_open.any(axis=1))[:, None]
+    tips = np.where(is_stub & ~branches.is_open, graph.ends[:, ::-1], graph.of_bus[branches.bus])
+    nodes = renumbered[of_vertex[tips]]
+    is_tie &= (nodes >= 0).any(axis=1)
     ties: dict[tuple[int, int], Tie] = {}
     for branch in sorted(np.flatnonzero(is_tie).tolist(), key=branches.name.__getitem__):
         first, second = np.argsort(graph.of_bus[branches.bus[branch]])
         buses = (branches.bus.item(branch, first), branches.bus.item(branch, second))
-        near, far = renumbered[of_vertex[graph.ends[branch, [first, second]]]].clip(0).tolist()
+        near, far = nodes[branch, [first, second]].clip(0).tolist()
         tie = ties.get(buses) or Tie((), (near, far), buses, (0, 0))
         here, there = tie.phases
         for pair in network.crossings.get(branch, [(1, 1), (2, 2), (4, 4)]):

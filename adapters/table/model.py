@@ -54,7 +54,9 @@ class TableModel(Model):
         for code in [*(removed - removed % devices.KINDS).tolist(), *added.tolist()]:
             node, kind = divmod(code, devices.KINDS)
             for branch, end in self.feeder.tree.terminals(node):
-                columns[_DEVICE_COLUMNS[end]][self._table.section_rows[branch]] = devices.NAMES[kind]
+                columns[_DEVICE_COLUMNS[end]][self._table.section_rows[branch]] = devices.NAMES[
+                    kind
+                ]
         return columns
 
 

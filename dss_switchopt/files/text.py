@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -39,6 +40,9 @@ def read_text(path: Path, notes: list[str] | None = None, max_bytes: int | None 
             )
     # DOS ends a file with Ctrl-Z, and joined files keep their byte-order marks.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
+    if text.count("\x00") == 1:
+        # Some exporters leave a string's terminator at the edge of a line.
+        text = re.sub(r"(?<![^\s])\x00|\x00(?![^\s])", "", text)
     if "\x00" in text:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text

@@ -15,7 +15,9 @@ def feeder_graph(feeder: Feeder, with_ties: bool) -> Any:
     network, size = tree.network, len(tree)
     kw, customers = (np.bincount(loads.node, by, size) for by in (loads.kw, loads.number))
     rate = np.bincount(faults.node, faults.per_year, size)
-    length_km = np.bincount(tree.branch_node + 1, np.nan_to_num(network.branches.length_km), size + 1)
+    length_km = np.bincount(
+        tree.branch_node + 1, np.nan_to_num(network.branches.length_km), size + 1
+    )
     holds_bus = np.zeros(size + 1, bool)
     holds_bus[tree.bus_node] = True
     graph = nx.DiGraph()

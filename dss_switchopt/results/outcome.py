@@ -64,7 +64,9 @@ class Outcome:
     def transfer_limits(self) -> list[dict[str, Any]]:
         """What each tie end was allowed to carry."""
         restorer = self.study.restorer
-        return limit_rows(restorer, self._limits or restorer.limits()) if self.study.uses_ties else []
+        return (
+            limit_rows(restorer, self._limits or restorer.limits()) if self.study.uses_ties else []
+        )
 
     @cached_property
     def devices_in_series(self) -> dict[str, int]:
@@ -133,7 +135,9 @@ class Outcome:
         branches = network.branches.name
         return {
             "element": [
-                branches[at] if at < len(branches) else f"bus {network.buses.name[at - len(branches)]}"
+                branches[at]
+                if at < len(branches)
+                else f"bus {network.buses.name[at - len(branches)]}"
                 for at in faults.element[worst].tolist()
             ],
             "faults_per_year": faults.per_year[worst],

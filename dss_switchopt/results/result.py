@@ -188,6 +188,9 @@ def _restoration_columns(rows: list[dict[str, Any]]) -> Columns:
 
     return {
         **{key: [text(row[key]) for row in rows] for key in _RESTORATION_TEXTS},
-        **{key: np.array([row[key] for row in rows], float).round(6) for key in _RESTORATION_NUMBERS},
+        **{
+            key: np.array([row[key] for row in rows], float).round(6)
+            for key in _RESTORATION_NUMBERS
+        },
         "steps": [wording.steps_text(row) for row in rows],
     }

@@ -53,7 +53,9 @@ def _picked(fronts: Any, pick: str) -> Plan:
         by_count = {front["devices"]: front for front in fronts}
         front = by_count.get(int(parts[1]))
         if front is None:
-            raise InputError(f"--pick {pick}: choose a count from {min(by_count)} to {max(by_count)}.")
+            raise InputError(
+                f"--pick {pick}: choose a count from {min(by_count)} to {max(by_count)}."
+            )
         number = int(parts[2]) if parts[2] else front["recommended"] + 1
         if not 1 <= number <= len(front["plans"]):
             raise InputError(f"--pick {pick}: choose a plan from 1 to {len(front['plans'])}.")

@@ -37,7 +37,9 @@ def compare(
     )
     assert result.plan is not None
     optimum = getattr(result.plan.indices, INDEX_OF_OBJECTIVE[objective])
-    asked = Options(**{k: tuple(v) if isinstance(v, list) else v for k, v in result.options.items()})
+    asked = Options(
+        **{k: tuple(v) if isinstance(v, list) else v for k, v in result.options.items()}
+    )
     rows = [_trial(model, replace(asked, method=method)) for method in chosen]
     for row in rows:
         if result.plan.optimal and row["value"] is not None:

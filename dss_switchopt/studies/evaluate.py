@@ -14,7 +14,9 @@ from dss_switchopt.results.saved import differences, plan_of, read_document
 from dss_switchopt.studies.reporting import Reporter, require_model
 
 Placements = str | Placement | Iterable[str | Placement]
-PlanSource = Plan | Result | Mapping[str, Any] | str | os.PathLike[str] | list[str] | list[Placement]
+PlanSource = (
+    Plan | Result | Mapping[str, Any] | str | os.PathLike[str] | list[str] | list[Placement]
+)
 
 
 def evaluate(

@@ -175,7 +175,9 @@ class Search:
     def counts(self, findings: Findings) -> range:
         """Return the counts that the search answers."""
         most = self.options.devices
-        return range(len(self.forced), (max(map(len, findings.plans)) if most is None else most) + 1)
+        return range(
+            len(self.forced), (max(map(len, findings.plans)) if most is None else most) + 1
+        )
 
     def best_by_count(self, findings: Findings) -> dict[int, int | None]:
         """Return, for each count, the row of the best plan that keeps the constraints."""
@@ -212,7 +214,9 @@ class Search:
         options, notes = self.options, []
         if cause := findings.solution.stopped_by:
             what = "verification did not settle" if cause == "rounds" else f"{cause} limit was hit"
-            outcome = "fronts are incomplete" if len(options.objectives) > 1 else "plan is not proven"
+            outcome = (
+                "fronts are incomplete" if len(options.objectives) > 1 else "plan is not proven"
+            )
             notes.append(f"The {what}: the {outcome}. This is the best that was found.")
         if not self.tree.site_count and self.budget != 0:
             notes.append(

@@ -1,0 +1,40 @@
+"""Finds the files that a script names, the way Windows would."""
+
+import os
+import re
+from pathlib import Path
+
+from dss_switchopt.errors import InputError
+
+
+def locate(written: str, folder: Path) -> Path | None:
+    """Return the path meant, whatever its slashes and letter case; None if there is none."""
+    text = written.strip().replace("\\", "/")
+    path = folder / text
+    if os.path.exists(path):
+        return path
+    if re.match("[A-Za-z]:/", text):
+        return None
+    found = Path(path.anchor)
+    for part in path.parts[1:]:
+        if not os.path.exists(found / part):
+            try:
+                alike = sorted(n for n in os.listdir(found) if n.casefold() == part.casefold())
+            except OSError:
+                return None
+            if len(alike) > 1:
+                raise InputError(
+                    f"'{written}' could be {alike[0]} or {alike[1]}. Write its exact letter case."
+                )
+            if not alike:
+                return None
+            part = alike[0]
+        found /= part
+    return found
+
+
+def missing(written: str, folder: Path) -> str:
+    """Return the words for a file that `locate` did not find."""
+    if re.match(r"[A-Za-z]:[/\\]", written.strip()):
+        return f"'{written}' is a path on another computer. Make it relative to the script."
+    return f"'{written}' is not in {folder}. Correct its name, or copy the file there."

@@ -1,0 +1,47 @@
+"""What the child process hands back about a circuit."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from dss_switchopt.adapters.opendss.syntax import quoted
+from dss_switchopt.network import Network
+
+
+class Wiring(NamedTuple):
+    """How a branch is operated in the engine.
+
+    Attributes:
+        terminals: the element's terminal at each end of the branch; 0 at a star point.
+        closing: for an open branch, the commands that close it.
+        reopening: the commands that bring back its open conductors.
+        controls: by end, the enabled devices that switch it there.
+    """
+
+    element: str
+    terminals: tuple[int, int] = (1, 2)
+    closing: tuple[str, ...] = ()
+    reopening: tuple[str, ...] = ()
+    controls: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
+
+    def operation(self, action: str, end: int) -> str:
+        """Return the command that opens or closes one end."""
+        return f"{action.title()} {quoted(self.element)} {self.terminals[end]}"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A circuit as it was read.
+
+    Attributes:
+        commands: the cleaned script, which builds the base case up to its final Solve.
+        control_names: every existing device's name in lower case, so that new ones differ.
+        unit_error: why the lengths cannot be trusted, if so.
+    """
+
+    network: Network
+    wiring: list[Wiring]
+    commands: list[str]
+    files: list[Path]
+    control_names: set[str]
+    unit_error: str | None
