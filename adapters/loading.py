@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from dss_switchopt.options import KM_PER_UNIT
 from dss_switchopt.progress import announce
 
 if TYPE_CHECKING:
+    from dss_switchopt.adapters.opendss.process import Engine
     from dss_switchopt.model import Model
     from dss_switchopt.rules import Rules
 
@@ -46,6 +47,22 @@ def load(
     Raises:
         InputError: the model or the rules cannot be used.
     """
+    return read_model(source, rules, length_unit, nodes, engine_timeout)
+
+
+def read_model(
+    source: Any,
+    rules: Rules | Mapping[str, Any] | str | os.PathLike[str] | None,
+    length_unit: str | None,
+    nodes: str | os.PathLike[str] | None,
+    engine_timeout: float,
+    meanwhile: Callable[[], None] = lambda: None,
+    engine: Engine | None = None,
+) -> Model:
+    """Do the work of `load`.
+
+    `meanwhile` is called as OpenDSS starts on a script, in a running `engine` if one is given.
+    """
     if length_unit is not None:
         choose("--length-unit", length_unit, list(KM_PER_UNIT))
     if not 0 < engine_timeout < 1e6:
@@ -62,16 +79,22 @@ def load(
 
         return load_table(path, None if nodes is None else Path(nodes), as_rules(rules), name)
     if kind == "pandapower":
-        from dss_switchopt.adapters.pandapower.model import load_json
+        from dss_switchopt.adapters.pandapower.safe_json import read_net
 
-        return load_json(path, as_rules(rules), name)
-    from dss_switchopt.adapters.opendss.process import Engine
+        # Read first, so that a bad file is refused without the wait for pandapower's import.
+        checked_rules, net = as_rules(rules), read_net(path)
+        from dss_switchopt.adapters.pandapower.model import PandapowerModel
+
+        return PandapowerModel(net, checked_rules, name, path)
+    from dss_switchopt.adapters.opendss import process
 
     # Started first, so that the engine loads while this process imports and reads.
-    with Engine(engine_timeout).closed_on_error() as engine:
+    with (engine or process.Engine(engine_timeout)).closed_on_error() as running:
         from dss_switchopt.adapters.opendss.model import load_script
 
-        return load_script(engine, path, as_rules(rules), length_unit, name)
+        checked_rules = as_rules(rules)
+        meanwhile()
+        return load_script(running, path, checked_rules, length_unit, name)
 
 
 def model_path(source: str | os.PathLike[str]) -> Path:

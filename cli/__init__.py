@@ -1,0 +1,1 @@
+"""The `dss-switchopt` command. It loads the numerical libraries only when it needs them."""

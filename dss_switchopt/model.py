@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from dss_switchopt.arrays import Floats
+from dss_switchopt.errors import some
 from dss_switchopt.feeder import build_feeder
 from dss_switchopt.files.output import write_files
 from dss_switchopt.network import Network
@@ -114,6 +115,22 @@ class Model(ABC):
     def step_command(self, action: str, branch: int, end: int | None) -> str | None:
         """Return the engine's words for one switching step, if it has a language."""
         return None
+
+    def engine_warnings(self, with_ties: bool) -> list[str]:
+        """Return which ties cannot be credited at all, and why."""
+        tree, engine, notes = self.feeder.tree, self.power_flow(), []
+        dead = [tree.tie_name(tie) for tie in tree.ties if not any(tie.phases)]
+        if dead and with_ties:
+            notes.append(
+                f"Ties that connect nothing, and are not credited: {some(dead, 6)}. Each is wired "
+                "to a phase that one of its buses does not have. Correct its node numbers."
+            )
+        if engine and not engine.base_case().converged:
+            notes.append(
+                "The base case does not converge, so no tie is credited and the written model "
+                f"cannot be compared with it. {engine.base_case().trouble}".strip()
+            )
+        return notes
 
     @cached_property
     def restorer(self) -> Restorer:

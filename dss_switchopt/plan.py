@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from dss_switchopt import devices
 from dss_switchopt.errors import InputError, choose
+
+HOURS_A_YEAR = 8760.0
 
 
 class Placement(NamedTuple):
@@ -52,6 +54,17 @@ class Indices(NamedTuple):
     def to_dict(self) -> dict[str, float | None]:
         """Return the indices as in the result document."""
         return self._asdict()
+
+
+def indices_of(objectives: Sequence[float], customers: float, with_cost: bool) -> Indices:
+    """Return the indices that follow from the six objectives."""
+    ens, saidi, saifi, maifi, maidi, cost = objectives
+    price = cost if with_cost else None
+    if not customers:
+        return Indices(None, None, None, None, ens, None, None, None, price)
+    caidi = saidi / saifi if saifi > 1e-12 else None
+    asai = 1 - saidi / HOURS_A_YEAR
+    return Indices(saifi, saidi, caidi, asai, ens, ens / customers, maifi, maidi, price)
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,12 @@ import numpy as np
 from dss_switchopt import devices
 from dss_switchopt.arrays import Flags, Floats, Ints
 from dss_switchopt.feeder import Feeder
-from dss_switchopt.plan import Indices
+from dss_switchopt.plan import Indices, indices_of
 from dss_switchopt.progress import announce
 from dss_switchopt.reliability import terms as term
 from dss_switchopt.reliability.evaluator import NO_DEVICES, Evaluator, Zones
 from dss_switchopt.reliability.zones import ABOVE, NO_REACH, NODE
 from dss_switchopt.restoration.restorer import Failure, Restorer, Transfer
-
-HOURS_A_YEAR = 8760.0
 
 
 @dataclass(frozen=True)
@@ -95,14 +93,7 @@ class Study:
 
     def indices(self, values: Floats, with_cost: bool) -> Indices:
         """Turn the six objectives into the reported indices."""
-        ens, saidi, saifi, maifi, maidi, cost = values.tolist()
-        customers = self.feeder.summary["customers"]
-        price = cost if with_cost else None
-        if not customers:
-            return Indices(None, None, None, None, ens, None, None, None, price)
-        caidi = saidi / saifi if saifi > 1e-12 else None
-        asai = 1 - saidi / HOURS_A_YEAR
-        return Indices(saifi, saidi, caidi, asai, ens, ens / customers, maifi, maidi, price)
+        return indices_of(values.tolist(), self.feeder.summary["customers"], with_cost)
 
     def devices_in_series(self, zones: Zones) -> int:
         """Return the most protective devices on one path, assumed transformer fuses aside."""

@@ -119,7 +119,7 @@ class Reader:
             )
 
     def _read_transformers(self) -> None:
-        dss, transformers = self.dss, self.dss.Transformers
+        transformers = self.dss.Transformers
         for _ in each(transformers):
             kv = []
             for winding in range(1, transformers.NumWindings() + 1):

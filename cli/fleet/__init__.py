@@ -1,0 +1,1 @@
+"""`fleet`: one budget of devices shared between many models."""

@@ -39,7 +39,8 @@ def _identity(path: Path) -> tuple[int, int] | None:
 def write_files(folder: Path, files: Mapping[str, str], inputs: Iterable[Path] = ()) -> list[Path]:
     """Write the files into the folder and return their paths. On failure nothing changes."""
     check_output(folder, files, inputs)
-    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    needed = {parent for name in files for parent in (folder / name).parents}
+    created = sorted((path for path in needed if not path.exists()), reverse=True)
     with _signals_deferred():
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -60,21 +61,22 @@ def write_files(folder: Path, files: Mapping[str, str], inputs: Iterable[Path] =
 
 
 def _stage_and_swap(staging: Path, folder: Path, files: Mapping[str, str]) -> None:
-    for name, text in files.items():
-        (staging / name).write_text(text, encoding="utf-8", errors="replace", newline="")
-    swapped = []
+    for number, text in enumerate(files.values()):
+        (staging / f"{number}.new").write_text(text, "utf-8", errors="replace", newline="")
+    swapped: list[Path] = []
     try:
-        for name in files:
-            _keep_copy(folder / name, staging / f"{name}.old")
-            os.replace(staging / name, folder / name)
-            swapped.append(name)
+        for number, target in enumerate(folder / name for name in files):
+            target.parent.mkdir(exist_ok=True)
+            _keep_copy(target, staging / f"{number}.old")
+            os.replace(staging / f"{number}.new", target)
+            swapped.append(target)
     except OSError:
         # On Windows one file may be locked by a spreadsheet. Put the others back.
-        for name in swapped:
-            if (staging / f"{name}.old").exists():
-                os.replace(staging / f"{name}.old", folder / name)
+        for number, target in enumerate(swapped):
+            if (staging / f"{number}.old").exists():
+                os.replace(staging / f"{number}.old", target)
             else:
-                (folder / name).unlink()
+                target.unlink()
         raise
 
 

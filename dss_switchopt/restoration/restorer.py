@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dss_switchopt.arrays import Flags, Floats, Ints
-from dss_switchopt.errors import some
 from dss_switchopt.feeder import Feeder
 from dss_switchopt.progress import announce
 from dss_switchopt.reliability.evaluator import Zones
@@ -215,14 +214,3 @@ class Restorer:
                         covered_to = self.tree.end[deeper]
                         waiting += [deeper] * self.has_load(deeper)
         return accepted, failures
-
-    @cached_property
-    def warnings(self) -> list[str]:
-        """Which ties cannot be credited at all, and why."""
-        dead = [self.tree.tie_name(tie) for tie in self.tree.ties if not any(tie.phases)]
-        if not dead:
-            return []
-        return [
-            f"Ties that connect nothing, and are not credited: {some(dead, 6)}. Each is wired "
-            "to a phase that one of its buses does not have. Correct its node numbers."
-        ]

@@ -10,7 +10,7 @@ from dss_switchopt import devices
 from dss_switchopt.arrays import Floats, Ints
 from dss_switchopt.model import Model
 from dss_switchopt.reliability.evaluator import NO_DEVICES
-from dss_switchopt.reliability.zones import KIND, NODE, PROTECTOR
+from dss_switchopt.reliability.zones import NODE, PROTECTOR
 from dss_switchopt.restoration.sequences import Sequences, limit_rows
 from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.study import Assessment, Study
@@ -145,9 +145,3 @@ class Outcome:
             "interrupted_kw": tripped[worst],
             "ens_kwh": ens_kwh[worst],
         }
-
-    def device_by_node(self) -> Ints:
-        """Return the device on each node with the plan in place."""
-        kinds = np.zeros(len(self.feeder.tree), np.int64)
-        kinds[self.assessed.zones.table[:, NODE]] = self.assessed.zones.table[:, KIND]
-        return kinds

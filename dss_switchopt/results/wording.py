@@ -145,8 +145,12 @@ def indices_table(document: Document) -> Table:
     if not after:
         return Table(["Index", "As it stands"], [[label(k), figure(k, base[k])] for k in keys], [1])
     rows = [
-        [label(key), figure(key, base[key]), figure(key, after[key])]
-        + ["" if key == "asai" else change(base[key], after[key])]
+        [
+            label(key),
+            figure(key, base[key]),
+            figure(key, after[key]),
+            "" if key == "asai" else change(base[key], after[key]),
+        ]
         for key in keys
     ]
     return Table(["Index", "Before", "After", "Change"], rows, [1, 2, 3])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from dss_switchopt.devices import KINDS
 from dss_switchopt.errors import InfeasibleError, choose, counted
 from dss_switchopt.model import Model
 from dss_switchopt.options import DEFAULT_DEVICES, METHODS, OBJECTIVES, Options, device_kinds
@@ -68,6 +69,8 @@ def optimize(
     notes = search.warnings(findings)
     if row is None:
         raise _infeasible(search, findings, reporter.result(None, parts=parts, warnings=notes))
+    if reporter.with_cost:
+        parts["payback"] = _payback(search, findings, parts["curve"])
     codes, values = findings.plans[row], findings.values[row]
     value = values[search.columns[0]]
     plan = reporter.plan(codes, search.removed, values, *proof(findings, value))
@@ -100,6 +103,18 @@ def best_plan(search: Search, findings: Findings) -> tuple[int | None, dict[str,
             **solution.details,
         },
     }
+
+
+def _payback(search: Search, findings: Findings, curve: list[Any]) -> list[dict[str, float]]:
+    """Split the yearly cost of each count's best plan into its devices and its outages."""
+    best, cost = search.best_by_count(findings), OBJECTIVES.index("cost")
+    rows = []
+    for count in (point["devices"] for point in curve):
+        if (row := best[count]) is not None:
+            price = float(search.study.evaluator.prices[findings.plans[row] % KINDS, cost].sum())
+            outages = max(float(findings.values[row, cost]) - price, 0.0)
+            rows.append({"devices": count, "devices_per_year": price, "outages_per_year": outages})
+    return rows
 
 
 def proof(findings: Findings, value: float) -> tuple[bool, float | None]:

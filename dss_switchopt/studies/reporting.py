@@ -69,7 +69,7 @@ class Reporter:
         """
         model, study = self.model, self.study
         warnings = [*model.feeder.warnings, *model.sites.warnings, *(warnings or [])]
-        warnings += self._engine_warnings()
+        warnings += model.engine_warnings(study.uses_ties)
         outcome = Outcome(model, study, codes, limits, solve_all=self.command == "check")
         resimulation = None
         if engine := model.power_flow():
@@ -89,17 +89,6 @@ class Reporter:
             outcome=outcome,
             parts=parts or {},
         )
-
-    def _engine_warnings(self) -> list[str]:
-        notes = self.model.restorer.warnings if self.study.uses_ties else []
-        engine = self.model.power_flow()
-        if engine and not engine.base_case().converged:
-            notes = [
-                *notes,
-                "The base case does not converge, so no tie is credited and the written model "
-                f"cannot be compared with it. {engine.base_case().trouble}".strip(),
-            ]
-        return notes
 
     def _assumptions(self, plan: Plan | None, has_engine: bool) -> list[str]:
         model, study = self.model, self.study

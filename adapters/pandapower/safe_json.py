@@ -1,0 +1,110 @@
+"""Reads a pandapower JSON file without letting it import or run anything.
+
+pandapower imports any module that a file names. So the file is parsed as plain JSON first,
+every object in it is held against an allow list, and pandapower sees only what was checked.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from dss_switchopt.adapters.pandapower.quiet import quietly
+from dss_switchopt.errors import InputError
+from dss_switchopt.files.text import read_text
+
+_NUMBERS = {f"{kind}{bits}" for kind in ("int", "uint", "float") for bits in (8, 16, 32, 64)}
+# The content of these is a value.
+_VALUES = {
+    "builtins": {"tuple", "set", "frozenset", "complex"},
+    "numpy": {"array", "bool", "bool_", *_NUMBERS},
+    "pandas": {"Index"},
+    "shapely": {"Point", "LineString", "Polygon"},
+}
+_CONTROL = "pandapower.control.controller"
+# The content of these is JSON, which may be nested as text.
+_CONTAINERS = {
+    "pandapower.auxiliary": {"pandapowerNet"},
+    "pandas": {"DataFrame", "Series"},
+    "pandas.core.frame": {"DataFrame"},
+    "pandas.core.series": {"Series"},
+    "geopandas.geodataframe": {"GeoDataFrame"},
+    "networkx": {"MultiGraph"},
+    "pandapower.control.util.characteristic": {
+        "Characteristic",
+        "SplineCharacteristic",
+        "LogSplineCharacteristic",
+    },
+    "pandapower.control.basic_controller": {"Controller"},
+    f"{_CONTROL}.const_control": {"ConstControl"},
+    f"{_CONTROL}.characteristic_control": {"CharacteristicControl"},
+    f"{_CONTROL}.pq_control": {"PQController"},
+    f"{_CONTROL}.shunt_control": {"ShuntController", "DiscreteShuntController"},
+    f"{_CONTROL}.station_control": {"BinarySearchControl", "DroopControl"},
+    f"{_CONTROL}.trafo_control": {"TrafoController"},
+    f"{_CONTROL}.trafo.ContinuousTapControl": {"ContinuousTapControl"},
+    f"{_CONTROL}.trafo.DiscreteTapControl": {"DiscreteTapControl"},
+    f"{_CONTROL}.trafo.TapDependentImpedance": {"TapDependentImpedance"},
+    f"{_CONTROL}.trafo.VmSetTapControl": {"VmSetTapControl"},
+    "pandapower.timeseries.data_sources.frame_data": {"DFData"},
+    "pandapower.protection.protection_devices.fuse": {"Fuse"},
+    "pandapower.protection.protection_devices.ocrelay": {"OCRelay"},
+}
+# pandapower passes any other key of an object on to its constructor, or to pandas.
+_KEYS = {
+    *("_module", "_class", "_object", "dtype", "orient", "typ", "crs", "columns"),
+    *("is_multiindex", "is_multicolumn", "index_name", "index_names"),
+    *("column_name", "column_names"),
+}
+
+
+def read_net(path: Path) -> Any:
+    """Return the net in a file, converted to the installed pandapower's format."""
+    try:
+        content = json.loads(read_text(path), object_hook=_checked)
+    except InputError as error:
+        if str(path) in str(error):
+            raise
+        raise InputError(f"{path} {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not JSON: {error}. Save it with pandapower.to_json.") from None
+    if not isinstance(content, dict) or not (
+        content.get("_class") == "pandapowerNet" or "bus" in content
+    ):
+        is_result = isinstance(content, dict) and "schema" in content
+        remedy = "Pass a result with --plan." if is_result else "Save one with pandapower.to_json."
+        raise InputError(f"{path} does not hold a pandapower net. {remedy}")
+    with quietly():
+        import pandapower
+
+        try:
+            return pandapower.from_json_string(json.dumps(content), convert=True)
+        except Exception as error:
+            raise InputError(
+                f"pandapower {pandapower.__version__} cannot read {path}: {str(error)[:300]} "
+                f"({type(error).__name__}). Save it again, with this version or an older one."
+            ) from None
+
+
+def _checked(entry: dict[str, Any]) -> dict[str, Any]:
+    if "_module" not in entry and "_class" not in entry:
+        return entry
+    module, name = str(entry.get("_module")), str(entry.get("_class"))
+    is_container = name in _CONTAINERS.get(module, ())
+    if not is_container and name not in _VALUES.get(module, ()):
+        raise InputError(
+            f"names '{name[:80]}' from the module '{module[:80]}', which is not on the list of "
+            "safe types: opening it could run code. If you trust the file, open it with "
+            "pandapower yourself, and pass the net to load() or save it without that object."
+        )
+    for key in sorted(entry.keys() - _KEYS):
+        raise InputError(f"gives a {name} the unknown key '{key[:80]}'. Save the net again.")
+    if is_container and isinstance(body := entry.get("_object"), str):
+        if not re.match(r"\s*[{\[]", body):
+            raise InputError(
+                f"has a {name} that refers to '{body[:80]}' in place of holding its data. "
+                "Other files are never read. Save the net with pandapower.to_json."
+            )
+        # Written anew, so that another parser cannot read it differently.
+        entry["_object"] = json.dumps(json.loads(body, object_hook=_checked))
+    return entry

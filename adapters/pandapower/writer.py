@@ -1,0 +1,105 @@
+"""Writes a plan into a copy of a pandapower net."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+import pandapower
+from pandapower.protection.protection_devices.fuse import Fuse
+from pandapower.std_types import basic_fuse_std_types
+
+from dss_switchopt import devices
+from dss_switchopt import network as net
+from dss_switchopt.adapters.pandapower.quiet import quietly
+from dss_switchopt.adapters.pandapower.reader import PLAIN_LINK, SWITCHED_AS, Reader
+from dss_switchopt.arrays import Floats, Ints
+from dss_switchopt.errors import InputError
+from dss_switchopt.feeder import Feeder
+
+FUSE_NOTE = (
+    "A fuse is the smallest standard one for 1.5 times the highest solved current, transfers "
+    "included, or the largest scaled up. These are starting values, not a coordination study."
+)
+_TYPES = {devices.SWITCH: "LBS", devices.FUSE: "fuse", devices.RECLOSER: "recloser"}
+# For a current that the power flow does not give, as in a bus-bus switch.
+_LOW_POWER_FACTOR = 0.8
+
+
+def net_with_devices(reader: Reader, feeder: Feeder, codes: tuple[Ints, Ints], amps: Floats) -> Any:
+    """Return a new net, without the removed devices and with the added ones."""
+    grid, tree = copy.deepcopy(reader.grid), feeder.tree
+    stays = np.intersect1d(*codes)
+    added, removed = (np.setdiff1d(part, stays).tolist() for part in codes)
+    with quietly():
+        for code in removed:
+            for branch, end in tree.terminals(code // devices.KINDS):
+                _take_out(grid, reader.wiring[branch].switches[end])
+        for node, kind in (divmod(code, devices.KINDS) for code in added):
+            for branch, end in tree.terminals(node):
+                index = _switch_at(grid, reader, branch, end)
+                grid.switch.loc[index, "type"] = _TYPES[kind]
+                if kind == devices.FUSE:
+                    kv = tree.network.buses.kv[tree.bus[node]]
+                    guess = feeder.kw_below[node] / (math.sqrt(3) * kv * _LOW_POWER_FACTOR)
+                    current = guess if math.isnan(amps[branch, end]) else amps[branch, end]
+                    _add_fuse(grid, index, kv, 1.5 * current)
+    return grid
+
+
+def _take_out(grid: Any, switches: list[int]) -> None:
+    if "protection" in grid:
+        acts_on = [getattr(device, "switch_index", None) for device in grid.protection.object]
+        grid.protection = grid.protection[[index not in switches for index in acts_on]]
+    for index in switches:
+        if grid.switch.at[index, "et"] == "b":
+            grid.switch.loc[index, "type"] = PLAIN_LINK
+        else:
+            grid.switch = grid.switch.drop(index)
+            grid.res_switch = grid.res_switch.drop(index, errors="ignore")
+
+
+def _switch_at(grid: Any, reader: Reader, branch: int, end: int) -> int:
+    """Return the switch to upgrade, or a new one."""
+    table, row, switches = reader.wiring[branch]
+    for index in switches[end]:
+        if index in grid.switch.index:
+            return index
+    if table not in SWITCHED_AS:
+        raise InputError(f"pandapower has no switches on {table}.{row}. Choose a line beside it.")
+    bus = reader.bus_index[reader.network.branches.bus[branch, end]]
+    # Above the user's highest index, so that a new switch never takes a removed one's name.
+    index = int(max([-1, *reader.grid.switch.index, *grid.switch.index])) + 1
+    name = f"switchopt {table}.{row}"
+    pandapower.create_switch(grid, bus, row, SWITCHED_AS[table], name=name, index=index)
+    return index
+
+
+def _add_fuse(grid: Any, switch: int, kv: float, least_amps: float) -> None:
+    family = "Siemens NH" if kv <= net.LOW_VOLTAGE_KV else "HV"
+    links = [link for name, link in basic_fuse_std_types().items() if name.startswith(family)]
+    links.sort(key=lambda link: link["i_rated_a"])
+    link = next((link for link in links if link["i_rated_a"] >= least_amps), None)
+    if link is None:
+        rating = 50.0 * math.ceil(least_amps / 50)
+        link = {**links[-1], "fuse_type": f"{family} {rating:g}A scaled", "i_rated_a": rating}
+        for curve in ("x_avg", "x_min", "x_total"):
+            if link[curve]:
+                link[curve] = [amps * rating / links[-1]["i_rated_a"] for amps in link[curve]]
+    # With a type that the net does not know, pandapower silently makes a fuse without a curve.
+    grid.std_types.setdefault("fuse", {}).setdefault(link["fuse_type"], link)
+    # A fuse's default resistance would change the power flow through a bus-bus switch.
+    z_ohm = grid.switch.at[switch, "z_ohm"]
+    Fuse(grid, switch_index=switch, fuse_type=link["fuse_type"], z_ohm=z_ohm)
+
+
+def blown_fuses(grid: Any) -> tuple[str, ...]:
+    """Return the switches of a solved net whose fuses would melt."""
+    fuses = grid.protection.object if "protection" in grid else ()
+    return tuple(
+        f"switch.{fuse.switch_index}"
+        for fuse in fuses
+        if isinstance(fuse, Fuse)
+        and fuse.i_start_a
+        and 1000 * grid.res_switch.i_ka.get(fuse.switch_index, 0.0) >= fuse.i_start_a
+    )

@@ -1,0 +1,169 @@
+"""The commands that work on one model."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dss_switchopt.cli import options
+from dss_switchopt.errors import InputError
+from dss_switchopt.options import METHODS
+
+_question = options.together(options.devices, options.device, options.objective)
+_terms = options.together(options.restoration, options.sites, options.exactly)
+_files = options.together(options.model, options.output)
+
+
+def _study(name: str, given: dict[str, Any]) -> None:
+    from dss_switchopt.cli.running import run_study
+
+    click.get_current_context().exit(run_study(name, **given))
+
+
+@click.command(short_help="Find the best plan, write it back and check it.")
+@_question
+@_terms
+@options.max_saidi
+@options.choice("--method", METHODS, "How to search.")
+@options.seed
+@options.time_limit()
+@_files
+def run(**given: Any) -> None:
+    """Find the best plan, write it back, re-simulate it and check its restoration.
+
+    \b
+    Examples:
+      dss-switchopt run example:town -n 5
+      dss-switchopt run example:town --device switch --device recloser --objective cost
+    """
+    _study("optimize", given)
+
+
+@click.command(short_help="Give the indices as it stands, or with a plan.")
+@options.plan
+@options.restoration
+@_files
+def evaluate(**given: Any) -> None:
+    """Give the indices of a model as it stands, or with a plan, which is then written back.
+
+    \b
+    Example:
+      dss-switchopt evaluate example:town --place recloser:Line.hill8@hill7
+    """
+    _study("evaluate", given)
+
+
+@click.command(short_help="Find all plans that no other betters in every objective.")
+@options.devices
+@options.device
+@click.option(
+    "--objectives",
+    default="ens,saidi",
+    show_default=True,
+    metavar="LIST",
+    help="Two or more of ens, saidi, saifi, maifi, maidi and cost.",
+)
+@_terms
+@options.time_limit()
+@_files
+def pareto(**given: Any) -> None:
+    """Find, for every count up to N, all plans that no other betters in every objective.
+
+    The recommended plan is written back. Write any other with `evaluate --plan --pick`.
+
+    \b
+    Example:
+      dss-switchopt pareto example:town -n 4 --objectives ens,saidi,saifi
+    """
+    _study("pareto", given)
+
+
+@click.command(short_help="Check every fault zone's switching by power flow.")
+@options.plan
+@options.restoration
+@_files
+def check(**given: Any) -> None:
+    """Solve the restoration of every fault zone, and list its switching steps.
+
+    The exit status is 1 if a voltage or a rating rules out a transfer.
+
+    \b
+    Example:
+      dss-switchopt check example:town --place switch:Line.hill8@hill7
+    """
+    _study("check", given)
+
+
+@click.command(short_help="Place switches for planned outages.")
+@options.devices
+@click.option("--section", metavar="LINE", help="Also list the switching for work on this line.")
+@_terms
+@options.choice("--method", (*METHODS, "centrality"), "How to search.")
+@options.seed
+@options.time_limit()
+@_files
+def maintenance(**given: Any) -> None:
+    """Place switches so that planned work disconnects the fewest customers and kW.
+
+    \b
+    Example:
+      dss-switchopt maintenance example:town -n 4 --section Line.hill5
+    """
+    _study("maintenance", given)
+
+
+@click.command(short_help="Run every method side by side.")
+@_question
+@_terms
+@options.max_saidi
+@click.option("--methods", default=",".join(METHODS), metavar="LIST", help="Only these methods.")
+@options.seed
+@options.time_limit(30.0)
+@_files
+def compare(**given: Any) -> None:
+    """Run every method on one question, and list its value, gap to the optimum and time.
+
+    \b
+    Example:
+      dss-switchopt compare example:town -n 2 --restoration none
+    """
+    _study("compare", given)
+
+
+@click.command(short_help="Show what was read, assumed and left out.")
+@options.model
+@options.as_json
+def inspect(**given: Any) -> None:
+    """Show what was read from a model, what was assumed, and what was left out.
+
+    \b
+    Example:
+      dss-switchopt inspect example:town
+    """
+    from dss_switchopt.cli.running import run_inspection
+
+    run_inspection(**given)
+
+
+@click.command(short_help="Write a commented rules.toml with the defaults.")
+@click.argument("file", type=Path, default="rules.toml")
+@click.option("-o", "--output", type=Path, default=".", metavar="DIR", help="Where FILE goes.")
+def init(file: Path, output: Path) -> None:
+    """Write a commented rules file with the defaults. FILE is rules.toml unless given.
+
+    \b
+    Example:
+      dss-switchopt init
+    """
+    from dss_switchopt.files.output import write_files
+    from dss_switchopt.rules.rules import template
+
+    path = output / file
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already. Give another name: dss-switchopt init FILE.")
+    write_files(path.parent, {path.name: template()})
+    click.echo(f"Wrote {path}. Put your own figures in it, and pass it with --rules.")
+
+
+STUDIES = (run, evaluate, pareto, check, maintenance, compare)

@@ -1,0 +1,91 @@
+"""The entry point: exit statuses, errors and interruptions."""
+
+import contextlib
+import gc
+import os
+import signal
+import sys
+from typing import Any, NoReturn
+
+import click
+
+from dss_switchopt.cli import commands
+from dss_switchopt.cli.fleet.command import fleet
+from dss_switchopt.errors import InfeasibleError, SwitchOptError
+from dss_switchopt.results.wording import plain
+from dss_switchopt.version import VERSION
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except SwitchOptError as error:
+            click.echo(f"Error: {plain(str(error))}", err=True)
+            ctx.exit(1 if isinstance(error, InfeasibleError) else 2)
+        except MemoryError:
+            click.echo("Error: out of memory. Ask for fewer devices, or split the model.", err=True)
+            ctx.exit(2)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(VERSION, prog_name="dss-switchopt")
+def cli() -> None:
+    """Find the provably best places for reclosers, fuses and switches.
+
+    A MODEL is an OpenDSS script, a pandapower .json, a feeder table .csv, or example:town. The
+    exit status is 0 if done, 1 if a check failed or the constraints cannot be met, and 2 for bad
+    input.
+
+    \b
+    Example:
+      dss-switchopt run example:town -n 5
+    """
+
+
+for command in (*commands.STUDIES, fleet, commands.inspect, commands.init):
+    cli.add_command(command)
+
+
+def main() -> NoReturn:
+    """Run the command line, and end the process."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupted)
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    # Nothing here gains from threads in BLAS, and they slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # By default, the collector would walk the large libraries again and again as they load.
+    gc.set_threshold(200_000)
+    status = 0
+    try:
+        cli(prog_name="dss-switchopt")
+    except SystemExit as ending:
+        status = ending.code if isinstance(ending.code, int) else 1
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError):
+            stream.flush()
+    _end(status)
+
+
+def _interrupted(number: int, _: object) -> None:
+    # An exception could be lost in a callback of the compiler, so the handler does it all.
+    os.write(2, b"\nInterrupted.\n")
+    _end(128 + number)
+
+
+def _end(status: int) -> NoReturn:
+    """Stop every child, and leave without waiting for a compiler thread or any teardown."""
+    if stop_all := getattr(
+        sys.modules.get("dss_switchopt.adapters.opendss.process"), "stop_all", 0
+    ):
+        stop_all()
+    if children := getattr(sys.modules.get("multiprocessing"), "active_children", 0):
+        for child in children():
+            child.kill()
+            child.join()
+    os._exit(status)

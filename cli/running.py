@@ -1,0 +1,92 @@
+"""Carries out a command on one model: read, study, write, print."""
+
+from __future__ import annotations
+
+import json
+import threading
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import dss_switchopt
+from dss_switchopt.adapters.loading import read_model
+from dss_switchopt.cli import terminal
+from dss_switchopt.cli.options import DEFAULT_OUTPUT
+from dss_switchopt.cli.progress import Progress
+from dss_switchopt.errors import InfeasibleError
+from dss_switchopt.files.output import check_output, write_files
+from dss_switchopt.progress import announce
+
+if TYPE_CHECKING:
+    from dss_switchopt.results.result import Result
+
+_READING = ("model", "rules", "length_unit", "nodes", "engine_timeout")
+
+
+def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> int:
+    """Call the library's function of that name with the options. Return the exit status."""
+    refusal = None
+    with Progress() as progress:
+        warming = threading.Thread(target=_warm_up, args=(progress,), daemon=True)
+        model = read_model(*(given.pop(key) for key in _READING), meanwhile=warming.start)
+        warming.join() if warming.ident else _warm_up(progress)
+        with model:
+            inputs = model.inputs + ([given["plan"]] if given.get("plan") else [])
+            folder = output or default_folder(click.get_current_context().info_name or "", inputs)
+            check_output(folder, ["result.json"], inputs)
+            try:
+                result: Result = getattr(dss_switchopt, name)(model, **given)
+            except InfeasibleError as error:
+                if error.result is None:
+                    raise
+                result, refusal = error.result, error
+            announce("Writing the results")
+            files = _files(result)
+        paths = write_files(folder, files, inputs)
+    terminal.print_warnings(note for note in result.warnings if note != str(refusal))
+    if as_json:
+        click.echo(files["result.json"], nl=False)
+    else:
+        terminal.print_result(result, folder, paths)
+    if refusal:
+        raise refusal
+    return 0 if result.passed else 1
+
+
+def run_inspection(as_json: bool, **given: Any) -> None:
+    """Print what was read."""
+    with Progress(), read_model(*(given[key] for key in _READING)) as model:
+        from dss_switchopt.results.inspection import inspection
+
+        document = inspection(model)
+    terminal.print_warnings(document["warnings"])
+    if as_json:
+        click.echo(json.dumps(document, indent=1, allow_nan=False))
+    else:
+        terminal.print_inspection(document)
+
+
+def default_folder(command: str, inputs: Iterable[Path]) -> Path:
+    """Return the default output folder, or one inside it if an input is an earlier result."""
+    taken, folder = {path.resolve().parent for path in inputs}, DEFAULT_OUTPUT
+    while folder.resolve() in taken:
+        folder /= command
+    return folder
+
+
+def _warm_up(progress: Progress) -> None:
+    """Load numba and its first kernel, which takes about as long as OpenDSS does."""
+    progress.watch_compiler()
+    import numpy as np
+
+    from dss_switchopt.reliability.terms import sum_subtrees
+
+    sum_subtrees(np.zeros(1, np.int64), np.zeros((1, 1)))
+
+
+def _files(result: Result) -> dict[str, str]:
+    from dss_switchopt.cli.report.page import report_html
+
+    return {"report.html": report_html(result), **result.files()}

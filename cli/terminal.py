@@ -1,0 +1,150 @@
+"""Prints results for a person to read."""
+
+from __future__ import annotations
+
+import shutil
+import textwrap
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from dss_switchopt.cli import tables
+from dss_switchopt.errors import counted, some
+from dss_switchopt.results import wording
+from dss_switchopt.results.wording import Document, Table, number, plain
+
+if TYPE_CHECKING:
+    from dss_switchopt.results.result import Result
+
+_MOST_ROWS = 30
+_WIDEST = 100
+
+
+def print_result(result: Result, folder: Path, paths: Sequence[Path]) -> None:
+    """Print the recommendation, the figures behind it, and where the files are."""
+    document = result.document()
+    _print_model(document)
+    click.echo()
+    opening, *rest = wording.headline(document)
+    print_text(opening, bold=True)
+    for sentence in rest:
+        print_text(sentence)
+    print_table("", wording.indices_table(document))
+    print_table("Methods", tables.comparison(document))
+    print_table("Devices", tables.placements(result.outcome.placements))
+    if document["plan"] and (removed := document["plan"]["removed"]):
+        rows = [[entry[key] for key in ("device", "element", "bus")] for entry in removed]
+        print_table("Taken out", Table(["Device", "Element", "At bus"], rows))
+    print_table("What each further device buys", tables.curve(document))
+    print_table("Pareto fronts", tables.fronts(document))
+    for front in document["fronts"][-1:]:
+        title = f"The front for {counted(front['devices'], 'device')}"
+        print_table(title, tables.front_plans(document, front))
+    if job := document.get("maintenance", {}).get("work"):
+        print_table(f"Work on {job['section']}", tables.work(document))
+        print_text(f"Still without supply: {some(job['after']['loads'], 8) or 'nobody'}.", "  ")
+    if result.command == "check":
+        print_table("What each tie can take over", tables.transfer_limits(document))
+        _print_restoration(document)
+    print_list("Checks", tables.checks(document))
+    print_list("Assumed", result.assumptions)
+    print_files(folder, [path.name for path in paths])
+
+
+def print_inspection(document: Document) -> None:
+    """Print the document of `inspect`."""
+    _print_model(document)
+    rows = [
+        [
+            group["kind"],
+            number(group["count"]),
+            number(group["length_km"] or None, ",.2f"),
+            number(group["faults_per_year"], ",.3f"),
+            number(group["repair_hours"], ",.1f"),
+        ]
+        for group in document["elements"]
+    ]
+    print_table("", Table(["Elements", "Count", "km", "Faults/yr", "Repair h"], rows, range(1, 5)))
+    rows = [[tie["element"], *tie["buses"], str(tie["live_phases"])] for tie in document["ties"]]
+    print_table("", Table(["Tie", "From", "To", "Live phases"], rows, [3]))
+    existing = [
+        counted(count, kind) for kind, count in document["existing_devices"].items() if count
+    ]
+    facts = [
+        f"Existing devices: {', '.join(existing)}.",
+        f"Candidate sites: {document['candidate_sites']:,}.",
+        *["The base case converges."] * bool(document["base_case_converged"]),
+    ]
+    print_list("Read", facts)
+    print_list("Assumed", document["assumptions"])
+
+
+def _print_model(document: Document) -> None:
+    print_text(f"{document['model']}: {wording.network_line(document['network'])}")
+
+
+def _print_restoration(document: Document) -> None:
+    rows = tables.restoration(document).rows
+    if rows:
+        click.secho("\nRestoration by fault zone", bold=True)
+    for zone, steps, upstream, kw, customers, lowest, highest, verdict in rows[:_MOST_ROWS]:
+        print_text(f"{zone}: {verdict}", "  ", "      ", bold=verdict != "passes")
+        print_text(steps, "      ", "      ")
+        figures = f"{upstream} kW back upstream; {kw} kW and {customers} customers by tie"
+        figures += f"; lowest {lowest} pu, highest loading {highest}%" * (lowest != "-")
+        print_text(figures, "      ", "      ")
+    if len(rows) > _MOST_ROWS:
+        click.echo(f"  ... and {len(rows) - _MOST_ROWS:,} more in restoration.csv")
+
+
+def print_text(text: str, first: str = "", later: str = "", bold: bool = False) -> None:
+    """Print a paragraph. Names and paths are never broken."""
+    width = min(shutil.get_terminal_size((_WIDEST, 24)).columns, _WIDEST)
+    wrapper = textwrap.TextWrapper(
+        width, first, later or first, break_long_words=False, break_on_hyphens=False
+    )
+    click.secho(wrapper.fill(plain(text)), bold=bold or None)
+
+
+def print_list(title: str, items: Sequence[str]) -> None:
+    """Print sentences under a title."""
+    if items:
+        click.secho(f"\n{title}", bold=True)
+    for item in items:
+        print_text(item, "  - ", "    ")
+
+
+def print_table(title: str, table: Table, most_rows: int = _MOST_ROWS) -> None:
+    """Print a table, unless it is empty. A long one loses its middle."""
+    if not table.rows:
+        return
+    rows, hidden = table.rows, len(table.rows) - most_rows
+    shown = rows[: most_rows - 3] + rows[-3:] if hidden > 1 else rows
+    cells = [[plain(cell) for cell in row] for row in (table.header, *shown)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = [
+        "  ".join(
+            cell.rjust(width) if place in table.numeric else cell.ljust(width)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in cells
+    ]
+    if hidden > 1:
+        lines.insert(-3, f"... {hidden:,} more rows; the files have them all")
+    click.secho(f"\n{plain(title)}\n" if title else "\n", bold=True, nl=False)
+    click.secho(f"  {lines[0]}", dim=True)
+    click.echo("\n".join(f"  {line}" for line in lines[1:]))
+
+
+def print_files(folder: Path, names: Sequence[str]) -> None:
+    """Print where the files are."""
+    click.secho(f"\nFiles in {plain(str(folder))}", bold=True)
+    print_text(", ".join(names), "  ")
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    """Print each warning on stderr, in one line."""
+    for warning in warnings:
+        click.echo(f"{click.style('Warning:', fg='yellow')} {plain(warning)}", err=True)

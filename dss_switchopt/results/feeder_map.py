@@ -1,0 +1,129 @@
+"""The geometry of a feeder's map, as plain data for any plotting code."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from dss_switchopt import devices
+from dss_switchopt.arrays import Floats, Ints
+from dss_switchopt.feeder import Feeder
+from dss_switchopt.results.layout import bus_positions
+from dss_switchopt.results.wording import plain
+
+# A larger feeder is drawn by the parts that carry the most load.
+_MOST_NODES = 40_000
+# How far along its line a device is drawn, so that one can see which end it is at.
+_ALONG = 0.25
+ZONE_COLOURS = (
+    *("#1f77b4", "#e08a00", "#2a9d5c", "#8e5bb5", "#17a2b8"),
+    *("#a0522d", "#d062a8", "#8a9a1b", "#4b5fd0", "#6b7785"),
+)
+NEW_COLOUR, EXISTING_COLOUR = "#d7263d", "#1c2530"
+SYMBOLS = {"breaker": "square", "recloser": "circle", "fuse": "diamond", "switch": "triangle-up"}
+
+
+def hover_text(text: str) -> str:
+    """Return text that plotly shows as it is, and takes neither for HTML nor for a template."""
+    return escape(plain(text), quote=False).replace("%", "&#37;")
+
+
+class FeederMap:
+    """The lines, ties and device sites of a feeder. The `wanted` codes are always drawn."""
+
+    def __init__(self, feeder: Feeder, wanted: Ints) -> None:
+        self.feeder, self.tree = feeder, feeder.tree
+        tree = self.tree
+        self.drawn = np.ones(len(tree), bool)
+        if len(tree) > _MOST_NODES:
+            marked = np.zeros(len(tree), bool)
+            marked[np.argsort(-feeder.kw_below, kind="stable")[:_MOST_NODES]] = True
+            marked[wanted // devices.KINDS] = True
+            before = np.concatenate([[0], marked.cumsum()])
+            self.drawn = before[tree.end] > before[:-1]
+        xy, self.is_diagram = bus_positions(tree, self.drawn)
+        # Short numbers keep the report small, whatever the model's coordinate system.
+        low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
+        self.xy = xy if self.is_diagram else (xy - low) * (1e4 / ((high - low).max() or 1.0))
+
+    def existing(self) -> Ints:
+        """Return the codes of the existing devices that are drawn."""
+        nodes = self.feeder.existing // devices.KINDS
+        return self.feeder.existing[self.drawn[nodes] & ~self.feeder.assumed_fuse[nodes]]
+
+    def lines(self) -> dict[str, list[Any]]:
+        """Return, in the order of their nodes, each line's three corners and its hover text."""
+        tree, branches = self.tree, self.tree.network.branches
+        rows = np.flatnonzero((tree.branch_node >= 0) & self.drawn[tree.branch_node])
+        rows = rows[np.argsort(tree.branch_node[rows], kind="stable")]
+        corners = self._corners(rows)
+        shown = np.isfinite(corners).all(axis=(1, 2)) & (corners[:, 0] != corners[:, 2]).any(axis=1)
+        rows, corners = rows[shown], corners[shown].round(1)
+        nodes = tree.branch_node[rows]
+        return {
+            "node": nodes.tolist(),
+            "x": corners[:, :, 0].tolist(),
+            "y": corners[:, :, 1].tolist(),
+            "text": [
+                f"{hover_text(branches.name[row])}<br>{self._load_text(node)}"
+                for row, node in zip(rows.tolist(), nodes.tolist(), strict=True)
+            ],
+        }
+
+    def _corners(self, rows: Ints) -> Floats:
+        ends = self.tree.network.branches.bus[rows]
+        is_open = self.tree.network.branches.is_open[rows]
+        # The closed end first, and of two closed ends the upstream one.
+        first = np.where(is_open, len(self.tree), self.tree.bus_node[ends]).argmin(axis=1)
+        near, far = (self.xy[ends[np.arange(len(rows)), end]] for end in (first, 1 - first))
+        # A line that hangs open is drawn as a tie.
+        far = np.where(is_open.any(axis=1)[:, None], near, far)
+        middle = (near + far) / 2
+        if self.is_diagram:
+            bends = near[:, 1] != far[:, 1]
+            middle[bends] = np.column_stack([near[:, 0], far[:, 1]])[bends]
+        return np.stack([near, middle, far], axis=1)
+
+    def _load_text(self, node: int) -> str:
+        kw, customers = self.feeder.kw_below.item(node), self.feeder.customers_below.item(node)
+        return f"feeds {kw:,.0f} kW, {customers:,.0f} customers"
+
+    def ties(self) -> list[dict[str, Any]]:
+        """Return each tie's ends, its middle and its hover text."""
+        found = []
+        for tie in self.tree.ties:
+            ends = self.xy[list(tie.buses)]
+            ends = np.where(np.isfinite(ends), ends, ends[::-1])
+            if np.isfinite(ends).all():
+                x, y = np.stack([ends[0], ends.mean(axis=0), ends[1]]).round(1).T.tolist()
+                state = "normally open" if any(tie.phases) else "connects no live phases"
+                text = f"{hover_text(self.tree.tie_name(tie))}<br>{state}"
+                found.append({"x": x, "y": y, "text": text})
+        return found
+
+    def sites(self, codes: Ints) -> list[dict[str, Any]]:
+        """Return each device's place, kind, names and subtree of nodes."""
+        tree, (nodes, kinds) = self.tree, np.divmod(codes, devices.KINDS)
+        spots = self.xy[tree.bus[nodes]]
+        on_line = tree.branch[nodes] >= 0
+        near, middle, far = self._corners(tree.branch[nodes[on_line]]).transpose(1, 0, 2)
+        along = np.where(tree.is_start[nodes[on_line]], _ALONG, 1 - _ALONG)[:, None]
+        if self.is_diagram:
+            near[:, 1] = middle[:, 1]
+        spots[on_line] = near + along * (far - near)
+        return [
+            {
+                "node": node,
+                "end": tree.end.item(node),
+                "device": devices.NAMES[kind],
+                "element": plain(tree.element(node)),
+                "bus": plain(tree.bus_name(node)),
+                "x": x if np.isfinite(x + y) else None,
+                "y": y if np.isfinite(x + y) else None,
+                "text": f"{devices.NAMES[kind]} on {hover_text(tree.element(node))} at "
+                f"{hover_text(tree.bus_name(node))}<br>{self._load_text(node)}",
+            }
+            for node, kind, (x, y) in zip(
+                nodes.tolist(), kinds.tolist(), spots.round(2).tolist(), strict=True
+            )
+        ]
