@@ -80,12 +80,12 @@ def _interrupted(number: int, _: object) -> None:
 
 def _end(status: int) -> NoReturn:
     """Stop every child, and leave without waiting for a compiler thread or any teardown."""
-    if stop_all := getattr(
-        sys.modules.get("dss_switchopt.adapters.opendss.process"), "stop_all", 0
-    ):
-        stop_all()
-    if children := getattr(sys.modules.get("multiprocessing"), "active_children", 0):
-        for child in children():
-            child.kill()
-            child.join()
+    if engines := sys.modules.get("dss_switchopt.adapters.opendss.process"):
+        with contextlib.suppress(AttributeError):  # It may be only half imported.
+            engines.stop_all()
+    if workers := sys.modules.get("multiprocessing"):
+        with contextlib.suppress(AttributeError):
+            for child in workers.active_children():
+                child.kill()
+                child.join()
     os._exit(status)

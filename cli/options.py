@@ -91,7 +91,7 @@ reading = together(
     ),
 )
 model = together(
-    click.argument("model"),
+    click.argument("source", metavar="MODEL"),
     reading,
     click.option(
         "--nodes",

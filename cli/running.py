@@ -22,7 +22,7 @@ from dss_switchopt.progress import announce
 if TYPE_CHECKING:
     from dss_switchopt.results.result import Result
 
-_READING = ("model", "rules", "length_unit", "nodes", "engine_timeout")
+_READING = ("source", "rules", "length_unit", "nodes", "engine_timeout")
 
 
 def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> int:
@@ -30,7 +30,7 @@ def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> in
     refusal = None
     with Progress() as progress:
         warming = threading.Thread(target=_warm_up, args=(progress,), daemon=True)
-        model = read_model(*(given.pop(key) for key in _READING), meanwhile=warming.start)
+        model = read_model(**{key: given.pop(key) for key in _READING}, meanwhile=warming.start)
         warming.join() if warming.ident else _warm_up(progress)
         with model:
             inputs = model.inputs + ([given["plan"]] if given.get("plan") else [])
@@ -57,7 +57,7 @@ def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> in
 
 def run_inspection(as_json: bool, **given: Any) -> None:
     """Print what was read."""
-    with Progress(), read_model(*(given[key] for key in _READING)) as model:
+    with Progress(), read_model(**given) as model:
         from dss_switchopt.results.inspection import inspection
 
         document = inspection(model)

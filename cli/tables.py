@@ -176,10 +176,9 @@ def checks(document: Document) -> list[str]:
     if run and run["tripped"]:
         notes.append(f"Re-simulation FAILED: {', '.join(run['tripped'][:5])} tripped.")
     elif run and run["max_voltage_change_pu"] is not None:
-        notes.append(
-            "The written model solves and nothing trips. Voltages change by at most "
-            f"{run['max_voltage_change_pu']:.2g} pu."
-        )
+        most = run["max_voltage_change_pu"]
+        voltages = f"voltages change by at most {most:.2g} pu" if most else "no voltage changes"
+        notes.append(f"The written model solves, nothing trips, and {voltages}.")
     elif run:
         notes.append("The written model could not be compared: a power flow does not converge.")
     rows = document["restoration"]
@@ -187,9 +186,9 @@ def checks(document: Document) -> list[str]:
         passed = sum(row["feasible"] for row in transfers)
         how = "by power flow" if any(row["min_voltage_pu"] for row in rows) else "within capacity"
         refused = len(transfers) - passed
+        helped = f"Ties restore supply in {counted(passed, 'fault zone')}, checked {how}"
         notes.append(
-            f"Ties restore supply in {counted(passed, 'fault zone')}"
-            + f", checked {how}" * bool(passed)
+            (helped if passed else "No tie restores supply")
             + (f". Refused, and not credited: {counted(refused, 'transfer')}." if refused else ".")
         )
     series = document["devices_in_series"]

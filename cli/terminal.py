@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from dss_switchopt.results.result import Result
 
 _MOST_ROWS = 30
+_FRONT_ROWS = 15
 _WIDEST = 100
 
 
@@ -41,7 +42,11 @@ def print_result(result: Result, folder: Path, paths: Sequence[Path]) -> None:
     print_table("Pareto fronts", tables.fronts(document))
     for front in document["fronts"][-1:]:
         title = f"The front for {counted(front['devices'], 'device')}"
-        print_table(title, tables.front_plans(document, front))
+        table = tables.front_plans(document, front)
+        stride = -(-len(table.rows) // _FRONT_ROWS)
+        shown = sorted({*range(0, len(table.rows), stride), front["recommended"]})
+        title += f" ({len(shown)} of its {len(table.rows):,} plans)" * (stride > 1)
+        print_table(title, table._replace(rows=[table.rows[place] for place in shown]))
     if job := document.get("maintenance", {}).get("work"):
         print_table(f"Work on {job['section']}", tables.work(document))
         print_text(f"Still without supply: {some(job['after']['loads'], 8) or 'nobody'}.", "  ")

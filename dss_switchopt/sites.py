@@ -51,7 +51,8 @@ class Sites:
         above_low = ~(kv <= net.LOW_VOLTAGE_KV)
         for level in (above_low & ~(kv > _HIGHEST_PRIMARY_KV), above_low):
             if (has_length & level).any():
-                return lines & level
+                lines = lines & level
+                break
         return lines
 
     def _matching(self, key: str, patterns: Iterable[str]) -> Flags:
@@ -82,9 +83,9 @@ class Sites:
         nodes = np.flatnonzero(
             np.isin(feeder.device, list(kinds)) & ~feeder.assumed_fuse & ~tree.is_head
         )
-        stays = [any(kept[branch] for branch, _ in tree.terminals(node)) for node in nodes]
-        nodes = nodes[~np.array(stays, bool)]
-        return nodes * devices.KINDS + feeder.device[nodes]
+        stays = [any(kept[branch] for branch, _ in tree.terminals(node)) for node in nodes.tolist()]
+        codes: Ints = nodes * devices.KINDS + feeder.device[nodes]
+        return np.delete(codes, np.flatnonzero(stays))
 
     def placements(self, codes: Ints) -> tuple[Placement, ...]:
         """Return the placements that codes stand for."""

@@ -9,6 +9,7 @@ import numpy as np
 from dss_switchopt import devices
 from dss_switchopt.arrays import Flags, Floats, Ints
 from dss_switchopt.feeder import Feeder
+from dss_switchopt.options import OBJECTIVES
 from dss_switchopt.plan import Indices, indices_of
 from dss_switchopt.progress import announce
 from dss_switchopt.reliability import terms as term
@@ -39,9 +40,9 @@ class Study:
         self, feeder: Feeder, restorer: Restorer, restoration: str, planned: bool = False
     ) -> None:
         self.feeder, self.restorer, self.restoration = feeder, restorer, restoration
-        self.measures = term.WORK_MEASURES if planned else term.OBJECTIVES
+        self.measures = term.WORK_MEASURES if planned else OBJECTIVES
         self.terms = (term.work_terms if planned else term.fault_terms)(feeder, restoration)
-        self.relieved: Flags = self.terms[:, :, term.RELIEF].any(axis=1)
+        self.relieved: Flags = np.abs(self.terms[:, :, term.RELIEF]).sum(axis=1) > 0
         self.uses_ties = restoration == "full" and bool(feeder.tree.ties)
         self.is_verified = self.uses_ties and restorer.power_flow is not None
         self.evaluator = Evaluator(

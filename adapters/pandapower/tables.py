@@ -55,7 +55,7 @@ class Table:
         """Return a column of booleans. A table without it is all true."""
         values = self.numbers(column, default=1.0)
         self.refuse(np.isnan(values), f"has no value for {column}. Set it to True or False.")
-        return values != 0
+        return values.astype(bool)
 
     def numbers(self, column: str, default: float = np.nan, signed: bool = False) -> Floats:
         """Return a column, with NaN for empty cells. A table without it has the default."""

@@ -64,7 +64,7 @@ function deviceTraces(sites, age) {
       text: chosen.map((site) => `${age} ${site.text}`),
       mode: "markers",
       hoverinfo: "text",
-      marker: { symbol, size, color: data.style[age], line: { color: "#fff", width: size > 4 ? 1.5 : 0 } },
+      marker: { symbol, size: size * (device === "switch" && size > 4 ? 1.3 : 1), color: data.style[age], line: { color: "#fff", width: size > 4 ? 1.5 : 0 } },
     };
   });
 }

@@ -49,7 +49,8 @@ class Zones(NamedTuple):
         change = np.zeros(len(end) + 1, np.int64)
         np.add.at(change, tops, step)
         np.subtract.at(change, end[tops], step)
-        return change.cumsum()[:-1] - 1
+        zones: Ints = change.cumsum()[:-1] - 1
+        return zones
 
 
 @dataclass(frozen=True)

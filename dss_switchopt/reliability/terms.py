@@ -47,9 +47,9 @@ def fault_terms(feeder: Feeder, restoration: str) -> Floats:
 
     terms = np.empty((len(feeder.tree), len(OBJECTIVES), 4))
     terms[:, [0, 1, 5], TRIP:] = coefficients(lambda hours: hours)[:, None]
-    terms[:, 2, TRIP:] = coefficients(lambda hours: 1.0 * (hours > longest_momentary))
+    terms[:, 2, TRIP:] = coefficients(lambda hours: (hours > longest_momentary).astype(float))
     terms[:, 3, TRIP:] = coefficients(
-        lambda hours: 1.0 * (hours <= longest_momentary), faults.temporary_per_year
+        lambda hours: (hours <= longest_momentary).astype(float), faults.temporary_per_year
     )
     terms[:, 4, TRIP:] = coefficients(
         lambda hours: hours * (hours <= longest_momentary),

@@ -198,7 +198,7 @@ class Restorer:
         accepted: tuple[Transfer, ...] = ()
         failures, waiting = [], list(devices)
         while waiting:
-            waiting.sort(key=lambda node: (round(self.feeder.kw_below[node], 6), -node))
+            waiting.sort(key=lambda node: (round(self.feeder.kw_below.item(node), 6), -node))
             device = waiting.pop()
             for end in self.carriers(zone, device):
                 transfer = Transfer(device, end)

@@ -77,7 +77,7 @@ class FeederMap:
         first = np.where(is_open, len(self.tree), self.tree.bus_node[ends]).argmin(axis=1)
         near, far = (self.xy[ends[np.arange(len(rows)), end]] for end in (first, 1 - first))
         # A line that hangs open is drawn as a tie.
-        far = np.where(is_open.any(axis=1)[:, None], near, far)
+        far = np.where(is_open.any(axis=1, keepdims=True), near, far)
         middle = (near + far) / 2
         if self.is_diagram:
             bends = near[:, 1] != far[:, 1]

@@ -15,7 +15,7 @@ def bus_positions(tree: Tree, drawn: Flags) -> tuple[Floats, bool]:
     """Return [bus, xy], and whether it is a diagram. `drawn` nodes include their ancestors."""
     nodes = np.flatnonzero(drawn)[1:].tolist()
     own = tree.network.buses.xy
-    placed = np.isfinite(own).all(axis=1)
+    placed = np.isfinite(own.sum(axis=1))
     studied = own[placed & (tree.bus_node >= 0)]
     is_diagram = bool(
         placed[tree.bus[nodes]].mean() < _LEAST_PLACED or not np.ptp(studied, axis=0).any()

@@ -56,7 +56,8 @@ def change(before: float | None, after: float | None) -> str:
     """Return the relative change as a signed percentage."""
     if not before or after is None:
         return "-"
-    return f"{round(after / before - 1, 3) + 0.0:+.1%}"
+    share = round(after / before - 1, 3)
+    return f"{share:+.1%}" if share else "0.0%"
 
 
 def label(key: str) -> str:

@@ -53,7 +53,8 @@ class _Ledger:
                 self.values[key][chosen] = np.where(np.isnan(known), value, known)
 
     def lacking(self, figure: str) -> Flags:
-        return np.isnan(self.values[figure])
+        lacking: Flags = np.isnan(self.values[figure])
+        return lacking
 
 
 def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:

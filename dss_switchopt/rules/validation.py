@@ -15,7 +15,7 @@ _ALTERNATIVES = (
     ("temporary_faults_per_km_year", "temporary_faults_per_year"),
     ("customers", "kw_per_customer"),
 )
-_TYPE_OF_DEFAULT = {tuple: schema.TEXTS, str: schema.WORD}
+_TYPE_OF_DEFAULT: dict[type, str] = {tuple: schema.TEXTS, str: schema.WORD}
 
 
 def validated(content: Mapping[str, Any], label: str) -> dict[str, Any]:

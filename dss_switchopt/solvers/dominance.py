@@ -88,11 +88,18 @@ def worst_excess(one: Floats, i: int, other: Floats, j: int, context: Floats, m:
 
 
 @leaf
+def allowance(context: Floats, m: int, spared: float) -> float:
+    """Return by how much a label that spares some devices may be worse, and still win."""
+    margin: float = spared * context[m, MARGIN] if spared else 0.0  # It may be infinite.
+    tolerance: float = context[m, TOLERANCE]
+    return tolerance + margin
+
+
+@leaf
 def beats(one: Floats, i: int, other: Floats, j: int, context: Floats, spared: float) -> bool:
     """Say whether `one[i]` is never worse than `other[j]`, given the margin of spared devices."""
     for m in range(len(context)):
-        allowance = context[m, TOLERANCE] + spared * context[m, MARGIN]
-        if worst_excess(one, i, other, j, context, m) > allowance:
+        if worst_excess(one, i, other, j, context, m) > allowance(context, m, spared):
             return False
     return True
 

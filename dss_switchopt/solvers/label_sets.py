@@ -15,6 +15,7 @@ from dss_switchopt.solvers.dominance import (
     TOLERANCE,
     TRIP,
     WAIT,
+    allowance,
     beats,
     block_start,
     heights,
@@ -46,7 +47,7 @@ def _mark_gap(labels: Floats, i: int, j: int, context: Floats, spared: float) ->
     for m in range(size):
         low = labels[i, MARKS + m] - labels[j, MARKS + m]
         high = labels[i, MARKS + size + m] - labels[j, MARKS + size + m]
-        gap = max(gap, max(low, high) - context[m, TOLERANCE] - spared * context[m, MARGIN])
+        gap = max(gap, max(low, high) - allowance(context, m, spared))
     return gap
 
 

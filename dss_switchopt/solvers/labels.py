@@ -73,7 +73,7 @@ class Sweep:
         found = {height for child in children for height in child.heights}
         heights = tuple(sorted(found if reach == NO_REACH else found | {reach}))
         table = self._own(node, heights)
-        for child in sorted(children[::-1], key=lambda child: len(child.labels)):
+        for child in sorted(children, key=lambda child: len(child.labels)):
             table = self._merged(node, table, self._with_heights(child, heights))
         if node == 0:
             context = self.contexts.within(0, table.inside, ())

@@ -70,7 +70,8 @@ class SiteTree:
     def scale(self) -> Floats:
         """By objective, a bound on the size of any plan's outage."""
         exposure = np.abs(self.terms[:, :, TRIP:]).sum(axis=(0, 2))
-        return np.maximum(exposure * self.terms[0, :, WEIGHT], 1e-300)
+        scale: Floats = np.maximum(exposure * self.terms[0, :, WEIGHT], 1e-300)
+        return scale
 
     @cached_property
     def never_hurts(self) -> bool:

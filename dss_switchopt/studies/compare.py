@@ -7,7 +7,7 @@ from typing import Any
 
 from dss_switchopt.errors import InfeasibleError, InputError
 from dss_switchopt.model import Model
-from dss_switchopt.options import INDEX_OF_OBJECTIVE, METHODS, Options, words
+from dss_switchopt.options import INDEX_OF_OBJECTIVE, METHODS, Options, device_kinds, words
 from dss_switchopt.progress import announce
 from dss_switchopt.results.result import Result
 from dss_switchopt.studies.optimize import best_plan, optimize
@@ -37,9 +37,7 @@ def compare(
     )
     assert result.plan is not None
     optimum = getattr(result.plan.indices, INDEX_OF_OBJECTIVE[objective])
-    asked = Options(
-        **{k: tuple(v) if isinstance(v, list) else v for k, v in result.options.items()}
-    )
+    asked = replace(Options(**result.options), device=device_kinds(device), objectives=(objective,))
     rows = [_trial(model, replace(asked, method=method)) for method in chosen]
     for row in rows:
         if result.plan.optimal and row["value"] is not None:

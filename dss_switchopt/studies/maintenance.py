@@ -11,6 +11,7 @@ from dss_switchopt.model import Model
 from dss_switchopt.options import DEFAULT_DEVICES, METHODS, Options
 from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.reliability.zones import ABOVE, NODE
+from dss_switchopt.restoration.restorer import Transfer
 from dss_switchopt.results.result import Result
 from dss_switchopt.solvers.centrality import ranked_groups
 from dss_switchopt.studies.optimize import best_plan, proof, withdrawal_notes
@@ -108,7 +109,7 @@ def _job(study: Study, branch: int, added: Ints, removed: Ints) -> dict[str, Any
     zones = study.evaluator.without(removed).zones(added)
     zone = zones.of_nodes(tree.end)[tree.branch_node[branch]]
     top = int(zones.table[zone, NODE])
-    transfers = ()
+    transfers: tuple[Transfer, ...] = ()
     if study.uses_ties:
         only = np.arange(len(zones.table)) == zone
         transfers = restorer.verify(zones, only)[0].get(top, ())

@@ -1,0 +1,1 @@
+"""What the tests share. The reference calculations import nothing from the product."""
