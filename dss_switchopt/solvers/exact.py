@@ -8,7 +8,6 @@ Otherwise the sweep is repeated with a lower margin, and at last with none.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from dss_switchopt import devices
 from dss_switchopt.arrays import Floats, Ints
 from dss_switchopt.reliability.terms import WEIGHT
 from dss_switchopt.solvers import envelope, watch
+from dss_switchopt.solvers.bounds import Bounds
 from dss_switchopt.solvers.contexts import Contexts
 from dss_switchopt.solvers.contraction import Screening, contract, nearest_device
 from dss_switchopt.solvers.dominance import MARKS
@@ -25,6 +25,7 @@ from dss_switchopt.solvers.problem import TOLERANCE, Problem, SimpleTree, SiteTr
 from dss_switchopt.solvers.trace import COUNT, new_links, unfold
 
 _ATTEMPTS = 4
+_ROUGHNESS = 0.3
 # Below this many sites times devices, an envelope sweep ends before anyone could interrupt it.
 _BRIEF_SWEEP = 5_000_000
 # With a free count, the curve is also worked out if the plan is no longer than this.
@@ -47,7 +48,8 @@ def solve(problem: Problem) -> Solution:
     plans: list[Ints] = []
     share = 1.0
     for margin, needs_proof in _margins(problem, screening, budget):
-        margin = margin * share - (_dearest(screening.tree) if needs_proof else 0.0)
+        if needs_proof:
+            margin = margin * share - _dearest(screening.tree)
         outcome = _sweep(problem, screening, margin, (budget, 1))
         if outcome.stopped_by:
             return Solution(plans + outcome.plans, False, stopped_by=outcome.stopped_by)
@@ -67,9 +69,10 @@ def uses_envelopes(tree: SiteTree) -> bool:
     return isinstance(simple, SimpleTree) and one_of_each and simple.never_hurts
 
 
-@lru_cache(maxsize=1)
 def _screening(tree: SiteTree) -> Screening:
-    return Screening(tree)
+    screening: Screening = tree.memo.get(Screening) or Screening(tree)
+    tree.memo[Screening] = screening
+    return screening
 
 
 def _dearest(tree: SiteTree) -> Floats:
@@ -113,20 +116,33 @@ def _sweep(
     counts: tuple[int, int],
     slack: float = np.inf,
 ) -> _Outcome:
-    whole = screening.tree
+    whole, budget = screening.tree, counts[0]
     by_envelopes = uses_envelopes(whole)
     tree = contract(whole, screening.useful(margin, problem.exactly and not by_envelopes))
     tolerance = TOLERANCE * whole.scale
     stop = watch.new_flag()
+
+    def outcome(table: Floats, links: Ints, column: int, exact: bool) -> _Outcome:
+        plans = unfold(table, links, tree.node, budget if counts[1] else len(tree.node))
+        values = table[:, column : column + len(margin)]
+        return _Outcome(plans, table[:, COUNT], values, None if exact else watch.REASONS[stop[0]])
+
+    def by_labels(equal_within: Floats, bounds: Bounds | None = None) -> _Outcome:
+        sweep = Sweep(tree, Contexts(tree, margin, slack, equal_within), counts, stop, bounds)
+        table = watch.watched(sweep.run, stop, problem.deadline)
+        return outcome(table, sweep.links, MARKS, sweep.exact)
+
     if by_envelopes:
         table, links = _sweep_envelopes(problem, tree, (margin[0], tolerance[0]), counts, stop)
-        values, exact = table[:, envelope.COST, None], not stop[0]
-    else:
-        sweep = Sweep(tree, Contexts(tree, margin, slack, tolerance), counts, stop)
-        table = watch.watched(sweep.run, stop, problem.deadline)
-        values, links, exact = table[:, MARKS : MARKS + len(margin)], sweep.links, sweep.exact
-    plans = unfold(table, links, tree.node, counts[0] if counts[1] else len(tree.node))
-    return _Outcome(plans, table[:, COUNT], values, None if exact else watch.REASONS[stop[0]])
+        return outcome(table, links, envelope.COST, not stop[0])
+    if not Bounds.would_pay(tree, budget):
+        return by_labels(tolerance)
+    # A sweep that takes near values for equal is quick, and finds plans close to the fronts.
+    rough = by_labels(tolerance + screening.best_saving * (_ROUGHNESS / budget**2))
+    if rough.stopped_by:
+        return rough
+    found = by_labels(tolerance, Bounds(tree, budget, tolerance, rough.counts, rough.values))
+    return found._replace(plans=found.plans + rough.plans) if found.stopped_by else found
 
 
 def _sweep_envelopes(

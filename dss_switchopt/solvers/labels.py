@@ -10,6 +10,7 @@ from dss_switchopt.arrays import Floats, Ints
 from dss_switchopt.reliability.terms import TRIP, WEIGHT
 from dss_switchopt.reliability.zones import NO_REACH
 from dss_switchopt.solvers import dominance, watch
+from dss_switchopt.solvers.bounds import Bounds
 from dss_switchopt.solvers.contexts import Contexts
 from dss_switchopt.solvers.dominance import MARKS, RESTORED
 from dss_switchopt.solvers.label_sets import close_zone, combine, sieve
@@ -38,8 +39,15 @@ class _Table(NamedTuple):
 class Sweep:
     """One pass over a tree. `counts` is (budget, 1), or (0, 0) to leave the count free."""
 
-    def __init__(self, tree: SiteTree, contexts: Contexts, counts: tuple[int, int], stop: Ints):
-        self.tree, self.contexts, self.stop = tree, contexts, stop
+    def __init__(
+        self,
+        tree: SiteTree,
+        contexts: Contexts,
+        counts: tuple[int, int],
+        stop: Ints,
+        bounds: Bounds | None = None,
+    ):
+        self.tree, self.contexts, self.stop, self.bounds = tree, contexts, stop, bounds
         self.budget, self.count_step = counts
         self.objectives = tree.terms.shape[1]
         self.blocks_at = MARKS + 2 * self.objectives
@@ -154,6 +162,8 @@ class Sweep:
             labels = sieve(labels, fresh, context, thorough, self.flag)
         if thorough and not kinds:
             labels = sieve(labels, labels[:0], context, True, self.flag)
+        if self.bounds and not self.flag[0]:
+            labels = self.bounds.survivors(node, labels)
         labels = self._linked(labels, context)
         return _Table(labels, above, inside, len(labels) if thorough else table.sifted)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,11 @@ class SiteTree:
     reach: Ints
     allowed: Ints
     prices: Floats
+
+    @cached_property
+    def memo(self) -> dict[type, Any]:
+        """What solvers have worked out about this tree, kept for the next question."""
+        return {}
 
     @cached_property
     def kinds(self) -> list[int]:

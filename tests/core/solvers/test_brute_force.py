@@ -3,6 +3,7 @@
 import pytest
 
 from dss_switchopt import InfeasibleError, evaluate, optimize, pareto
+from dss_switchopt.solvers import bounds
 
 from support.naive import INDEX, as_sites, front_of, rounded
 from support.tables import load_text, random_case
@@ -92,8 +93,12 @@ def test_prices_decide_count_and_kind(tmp_path, batch):
         assert (plan.indices.cost_per_year, plan.optimal) == (near(cheapest), True), seed
 
 
-@pytest.mark.parametrize("batch", range(4))
-def test_fronts_are_complete(tmp_path, batch):
+@pytest.mark.parametrize("batch", range(6))
+def test_fronts_are_complete(tmp_path, monkeypatch, batch):
+    if batch % 2:
+        # Feeders this small are not bounded otherwise.
+        for threshold in ("_LEAST_BUDGET", "_LEAST_SITES", "_LEAST_LABELS"):
+            monkeypatch.setattr(bounds, threshold, 1)
     for seed in seeds(batch):
         draw, model, naive = random_case(tmp_path, 3000 + seed)
         objectives = draw.sample(list(INDEX), draw.randint(2, 4))
@@ -142,6 +147,21 @@ def test_larger_feeders_against_the_exhaustive_method(tmp_path, batch):
         question = 5, draw.choice(KINDS), draw.choice(list(INDEX)), draw.choice(RESTORATIONS)
         tried = optimize(model, *question, method="exhaustive")
         assert optimize(model, *question).curve.value.tolist() == near(tried.curve.value.tolist())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_bounds_lose_no_plan_of_a_long_front(tmp_path, monkeypatch, seed):
+    _, model, _ = random_case(tmp_path, 6000 + seed, (70, 90), (0, 0), existing=0.03)
+
+    def fronts():
+        result = pareto(model, 14, "fuse", "ens,saidi,saifi", "none", exactly=seed == 0)
+        return [[rounded(plan.indices[:5]) for plan in front.plans] for front in result.fronts]
+
+    monkeypatch.setattr(bounds, "_LEAST_LABELS", 1)
+    bounded = fronts()
+    monkeypatch.setattr(bounds, "_LEAST_BUDGET", 99)
+    assert bounded == fronts()
+    assert len(bounded[-1]) > 3
 
 
 def test_a_ceiling_whose_optimum_no_weighted_sum_finds(tmp_path):
