@@ -1,11 +1,21 @@
 """The decorators that compile kernels with numba."""
 
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _sources_checksum() -> int:
+    core = Path(__file__).parent
+    files = [*core.glob("solvers/*.py"), *core.glob("reliability/*.py"), core / "devices.py"]
+    return zlib.crc32(b"".join(file.read_bytes() for file in sorted(files) if file.exists()))
 
 
 def _compiled(function: Function, **options: Any) -> Function:
@@ -20,6 +30,8 @@ def _compiled(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
+    # numba's cache would miss a change to the steps and constants in other files.
+    function.__qualname__ += f"_{_sources_checksum():08x}"
     try:
         return _compiled(function, nogil=True, cache=True)
     except RuntimeError:

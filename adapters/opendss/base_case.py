@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from dss_switchopt import devices
-from dss_switchopt.adapters.opendss.circuit import Circuit, Control, each, protective
+from dss_switchopt.adapters.opendss.circuit import Circuit, Control, each
 from dss_switchopt.adapters.opendss.script import Command
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.errors import InputError, counted, some
@@ -88,7 +88,7 @@ class BaseCase:
         return [Command(f"Disable {quoted(name)}") for name in faults]
 
     def _without_trips(self, moved: list[Control]) -> list[Command]:
-        tripped = protective(moved)
+        tripped = self.circuit.tripped_among(moved)
         if tripped and all(control.name in self.disarmed for control in tripped):
             raise InputError(
                 f"{tripped[0].name} opens {tripped[0].element} in a normal power flow. "

@@ -11,6 +11,7 @@ from dss_switchopt.adapters.opendss.script import Command
 from dss_switchopt.errors import InputError
 
 _CONTROL_LOOP_ERROR = 485
+_OPEN = 1
 
 
 class Control(NamedTuple):
@@ -125,10 +126,19 @@ class Circuit:
     def trips(self) -> tuple[str, ...]:
         """Solve, and return the protective devices that open."""
         moved = self.moved_by(lambda: self.command("Solve"))
-        return tuple(control.name for control in protective(moved))
+        return tuple(control.name for control in self.tripped_among(moved))
 
-
-def protective(moved: list[Control]) -> list[Control]:
-    """Return the protective devices among those that moved, unless a switch moved them."""
-    switched = {(c.element, c.terminal) for c in moved if c.kind == devices.SWITCH}
-    return [c for c in moved if (c.element, c.terminal) not in switched]
+    def tripped_among(self, moved: list[Control]) -> list[Control]:
+        """Return the protective devices that opened, unless a SwtControl was told to open there."""
+        switched = set()
+        for control in (control for control in moved if control.kind == devices.SWITCH):
+            self.dss.SwtControls.Name(control.name.partition(".")[2])
+            if self.dss.SwtControls.State() == _OPEN:
+                switched.add((control.element, control.terminal))
+        return [
+            control
+            for control in moved
+            if control.kind != devices.SWITCH
+            and (control.element, control.terminal) not in switched
+            and self.open_phases(control.element, control.terminal)
+        ]

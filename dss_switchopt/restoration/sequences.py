@@ -72,14 +72,21 @@ class Sequences:
             if failure:
                 refused.append(((*failure.alongside, whole), failure.verdict))
             elif screened.stop:
-                # The screen solved a smaller transfer, so its figures are not this one's.
-                reason = screened.stop.reason
-                if screened.stop.min_voltage_pu is not None:
-                    kw = self.feeder.kw_below[path[screened.carried]]
-                    reason = f"{reason} with only {kw:,.0f} kW transferred"
-                refused.append(((whole,), Verdict(False, screened.stop.limit, reason)))
+                refused.append(((whole,), self._why_not(top, whole, screened.stop)))
             self.overstrained |= bool(failure) or not screened.by_phases
         return refused
+
+    def _why_not(self, top: int, transfer: Transfer, stop: Verdict) -> Verdict:
+        """Return the verdict on a transfer that goes beyond where its tie's screen stopped."""
+        if stop.min_voltage_pu is None:
+            return stop
+        verdict = self.restorer.verdict(top, (transfer,))
+        if verdict.limit:
+            return verdict
+        restorer = self.restorer
+        site = restorer.ends[transfer.end].path[restorer.screened[transfer.end].carried]
+        reason = f"{stop.reason} in the screen, with {self.feeder.kw_below[site]:,.0f} kW moved"
+        return Verdict(False, stop.limit, reason)
 
     def _row(self, zone: int, transfers: tuple[Transfer, ...], verdict: Verdict) -> dict[str, Any]:
         tree, table = self.tree, self.zones.table

@@ -65,6 +65,9 @@ class Screening:
         ties_before = np.concatenate([[0], (tree.reach != NO_REACH).cumsum()])
         self.plain = (ties_before[tree.end] == ties_before[:-1]) & tree.never_hurts
         same = (weight == weight[tree.parent]).all(axis=1) & self.plain[tree.parent]
+        if ties_before[-1] and (terms[:, :, RELIEF] > terms[:, :, WAIT]).any():
+            # Where a tie is quicker than switching upstream, a fault may be better left outside.
+            same[:] = False
         self.unrivalled = tree.allowed & ~np.where(same, tree.allowed[tree.parent], 0)
         self.isolating = open_sums(tree, terms[:, :, WAIT], tree.fixed > 0) * (
             weight[nearest_device(tree, SWITCH)] - weight

@@ -3,8 +3,6 @@
 A partial plan of a subtree is a line ``cost + outage * x``. `outage` is not yet behind a
 device, and `x` is the weight at the nearest device above. For each count, only the lines on
 the lower envelope over the possible `x` can be part of an optimum.
-
-A table holds the lines sorted by count, and within a count from low `x` to high.
 """
 
 import numpy as np
@@ -13,86 +11,23 @@ from dss_switchopt.arrays import Floats, Ints
 from dss_switchopt.devices import KINDS
 from dss_switchopt.jit import kernel, leaf, step
 from dss_switchopt.reliability.terms import TRIP, WEIGHT
-from dss_switchopt.solvers.trace import COUNT, SECOND_TRACE, TRACE, link_traces
-
-COST, OUTAGE, FROM_X = 3, 4, 5
-WIDTH = 6
-# The entries of `bounds`: the range of x, and what one device must at least save.
-LOW, HIGH, MARGIN, TOLERANCE = range(4)
-
-
-@leaf
-def _value(lines: Floats, row: int, x: float) -> float:
-    value: float = lines[row, COST] + lines[row, OUTAGE] * x
-    return value
-
-
-@leaf
-def _copy_line(source: Floats, row: int, target: Floats, place: int) -> None:
-    for column in range(WIDTH):
-        target[place, column] = source[row, column]
-
-
-@leaf
-def _insert(
-    lines: Floats, first: int, end: int, line: tuple[float, float, float, float], bounds: Floats
-) -> int:
-    """Add (cost, outage, traces) to the envelope `lines[first:end]`. Return its new end."""
-    cost, outage, trace, second_trace = line
-    right = end
-    while right > first and lines[right - 1, OUTAGE] <= outage:
-        right -= 1
-    if end > first:
-        # The line comes nearest to the envelope where the envelope's slope passes its own.
-        x = bounds[HIGH] if right == end else lines[right, FROM_X]
-        if cost + outage * x >= _value(lines, min(right, end - 1), x) - bounds[TOLERANCE]:
-            return end
-    place = right
-    while place > first:
-        x = lines[place - 1, FROM_X]
-        if cost + outage * x > _value(lines, place - 1, x) + bounds[TOLERANCE]:
-            break
-        place -= 1
-    while right < end:
-        x = bounds[HIGH] if right == end - 1 else lines[right + 1, FROM_X]
-        if cost + outage * x > _value(lines, right, x) + bounds[TOLERANCE]:
-            break
-        right += 1
-    shift = place + 1 - right
-    for moved in range(end - right if shift else 0):
-        row = end - 1 - moved if shift > 0 else right + moved
-        _copy_line(lines, row, lines, row + shift)
-    lines[place, COST], lines[place, OUTAGE] = cost, outage
-    lines[place, TRACE], lines[place, SECOND_TRACE] = trace, second_trace
-    for row in range(place, min(place + 2, end + shift)):
-        x = bounds[LOW]
-        if row > first:
-            rise = lines[row, COST] - lines[row - 1, COST]
-            x = rise / (lines[row - 1, OUTAGE] - lines[row, OUTAGE])
-        lines[row, FROM_X] = min(max(x, bounds[LOW]), bounds[HIGH])
-    return end + shift
-
-
-@leaf
-def _finish_count(lines: Floats, first: int, end: int, count: int, bounds: Floats) -> int:
-    """Drop the lines whose further devices save less than the margin. Return the new end."""
-    fewer = lines[first - 1, COUNT] if first else 0.0
-    least = (count - fewer) * bounds[MARGIN] + bounds[TOLERANCE]
-    kept = first
-    for row in range(first, end):
-        at_low = _value(lines, row, bounds[LOW]) + least
-        at_high = _value(lines, row, bounds[HIGH]) + least
-        rival = first - 1
-        while rival >= 0 and lines[rival, COUNT] == fewer:
-            beaten = _value(lines, rival, bounds[HIGH]) <= at_high
-            if beaten and _value(lines, rival, bounds[LOW]) <= at_low:
-                break
-            rival -= 1
-        else:
-            lines[row, COUNT] = count
-            _copy_line(lines, row, lines, kept)
-            kept += 1
-    return kept
+from dss_switchopt.solvers.envelope_chains import chain_length, climb_chain
+from dss_switchopt.solvers.envelope_lines import (
+    COST,
+    FROM_X,
+    HIGH,
+    LOW,
+    OUTAGE,
+    TOLERANCE,
+    WIDTH,
+    copy_line,
+    doubled,
+    finish_count,
+    insert,
+    value_at,
+)
+from dss_switchopt.solvers.trace import COUNT, TRACE, link_traces
+from dss_switchopt.solvers.watch import OUT_OF_MEMORY
 
 
 @leaf
@@ -111,16 +46,16 @@ def _offer_site(
         first = end
         while plain < len(table) and table[plain, COUNT] == count:
             line = (table[plain, COST], table[plain, OUTAGE], table[plain, TRACE], 0.0)
-            end = _insert(lines, first, end, line, bounds)
+            end = insert(lines, first, end, line, bounds)
             plain += 1
         best, trace = np.inf, 0.0
         while closed < len(table) and table[closed, COUNT] == count - count_step:
-            if _value(table, closed, weight) < best - bounds[TOLERANCE]:
-                best, trace = _value(table, closed, weight), table[closed, TRACE]
+            if value_at(table, closed, weight) < best - bounds[TOLERANCE]:
+                best, trace = value_at(table, closed, weight), table[closed, TRACE]
             closed += 1
         if best < np.inf:
-            end = _insert(lines, first, end, (best + price, 0.0, float(-code), trace), bounds)
-        end = _finish_count(lines, first, end, count, bounds)
+            end = insert(lines, first, end, (best + price, 0.0, float(-code), trace), bounds)
+        end = finish_count(lines, first, end, count, bounds)
     return end
 
 
@@ -129,12 +64,12 @@ def _close(table: Floats, weight: float, tolerance: float) -> int:
     """Put the open outage behind a fixed device, in place. One line a count remains."""
     end = 0
     for row in range(len(table)):
-        table[row, COST], table[row, OUTAGE] = _value(table, row, weight), 0.0
+        table[row, COST], table[row, OUTAGE] = value_at(table, row, weight), 0.0
         if end == 0 or table[end - 1, COUNT] != table[row, COUNT]:
             end += 1
         elif table[row, COST] >= table[end - 1, COST] - tolerance:
             continue
-        _copy_line(table, row, table, end - 1)
+        copy_line(table, row, table, end - 1)
     return end
 
 
@@ -162,7 +97,7 @@ def _insert_sum(
     i = j = 0
     while True:
         cost, outage = one[i, COST] + other[j, COST], one[i, OUTAGE] + other[j, OUTAGE]
-        end = _insert(lines, first, end, (cost, outage, one[i, TRACE], other[j, TRACE]), bounds)
+        end = insert(lines, first, end, (cost, outage, one[i, TRACE], other[j, TRACE]), bounds)
         if i + 1 < len(one) and (j + 1 == len(other) or one[i + 1, FROM_X] < other[j + 1, FROM_X]):
             i += 1
         elif j + 1 < len(other):
@@ -184,19 +119,11 @@ def _merge(one: Floats, other: Floats, budget: int, bounds: Floats, starts: Ints
             mine = one[starts[0, share] : starts[0, share + 1]]
             theirs = other[starts[1, count - share] : starts[1, count - share + 1]]
             if end + widest > len(lines):
-                lines = _doubled(lines)
+                lines = doubled(lines)
             if len(mine) and len(theirs):
                 end = _insert_sum(mine, theirs, lines, first, end, bounds)
-        end = _finish_count(lines, first, end, count, bounds)
+        end = finish_count(lines, first, end, count, bounds)
     return lines[:end]
-
-
-@step
-def _doubled(lines: Floats) -> Floats:
-    larger = np.empty((2 * len(lines), WIDTH))
-    for row in range(len(lines)):
-        _copy_line(lines, row, larger, row)
-    return larger
 
 
 @step
@@ -209,7 +136,7 @@ def _empty_plan() -> Floats:
 
 @kernel
 def solve_envelopes(
-    parent: Ints,
+    shape: tuple[Ints, Ints],
     terms: Floats,
     fixed: Ints,
     allowed: Ints,
@@ -218,22 +145,35 @@ def solve_envelopes(
     counts: tuple[int, int],
     bounds: Floats,
     links: Ints,
+    most_links: int,
     stop: Ints,
 ) -> tuple[Floats, Ints]:
     """Return the root's table and its links.
 
-    `device` is (kind, price). `counts` is (budget, 1), or (0, 0) to leave the count free.
-    Once `stop[0]` is set, the remaining sites are passed over.
+    `shape` is (parent, end). `device` is (kind, price). `counts` is (budget, 1), or (0, 0) to
+    leave the count free. Once `stop[0]` is set, the remaining sites are passed over.
     """
+    parent, end = shape
     starts = np.empty((2, counts[0] + 2), np.int64)
     # The tables of finished children, and the parents that they wait for.
     tables, owners = [_empty_plan()], [0]
-    for node in range(len(parent) - 1, 0, -1):
+    node = len(parent) - 1
+    while node > 0:
+        if links[0, 0] > most_links and not stop[0]:
+            stop[0] = OUT_OF_MEMORY
         if owners[-1] == node:
             owners.pop()
             table = tables.pop()
         else:
             table = _empty_plan()
+        length = 0 if stop[0] else chain_length(parent, end, fixed, allowed, node)
+        if length:
+            bounds[HIGH] = highest_x[node, 0]
+            table, links = climb_chain(table, terms, (node, length), device, counts, bounds, links)
+            node -= length
+            tables.append(table)
+            owners.append(node)
+            continue
         for row in range(len(table)):
             table[row, OUTAGE] += terms[node, 0, TRIP]
         weight = terms[node, 0, WEIGHT]
@@ -251,4 +191,5 @@ def solve_envelopes(
             links = link_traces(table, links)
         tables.append(table)
         owners.append(parent[node])
+        node -= 1
     return tables[0], links

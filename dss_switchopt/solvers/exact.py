@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dss_switchopt import devices
+from dss_switchopt import devices, limits
 from dss_switchopt.arrays import Floats, Ints
 from dss_switchopt.reliability.terms import WEIGHT
 from dss_switchopt.solvers import envelope, watch
@@ -20,6 +20,7 @@ from dss_switchopt.solvers.bounds import Bounds
 from dss_switchopt.solvers.contexts import Contexts
 from dss_switchopt.solvers.contraction import Screening, contract, nearest_device
 from dss_switchopt.solvers.dominance import MARKS
+from dss_switchopt.solvers.envelope_lines import COST
 from dss_switchopt.solvers.labels import Sweep
 from dss_switchopt.solvers.problem import TOLERANCE, Problem, SimpleTree, SiteTree, Solution
 from dss_switchopt.solvers.trace import COUNT, new_links, unfold
@@ -27,7 +28,8 @@ from dss_switchopt.solvers.trace import COUNT, new_links, unfold
 _ATTEMPTS = 4
 _ROUGHNESS = 0.3
 # Below this many sites times devices, an envelope sweep ends before anyone could interrupt it.
-_BRIEF_SWEEP = 5_000_000
+_BRIEF_SWEEP = 500_000
+_BYTES_A_LINK = 64  # With the room that their store needs to grow.
 # With a free count, the curve is also worked out if the plan is no longer than this.
 _LONGEST_FREE_CURVE = 40
 
@@ -134,7 +136,7 @@ def _sweep(
 
     if by_envelopes:
         table, links = _sweep_envelopes(problem, tree, (margin[0], tolerance[0]), counts, stop)
-        return outcome(table, links, envelope.COST, not stop[0])
+        return outcome(table, links, COST, not stop[0])
     if not Bounds.would_pay(tree, budget):
         return by_labels(tolerance)
     # A sweep that takes near values for equal is quick, and finds plans close to the fronts.
@@ -157,7 +159,7 @@ def _sweep_envelopes(
 
     def run() -> tuple[Floats, Ints]:
         return envelope.solve_envelopes(
-            tree.parent,
+            (tree.parent, tree.end),
             tree.terms,
             tree.fixed,
             tree.allowed,
@@ -166,10 +168,11 @@ def _sweep_envelopes(
             counts,
             np.array([0.0, 0.0, *margins]),
             new_links(),
+            limits.MAX_SOLVER_BYTES // _BYTES_A_LINK,
             stop,
         )
 
-    if len(tree.node) * (counts[0] + 1) < _BRIEF_SWEEP:
+    if len(tree.node) * max(counts[0], 20) < _BRIEF_SWEEP:
         return run()
     return watch.watched(run, stop, problem.deadline)
 

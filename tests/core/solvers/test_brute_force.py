@@ -164,6 +164,26 @@ def test_bounds_lose_no_plan_of_a_long_front(tmp_path, monkeypatch, seed):
     assert len(bounded[-1]) > 3
 
 
+def test_a_switch_can_do_harm_where_ties_are_quicker_than_upstream_switching(tmp_path):
+    model = load_text(
+        tmp_path,
+        """
+        name,from,to,faults_per_year,repair_hours,load_kw,from_device,normally_open
+        ,,S,,,,,
+        ,,N,,,,,
+        a,S,A,0,9,1000,switch,
+        b,S,B,1,9,0,,
+        c,B,C,0,9,10,,
+        t,A,N,,,,,yes
+        """,
+        {"study": {"upstream_switching_hours": 3, "tie_switching_hours": 0.5}},
+    )
+    # With b in a zone of its own, A would wait 3 h for the breaker and not 0.5 h for the tie.
+    plan = optimize(model, 3, "switch", exactly=True).plan
+    assert "switch:b@S" not in map(str, plan.placements)
+    assert plan.indices.ens_kwh == near(1000 * 0.5 + 10 * 9)
+
+
 def test_a_ceiling_whose_optimum_no_weighted_sum_finds(tmp_path):
     model = load_text(
         tmp_path,

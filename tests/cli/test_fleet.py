@@ -1,0 +1,119 @@
+import json
+import os
+import re
+from pathlib import Path
+
+import distributed
+import psutil
+import pytest
+
+from dss_switchopt import evaluate, optimize
+from dss_switchopt.adapters import load
+from dss_switchopt.cli.fleet import runners
+from dss_switchopt.feeders import synthetic_opendss, synthetic_table
+
+from support.engine import snapshot
+from support.naive import INDEX
+from support.processes import program, wait_for
+
+RESULTS = Path("switchopt-results")
+
+
+def write_tables(count):
+    """Write tables with names of their own, and all of them as one network too."""
+    rows = []
+    for seed in range(count):
+        text = synthetic_table(12 + 9 * seed, seed=seed, ties=seed % 2)
+        text = re.sub(r"\b(s|b|tie)(\d+)", rf"\1{seed}_\2", text)
+        Path(f"area{seed}").mkdir()
+        Path(f"area{seed}/feeder.csv").write_text(text)
+        rows += text.splitlines()[bool(rows) :]
+    Path("all.csv").write_text("\n".join(rows))
+
+
+def fleet(command, *arguments, status=0):
+    return json.loads(command("fleet", *arguments, "--json", status=status).stdout)
+
+
+@pytest.mark.parametrize(("objective", "count"), [("ens", 9), ("saidi", 7), ("cost", None)])
+def test_a_fleet_equals_its_feeders_as_one_network(command, objective, count):
+    write_tables(4)
+    budget = ["-n", count] * bool(count)
+    document = fleet(command, "*/feeder.csv", "--objective", objective, *budget, "-j", 1)
+    together = optimize(load("all.csv"), count, objective=objective)
+    key = INDEX[objective]
+    assert document["plan"]["indices"][key] == pytest.approx(getattr(together.plan.indices, key))
+    assert document["base"] == pytest.approx(together.base.to_dict())
+    assert len(document["plan"]["placements"]) == len(together.plan.placements) > 0
+    assert document["plan"]["optimal"]
+    for entry in document["models"]:
+        written = evaluate(load(RESULTS / entry["folder"] / "feeder.csv")).base
+        assert written.ens_kwh == pytest.approx(entry["plan"]["indices"]["ens_kwh"])
+
+
+def test_a_broken_model_stops_no_other_and_a_rerun_skips_the_unchanged(command):
+    write_tables(3)
+    Path("broken.dss").write_text("New Circuit.c\nNew Line.x nonsense=1")
+    arguments = "**/feeder.csv", "broken.dss", "-n", 6, "-j", 1
+    shown = command("fleet", *arguments, status=1)
+    assert "broken.dss was left out" in shown.stderr
+    assert re.search(
+        r"Where the money goes.*broken\.dss .* failed\n +Total +6 ", shown.stdout, re.S
+    )
+
+    def skipped():
+        return [entry.get("skipped") for entry in fleet(command, *arguments, status=1)["models"]]
+
+    written = [path.stat().st_ino for path in sorted(RESULTS.glob("*/*"))]
+    assert skipped() == [True, True, True, None]
+    assert [path.stat().st_ino for path in sorted(RESULTS.glob("*/*"))] == written
+    with Path("area1/feeder.csv").open("a") as file:
+        file.write("\n")
+    (RESULTS / "area2_feeder/feeder.csv").unlink()
+    assert skipped() == [True, False, False, None]
+    arguments += ("--ends", "start")
+    assert skipped() == [False, False, False, None]
+
+
+def test_nothing_to_study_is_bad_input(command):
+    assert "matches no file" in command("fleet", "*.dss", status=2).stderr
+    assert "gone.csv does not exist" in command("fleet", "gone.csv", status=2).stderr
+    assert not snapshot(Path())
+
+
+def test_a_job_that_kills_its_process_is_reported_and_the_pool_goes_on():
+    with runners.local_processes(1) as run:
+        assert "crashed its worker" in dict(run(os._exit, [3]))[0]["error"]
+        assert dict(run(abs, [-4, -5])) == {0: 4, 1: 5}
+
+
+def test_200_feeders_get_one_plan_locally_and_on_a_cluster_that_loses_a_worker(command):
+    for seed in range(200):
+        Path(f"f{seed:03}.dss").write_text(
+            synthetic_opendss(8 + seed % 20, seed=seed, ties=seed % 2)
+        )
+    local = fleet(command, "*.dss", "-n", 120, "-o", "local")
+    assert (len(local["plan"]["placements"]), local["plan"]["optimal"]) == (120, True)
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        arguments = ["*.dss", "-n", "120", "--scheduler", cluster.scheduler_address]
+        victim = psutil.Process(next(iter(client.run(os.getpid).values())))
+        process = psutil.Popen([program(), "fleet", *arguments, "-o", "cluster"])
+        wait_for(
+            lambda: (
+                sum(
+                    group.states["memory"] + group.states["forgotten"]
+                    for group in list(cluster.scheduler.task_groups.values())
+                )
+                >= 40
+            )
+        )
+        assert process.poll() is None
+        victim.kill()
+        assert process.wait(240) == 0
+    remote = json.loads(Path("cluster/result.json").read_text())
+    assert remote["plan"] == local["plan"]
+    assert [entry["files"] for entry in remote["models"]] == [e["files"] for e in local["models"]]

@@ -1,0 +1,120 @@
+"""Figures from the papers, and the reference answers that come with the public tables."""
+
+import json
+import statistics
+
+import numpy as np
+import pytest
+
+from dss_switchopt import evaluate, optimize, pareto
+from dss_switchopt.adapters import load
+
+from support.tables import load_text
+
+WITH_OPTIMA = ["poland-76", "poland-262", "ieee8500-2249", "ieee8500-3636", "bauru"]
+# Usberti, Cavellucci and Lyra, Table 4: the least ENS by number of switches.
+TABLE_4 = {
+    "reds-r3": {6: 2715.24, 13: 2269.21, 19: 2144.88, 26: 2089.06},
+    "reds-r4": {18: 2504.72, 37: 2361.50, 56: 2340.32, 75: 2340.32},
+    "reds-r7": {176: 307092.99, 352: 274693.02, 528: 268135.66, 704: 266547.33},
+}
+
+
+def table(data, name):
+    return load(data / "tables" / f"{name}.csv")
+
+
+def expected(data, name):
+    return json.loads((data / "tables/expected.json").read_text())[f"{name}.csv"]
+
+
+@pytest.mark.parametrize("name", [*WITH_OPTIMA, *TABLE_4])
+def test_optimal_ens_by_count(data, name):
+    model, known = table(data, name), expected(data, name)["ens_kwh"]
+    curve = optimize(model, max(map(int, known)), restoration="none").curve.value
+    assert {count: curve[int(count)] for count in known} == pytest.approx(known, abs=1e-3)
+    for count in ("1", "7", "15"):
+        plan = optimize(model, int(count), restoration="none").plan
+        assert (plan.indices.ens_kwh, plan.optimal) == (pytest.approx(known[count], abs=1e-3), True)
+
+
+@pytest.mark.parametrize("name", ["poland-262", "ieee8500-2249", "ieee8500-2249-mixed"])
+def test_reference_fronts(data, name):
+    known = expected(data, name)["pareto"]
+    objectives = [key.partition("_")[0] for key in known["objectives"]]
+    most = max(map(int, known["fronts"]))
+    fronts = pareto(table(data, name), most, objectives=objectives, restoration="none").fronts
+    assert [str(front.devices) for front in fronts] == list(known["fronts"])
+    for front, points in zip(fronts, known["fronts"].values(), strict=True):
+        found = [
+            [getattr(plan.indices, key) for key in known["objectives"]] for plan in front.plans
+        ]
+        np.testing.assert_allclose(sorted(found), sorted(points), rtol=1e-7)
+        assert front.complete
+
+
+def test_rbts_bus_5_as_it_stands(data):
+    base = evaluate(table(data, "rbts-bus5")).base
+    assert (base.saifi, base.saidi_hours) == pytest.approx((0.23248, 3.55118), abs=5e-6)
+    assert base.ens_kwh == pytest.approx(40119.36, abs=0.005)
+
+
+def test_rbts_bus_5_with_its_switches_relocated(data):
+    model = table(data, "rbts-bus5")
+    result = optimize(model, 13, "switch", relocate=True)
+    assert len(result.plan.removed) == 13
+    assert result.curve.value[[0, 4, 11, 13]].tolist() == pytest.approx(
+        [46078.33, 42081.34, 40084.94, 39746.89], abs=0.005
+    )
+    starts_only = optimize(model, 13, "switch", relocate=True, ends="start").plan
+    assert starts_only.indices.ens_kwh == pytest.approx(40119.36, abs=0.005)
+
+
+def test_the_small_example_of_usberti(tmp_path):
+    model = load_text(
+        tmp_path,
+        """
+        from,to,faults_per_year,repair_hours,load_kw
+        ,0,,,
+        0,1,0.2,4,0
+        1,2,0.1,4,0
+        2,3,0.3,4,0
+        3,4,0.2,4,0
+        1,5,0.2,2,5000
+        2,6,0.6,2,4000
+        3,7,0.4,2,3000
+        4,8,0.2,2,2000
+        """,
+    )
+    laterals = ["fuse:1-5", "fuse:2-6", "fuse:3-7", "fuse:4-8"]
+    result = evaluate(model, laterals, restoration="none")
+    assert result.base.ens_kwh == pytest.approx(84_000)
+    assert result.plan.indices.ens_kwh == pytest.approx(54_800)
+
+
+@pytest.mark.parametrize("name", TABLE_4)
+def test_milp_proves_table_4(data, name):
+    model = table(data, name)
+    for count, ens_kwh in TABLE_4[name].items():
+        result = optimize(model, count, restoration="none", method="milp")
+        assert (result.plan.optimal, result.plan.gap) == (True, 0)
+        assert result.plan.indices.ens_kwh == pytest.approx(ens_kwh, abs=0.011)
+        assert result.to_dict()["search"]["bound"] == pytest.approx(ens_kwh, abs=0.011)
+
+
+def test_greedy_misses_the_optimum_as_galias_found(data):
+    model = table(data, "poland-76")
+    greedy, exact = (optimize(model, 4, restoration="none", method=m) for m in ("greedy", "exact"))
+    assert greedy.plan.indices.ens_kwh / greedy.base.ens_kwh == pytest.approx(0.3567, abs=5e-5)
+    assert exact.plan.indices.ens_kwh / exact.base.ens_kwh == pytest.approx(0.3439, abs=5e-5)
+    assert (greedy.plan.optimal, greedy.plan.gap) == (False, None)
+
+
+def test_genetic_algorithm_is_within_one_percent_on_rbts(data):
+    model = table(data, "rbts-bus5")
+    plans = [
+        optimize(model, 13, "switch", relocate=True, method="genetic", seed=seed).plan
+        for seed in range(10)
+    ]
+    assert 1 - 1e-6 <= statistics.mean(plan.indices.ens_kwh for plan in plans) / 39746.89 <= 1.01
+    assert not any(plan.optimal for plan in plans)
