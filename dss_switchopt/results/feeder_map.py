@@ -39,6 +39,7 @@ class FeederMap:
             marked = np.zeros(len(tree), bool)
             marked[np.argsort(-feeder.kw_below, kind="stable")[:_MOST_NODES]] = True
             marked[wanted // devices.KINDS] = True
+            marked[1:] |= (marked & tree.is_start)[:-1]  # A line needs its far bus.
             before = np.concatenate([[0], marked.cumsum()])
             self.drawn = before[tree.end] > before[:-1]
         xy, self.is_diagram = bus_positions(tree, self.drawn)

@@ -24,7 +24,7 @@ def write_tables(count):
     rows = []
     for seed in range(count):
         text = synthetic_table(12 + 9 * seed, seed=seed, ties=seed % 2)
-        text = re.sub(r"\b(s|b|tie)(\d+)", rf"\1{seed}_\2", text)
+        text = re.sub(r"\b(s|b|tie)(\d+)", rf"\g<1>{seed}_\2", text)
         Path(f"area{seed}").mkdir()
         Path(f"area{seed}/feeder.csv").write_text(text)
         rows += text.splitlines()[bool(rows) :]
