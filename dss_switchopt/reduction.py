@@ -103,9 +103,9 @@ def _graph(network: net.Network) -> _Graph:
     stubs = np.flatnonzero((open_ends == 1) & (branches.kind != net.SWITCH))
     names = network.buses.name + [branches.name[branch] for branch in stubs]
     vertex = np.empty(len(names), np.int64)
-    vertex[sorted(range(len(names)), key=lambda at: (names[at].lower(), names[at]))] = np.arange(
-        len(names)
-    )
+    by_name = sorted(range(len(names)), key=names.__getitem__)
+    by_name.sort(key=list(map(str.lower, names)).__getitem__)
+    vertex[by_name] = np.arange(len(names))
     ends = vertex[branches.bus]
     ends[stubs, branches.is_open[stubs].argmax(axis=1)] = vertex[bus_count:]
     closed = open_ends == 0

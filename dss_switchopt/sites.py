@@ -24,6 +24,8 @@ class Sites:
         self.feeder = feeder
         self.tree = feeder.tree
         self.warnings: list[str] = []
+        # The branches of our own plans, which spares a large feeder the index of all its names.
+        self._named: dict[str, int] = {}
         self.candidates = self._candidates()
         self.kept = self._matching("keep", feeder.rules.candidates.keep)
         self.forced = self.codes(map(Placement.parse, feeder.rules.candidates.force))
@@ -91,10 +93,12 @@ class Sites:
         """Return the placements that codes stand for."""
         nodes, kinds = np.divmod(codes, devices.KINDS)
         elements, buses = self.tree.network.branches.name, self.tree.network.buses.name
+        branches = self.tree.branch[nodes].tolist()
+        self._named.update({elements[branch]: branch for branch in branches})
         return tuple(
             Placement(elements[branch], buses[bus], devices.NAMES[kind])
             for branch, bus, kind in zip(
-                self.tree.branch[nodes].tolist(),
+                branches,
                 self.tree.bus[nodes].tolist(),
                 kinds.tolist(),
                 strict=True,
@@ -138,8 +142,10 @@ class Sites:
 
     def branch(self, element: str) -> int:
         """Return the studied branch of a name, which may lack its class or its letter case."""
-        rows = self._branch_by_name
-        found = rows.get(element, rows.get(element.strip().lower()))
+        found = self._named.get(element)
+        if found is None:
+            rows = self._branch_by_name
+            found = rows.get(element, rows.get(element.strip().lower()))
         if found is None:
             raise InputError(
                 f"The model has no line called '{element}'."

@@ -9,7 +9,7 @@ from dss_switchopt.adapters.table.galias import read_galias
 from dss_switchopt.adapters.table.reader import FeederTable, read_table
 from dss_switchopt.arrays import Floats
 from dss_switchopt.errors import some
-from dss_switchopt.files.sheet import format_sheet
+from dss_switchopt.files.sheet_writer import format_sheet
 from dss_switchopt.model import Model
 from dss_switchopt.plan import Plan
 from dss_switchopt.rules import Rules

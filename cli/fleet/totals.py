@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dss_switchopt.cli.fleet.jobs import Answer
-from dss_switchopt.files.sheet import format_sheet
+from dss_switchopt.files.sheet_writer import format_sheet
 from dss_switchopt.options import INDEX_OF_OBJECTIVE
 from dss_switchopt.plan import indices_of
 from dss_switchopt.results import wording

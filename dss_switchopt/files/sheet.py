@@ -16,11 +16,11 @@ from dss_switchopt import limits
 from dss_switchopt.arrays import Floats
 from dss_switchopt.errors import InputError, some
 from dss_switchopt.files.numbers import decimal_mark, parse_number
+from dss_switchopt.files.sheet_writer import without_guard
 from dss_switchopt.files.text import read_text
 
 _SEPARATORS = ",;\t|"
 _TITLE_ROWS = 50
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _YES = {"yes", "y", "true", "t", "1", "1.0", "1,0", "x", "open", "wahr", "vrai", "ja"}
 _NO = {"", "no", "n", "false", "f", "0", "0.0", "0,0", "closed", "falsch", "faux", "nein"}
 
@@ -103,19 +103,20 @@ def read_sheet(
     """Read a CSV file whose header has the `required` columns among `texts` and `numeric`."""
     notes: list[str] = []
     text = read_text(path, notes)
+    if text.count("\n") > 2 * limits.MAX_BUSES:
+        raise InputError(f"{path} has over {2 * limits.MAX_BUSES:,} rows. Split it.")
     try:
-        separator, rows, header = _find_header(path, text, required)
+        separator, skipped, header = _find_header(path, text, required)
         names = _column_names(path, header, [*texts, *numeric], notes)
-        cells, lines = _read_body(path, rows, names)
+        cells, lines = _plain_body(text, separator, skipped, len(names)) or _read_body(
+            path, _numbered_rows(text, separator, skipped), names
+        )
     except csv.Error as error:
         raise InputError(f"{path} is not valid CSV: {error}. Check its quotes.") from None
-    columns = {
-        name: [cell.strip() for cell in cells[place :: len(names)]]
-        for place, name in enumerate(names)
-    }
+    columns = {name: cells[place :: len(names)] for place, name in enumerate(names)}
     for name in [name for name in columns if name not in numeric]:
         if "'" in "".join(columns[name]):
-            columns[name] = [_without_guard(cell) for cell in columns[name]]
+            columns[name] = [without_guard(cell) for cell in columns[name]]
     for name in [name for name in columns if name.startswith("\x00")]:
         filled = next((row for row, cell in enumerate(columns.pop(name)) if cell), None)
         # A first column without a header is the row index that pandas writes.
@@ -131,9 +132,7 @@ def _key(header: str) -> str:
     return re.sub(r"[\W_]+", "", header.lower())
 
 
-def _find_header(
-    path: Path, text: str, required: Sequence[str]
-) -> tuple[str, Iterator[tuple[int, list[str]]], list[str]]:
+def _find_header(path: Path, text: str, required: Sequence[str]) -> tuple[str, int, list[str]]:
     wanted = {_key(name) for name in required}
     start = text[:200_000]
     for separator in _SEPARATORS:
@@ -141,7 +140,7 @@ def _find_header(
         for skipped, line in enumerate(lines):
             header = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
             if wanted <= {_key(cell) for cell in header} and len(header) > 1:
-                return separator, _numbered_rows(text, separator, skipped + 1), header
+                return separator, skipped + 1, header
     raise InputError(
         f"{path} has no header row with the column{'s' * (len(required) > 1)} "
         f"{' and '.join(repr(name) for name in required)}. Add one above the data."
@@ -180,9 +179,22 @@ def _column_names(path: Path, header: list[str], known: list[str], notes: list[s
     return names
 
 
+def _plain_body(
+    text: str, separator: str, skipped: int, width: int
+) -> tuple[list[str], Sequence[int]] | None:
+    """Split at once a body as programs write it: full rows, with no quotes and no spaces."""
+    rows = text.rstrip("\n").split("\n")[skipped:]
+    body = separator.join(rows)
+    if '"' in body or len(body.split(maxsplit=1)) != 1 or body != body.strip():
+        return None
+    if separator * (width - 1) in rows or {row.count(separator) for row in rows} != {width - 1}:
+        return None
+    return body.split(separator), range(skipped + 1, skipped + 1 + len(rows))
+
+
 def _read_body(
     path: Path, rows: Iterator[tuple[int, list[str]]], names: list[str]
-) -> tuple[list[str], list[int]]:
+) -> tuple[list[str], Sequence[int]]:
     """Return all cells in one list, which for a million rows is far cheaper than a list each."""
     cells: list[str] = []
     lines: list[int] = []
@@ -199,37 +211,6 @@ def _read_body(
                     "Quote any cell that contains the separator, such as a decimal comma."
                 )
             row = (row + [""] * width)[:width]
-        cells += row
+        cells += map(str.strip, row)
         lines.append(number)
-        if len(lines) > 2 * limits.MAX_BUSES:
-            raise InputError(f"{path} has over {2 * limits.MAX_BUSES:,} rows. Split it.")
     return cells, lines
-
-
-def _without_guard(cell: str) -> str:
-    guarded = cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS)
-    return cell[1:] if guarded else cell
-
-
-def as_text(cell: str) -> str:
-    """Guard a name with an apostrophe if a spreadsheet would run it as a formula."""
-    return "'" + cell if cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
-
-
-def format_sheet(columns: dict[str, Sequence[str] | Floats]) -> str:
-    """Return CSV text. Lists are text, and arrays are numbers with NaN for an empty cell."""
-    cells = [
-        [_number_text(value) for value in column.tolist()]
-        if isinstance(column, np.ndarray)
-        else [as_text(cell) if cell else "" for cell in column]
-        for column in columns.values()
-    ]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([as_text(name) for name in columns])
-    writer.writerows(zip(*cells, strict=True))
-    return text.getvalue()
-
-
-def _number_text(value: float) -> str:
-    return "" if value != value else repr(value).removesuffix(".0")

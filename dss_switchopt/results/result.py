@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from dss_switchopt.files.output import write_files
-from dss_switchopt.files.sheet import format_sheet
+from dss_switchopt.files.sheet_writer import format_sheet
 from dss_switchopt.model import Resimulation
 from dss_switchopt.plan import Indices, Plan
 from dss_switchopt.results import wording
