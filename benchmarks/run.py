@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -193,13 +194,14 @@ FILE = click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path
 @click.option("--data", envvar="DSS_SWITCHOPT_DATA", required=True, type=FOLDER)
 @click.option("--peer", type=FILE, help="The binary of the peer's dp_faster_c++ program.")
 @click.option("--only", type=click.Choice(TABLES), multiple=True, help="Measure only this table.")
-def main(data: Path, peer: Path | None, only: tuple[str, ...]) -> None:
+@click.option("--rows", type=click.IntRange(1), default=99, help="Measure only the first rows.")
+def main(data: Path, peer: Path | None, only: tuple[str, ...], rows: int) -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(data, peer, Path(folder))
         for name in only or TABLES:
             print(f"\n## {name.replace('_', ' ').capitalize()}\n")
-            for place, row in enumerate(getattr(bench, name)()):
+            for place, row in enumerate(islice(getattr(bench, name)(), rows + 1)):
                 print(f"| {' | '.join(row)} |", flush=True)
                 if not place:
                     print("|---" * len(row) + "|")

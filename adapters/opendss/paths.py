@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from dss_switchopt.errors import InputError
@@ -19,7 +20,7 @@ def locate(written: str, folder: Path) -> Path | None:
     for part in path.parts[1:]:
         if not os.path.exists(found / part):
             try:
-                alike = sorted(n for n in os.listdir(found) if n.casefold() == part.casefold())
+                alike = sorted(n for n in os.listdir(found) if _folded(n) == _folded(part))
             except OSError:
                 return None
             if len(alike) > 1:
@@ -31,6 +32,10 @@ def locate(written: str, folder: Path) -> Path | None:
             part = alike[0]
         found /= part
     return found
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def missing(written: str, folder: Path) -> str:

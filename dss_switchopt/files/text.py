@@ -3,6 +3,7 @@
 import codecs
 import re
 import stat
+import unicodedata
 from pathlib import Path
 
 from dss_switchopt import limits
@@ -15,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 
 
@@ -32,20 +34,26 @@ def read_text(path: Path, notes: list[str] | None = None, max_bytes: int | None 
                 f"{path} starts as {encoding.upper()} but breaks off at byte {error.start:,}. "
                 "Save it again as UTF-8."
             ) from None
-        text = data.decode("cp1252", errors="replace")
+        text = _STRAY_BYTES.sub(_as_windows_text, data.decode(errors="surrogateescape"))
         if notes is not None:
             notes.append(
-                f"{path.name} is not UTF-8 and was read as Windows-1252. "
+                f"{path.name} has bytes that are not UTF-8, which were read as Windows-1252. "
                 "If names look wrong, save it as UTF-8."
             )
     # DOS ends a file with Ctrl-Z, and joined files keep their byte-order marks.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
+    # macOS may write an accent as a character of its own, and names must match between files.
+    text = unicodedata.normalize("NFC", text)
     if text.count("\x00") == 1:
         # Some exporters leave a string's terminator at the edge of a line.
         text = re.sub(r"(?<![^\s])\x00|\x00(?![^\s])", "", text)
     if "\x00" in text:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _as_windows_text(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _read_bytes(path: Path, max_bytes: int) -> bytes:

@@ -45,6 +45,8 @@ class Rules:
         path = Path(path)
         notes: list[str] = []
         content = _parse_toml(read_text(path, notes, limits.MAX_RULES_BYTES), path)
+        if not content:
+            notes.append(f"{path.name} holds no rules, so the defaults apply.")
         rules = cls()
         rules._adopt(content, str(path), path.parent)
         rules.files.insert(0, path.absolute())

@@ -53,7 +53,7 @@ class Bounds:
             depth[node] = 1 if fixed else depth[parent] + 1
         sites = _sites_below(tree)
         counts = np.minimum(sites, budget) + 1 + (sites >= _LEAST_SITES) * (budget + 1)
-        return int(counts @ depth) * tree.terms.shape[1] * 8 < limits.MAX_SOLVER_BYTES // 2
+        return int(counts @ depth * tree.terms.shape[1]) * 8 < limits.MAX_SOLVER_BYTES // 2
 
     def survivors(self, node: int, labels: Floats) -> Floats:
         """Return the labels of a node's subtree that may yet be part of a front."""

@@ -15,7 +15,7 @@ import pytest
 from dss_switchopt.feeders import synthetic_opendss
 
 from support.engine import snapshot
-from support.processes import is_gone, program, run, wait_for
+from support.processes import copy_of_the_project, is_gone, program, run, wait_for
 
 ROOT = Path(__file__).parents[2]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and pseudo-terminals")
@@ -68,8 +68,7 @@ def test_an_installed_copy_runs_from_any_directory(tmp_path, source):
     offline = ["--no-deps", "--no-index", "--no-build-isolation"]
     wanted = f"git+{ROOT.as_uri()}"
     if source == "wheel":
-        litter = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "switchopt-*")
-        shutil.copytree(ROOT, tmp_path / "source", ignore=litter)
+        copy_of_the_project(tmp_path / "source")
         subprocess.run([*pip, "wheel", *offline, "-w", tmp_path, tmp_path / "source"], check=True)
         (wanted,) = tmp_path.glob("*.whl")
     site = tmp_path / "site"

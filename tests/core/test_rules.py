@@ -1,4 +1,9 @@
+import contextlib
+import re
+
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from dss_switchopt import InputError, Rules, evaluate, optimize
 from dss_switchopt.adapters import load
@@ -108,6 +113,33 @@ def test_bad_rules_get_their_remedy(tmp_path, text, message):
     (tmp_path / "rules.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
         Rules.load(tmp_path / "rules.toml")
+
+
+def test_accents_match_however_each_file_writes_them(tmp_path):
+    rules = '[[load]]\nmatch = { name = "Mu\u0308hle" }\nload_factor = 0\n# '.encode() + b"\xb5"
+    (tmp_path / "rules.toml").write_bytes(rules)
+    model = load_text(tmp_path, CHAIN.replace(",C,", ",Mühle,"), tmp_path / "rules.toml")
+    assert ens_kwh(model) == pytest.approx(6 * 0.065 * 5 * 300)
+
+
+def test_an_empty_rules_file_gets_a_warning(tmp_path):
+    (tmp_path / "rules.toml").touch()
+    assert "holds no rules" in Rules.load(tmp_path / "rules.toml").warnings[0]
+
+
+KEYS = st.sampled_from(re.findall(r"[a-z_]{2,}(?= =|\]\]?\n)", template()))
+VALUES = st.recursive(
+    st.floats() | st.integers() | st.booleans() | st.text("ab*:@.", max_size=4),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(KEYS, inner, max_size=2),
+    max_leaves=4,
+)
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(["line", "load", "bus", "study", "cost", "candidates"]), KEYS, VALUES)
+def test_no_rule_ends_in_a_traceback(tmp_path, table, key, value):
+    with contextlib.suppress(InputError):
+        assert optimize(load_text(tmp_path, CHAIN, {table: {key: value}}), 1).to_json()
 
 
 def test_candidate_rules(tmp_path):

@@ -18,6 +18,12 @@ def run(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
 
 
+def copy_of_the_project(target):
+    """Building a package litters its source folder, so tests build from a copy."""
+    litter = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "switchopt-*")
+    return shutil.copytree(Path(__file__).parents[2], target, ignore=litter).absolute()
+
+
 def wait_for(condition, seconds=120):
     """Return the condition's first true value."""
     deadline = time.monotonic() + seconds
