@@ -105,7 +105,8 @@ def front_plans(document: Document, front: Mapping[str, Any]) -> Table:
 
 
 def restoration(document: Document) -> Table:
-    """Return the zones' switching, with the refused transfers first."""
+    """Return each zone's switching, then its refused transfers. Zones with more to say lead."""
+    notable = {row["zone"] for row in document["restoration"] if row["close"] or row["reason"]}
     rows = [
         [
             row["zone"],
@@ -115,12 +116,19 @@ def restoration(document: Document) -> Table:
             number(row["restored_customers"]),
             number(row["min_voltage_pu"], ".3f"),
             number(row["max_loading_percent"]),
-            "passes" if row["feasible"] else f"refused: {row['reason']}",
+            _verdict(row),
         ]
-        for row in sorted(document["restoration"], key=lambda r: (r["feasible"], not r["close"]))
+        for row in sorted(document["restoration"], key=lambda row: row["zone"] not in notable)
     ]
     header = ["Fault zone", "Switching", "kW upstream", "kW by tie", "Customers by tie"]
     return Table([*header, "Lowest pu", "Highest %", "Verdict"], rows, range(2, 7))
+
+
+def _verdict(row: Mapping[str, Any]) -> str:
+    if row["feasible"]:
+        return "passes"
+    outcome = f"{row['attempted_kw']:,.0f} kW refused" if row["close"] else "breaks a limit"
+    return f"{outcome}: {row['reason']}"
 
 
 def transfer_limits(document: Document) -> Table:
@@ -194,6 +202,14 @@ def checks(document: Document) -> list[str]:
     series = document["devices_in_series"]
     now = f", against {series['before']} now" if document["plan"] else ""
     notes.append(f"At most {counted(series['after'], 'protective device')} in series{now}.")
+    if strained := sum(not row["feasible"] and not row["close"] for row in rows):
+        notes.append(
+            f"Restoring upstream breaks a limit in {counted(strained, 'fault zone')}. The indices "
+            "count on it all the same."
+        )
     if not document["passed"]:
-        notes.append("A check FAILED.")
+        cause = "a voltage or a rating rules out some switching"
+        if document["command"] != "check":
+            cause = "the written model does not solve like the original"
+        notes.append(f"The check FAILED: {cause}.")
     return notes

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from dss_switchopt.results.result import Result
 
 _MOST_ROWS = 30
+_MOST_ZONE_ROWS = 300
 _FRONT_ROWS = 15
 _WIDEST = 100
 
@@ -94,14 +95,14 @@ def _print_restoration(document: Document) -> None:
     rows = tables.restoration(document).rows
     if rows:
         click.secho("\nRestoration by fault zone", bold=True)
-    for zone, steps, upstream, kw, customers, lowest, highest, verdict in rows[:_MOST_ROWS]:
+    for zone, steps, upstream, kw, customers, lowest, highest, verdict in rows[:_MOST_ZONE_ROWS]:
         print_text(f"{zone}: {verdict}", "  ", "      ", bold=verdict != "passes")
         print_text(steps, "      ", "      ")
         figures = f"{upstream} kW back upstream; {kw} kW and {customers} customers by tie"
         figures += f"; lowest {lowest} pu, highest loading {highest}%" * (lowest != "-")
         print_text(figures, "      ", "      ")
-    if len(rows) > _MOST_ROWS:
-        click.echo(f"  ... and {len(rows) - _MOST_ROWS:,} more in restoration.csv")
+    if len(rows) > _MOST_ZONE_ROWS:
+        click.echo(f"  ... and {len(rows) - _MOST_ZONE_ROWS:,} more in restoration.csv")
 
 
 def print_text(text: str, first: str = "", later: str = "", bold: bool = False) -> None:

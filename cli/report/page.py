@@ -170,7 +170,8 @@ def _restoration(document: Document) -> str:
         "Restoration",
         (f"<h3>What each tie can take over</h3>{limits}" if limits else "")
         + (f'<h3>Switching by fault zone</h3><div class="dense">{zones}</div>' if zones else ""),
-        "A fault zone is named by the device at its head. Only transfers that pass are credited.",
+        "A fault zone is named by the device at its head. Its first row is the switching that "
+        "is credited, and any further rows are transfers that were refused.",
     )
 
 

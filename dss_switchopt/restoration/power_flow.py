@@ -97,7 +97,7 @@ def judge(
         reason = f"{limit} has no supply on at least one phase"
     elif overloaded.any():
         at = (loading * overloaded).argmax()
-        limit, reason = branches[at], f"{branches[at]} is loaded to {loading[at]:.0f}%"
+        limit, reason = branches[at], f"{branches[at]} is loaded to {np.ceil(loading[at]):.0f}%"
     elif too_low.any():
         at = np.where(too_low, lowest, np.inf).argmin()
         limit, reason = loads[at], f"{loads[at]} falls to {lowest[at]:.3f} pu"
