@@ -1,6 +1,8 @@
 """The Python API around a result, saved documents, and the writing of files."""
 
+import csv
 import doctest
+import io
 import json
 import os
 import subprocess
@@ -8,11 +10,15 @@ import sys
 from importlib import import_module
 
 import networkx as nx
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import dss_switchopt
 from dss_switchopt import InputError, evaluate, optimize, pareto
 from dss_switchopt.files.output import write_files
+from dss_switchopt.files.sheet_writer import format_sheet, without_guard
 
 from support.engine import snapshot
 
@@ -106,6 +112,14 @@ def test_the_compromise_has_the_least_worst_regret(town):
 def test_a_plan_that_does_not_fit_is_refused(town, plan, message):
     with pytest.raises(InputError, match=message):
         evaluate(town, plan)
+
+
+@given(st.lists(st.text("a,;\"'=@- \n\t", max_size=5), min_size=1, max_size=4))
+def test_any_name_comes_back_from_a_csv_file_as_text(names):
+    text = format_sheet({"name": names, "kw": np.full(len(names), -1.5)})
+    _, *rows = csv.reader(io.StringIO(text))
+    assert [[without_guard(name), kw] for name, kw in rows] == [[name, "-1.5"] for name in names]
+    assert not any(name.startswith(("=", "@", "-", "\t")) for name, _ in rows)
 
 
 def test_a_failed_write_leaves_the_earlier_files_whole(tmp_path, monkeypatch):
