@@ -10,6 +10,10 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Beside the package and not in it: pip would leave the files behind, and the folder that holds
+# them would then hide a later editable install.
+CACHE_FOLDER = Path(__file__).parents[1] / "__pycache__" / "dss-switchopt"
+
 
 @cache
 def _sources_checksum() -> int:
@@ -32,11 +36,15 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     # numba's cache would miss a change to the steps and constants in other files.
     function.__qualname__ += f"_{_sources_checksum():08x}"
+    chosen_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = chosen_folder or str(CACHE_FOLDER)
     try:
         return _compiled(function, nogil=True, cache=True)
     except RuntimeError:
         # Neither the install folder nor the user's cache folder is writable.
         return _compiled(function, nogil=True)
+    finally:
+        numba.config.CACHE_DIR = chosen_folder
 
 
 def step(function: Function) -> Function:

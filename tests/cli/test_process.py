@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from dss_switchopt import jit, optimize
 from dss_switchopt.feeders import synthetic_opendss
 
 from support.engine import snapshot
@@ -26,6 +27,13 @@ def test_help_loads_no_numerical_library():
     imported = {line.split("|")[-1].strip() for line in shown.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"numpy", "numba", "pandas", "opendssdirect", "pandapower"}
+
+
+def test_kernels_are_cached_outside_the_package(town):
+    optimize(town, 1)
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR", jit.CACHE_FOLDER))
+    assert list(folder.rglob("*zone_table*.nbi"))
+    assert not list(Path(jit.__file__).parent.rglob("*.nbi"))
 
 
 @posix_only
@@ -74,7 +82,7 @@ def test_an_installed_copy_runs_from_any_directory(tmp_path, source):
     site = tmp_path / "site"
     subprocess.run([*pip, "install", *offline, "--target", site, wanted], check=True)
     # A file in place of each cache folder leaves numba nowhere to write, even for root.
-    for folder in [*site.rglob("__pycache__"), tmp_path / "home"]:
+    for folder in [*site.rglob("__pycache__"), site / "__pycache__", tmp_path / "home"]:
         shutil.rmtree(folder, ignore_errors=True)
         folder.touch()
     before = snapshot(site)
