@@ -10,7 +10,7 @@ import simbench
 from pandapower.control import DiscreteTapControl
 from pandapower.protection.protection_devices.fuse import Fuse
 
-from dss_switchopt import InputError, check, evaluate, optimize
+from dss_switchopt import InputError, evaluate, optimize
 from dss_switchopt.adapters import load
 
 from support.engine import SMALL, SMALL_ENS_KWH, SOLVE
@@ -69,7 +69,7 @@ def test_sample_nets_from_end_to_end(name):
         assert set(result.placements.change) == {"upgrade"}
         assert len(written.switch) == len(net.switch)
     if name == "oberrhein":
-        rows = check(model).restoration
+        rows = evaluate(model).restoration
         at_breakers = rows[(rows.device == "breaker") & (rows.attempted_kw > 0)]
         whole = at_breakers[at_breakers.attempted_kw > 0.9 * at_breakers.interrupted_kw]
         assert whole.zone.nunique() == 4

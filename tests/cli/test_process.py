@@ -88,6 +88,8 @@ def test_an_installed_copy_runs_from_any_directory(tmp_path, source):
     before = snapshot(site)
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     environment |= dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
+    # One compilation without a cache is enough.
+    environment["NUMBA_DISABLE_JIT"] = str(int(source == "git"))
     script = (
         "from dss_switchopt.cli import main; from dss_switchopt import feeders;"
         f"assert all(m.__file__.startswith({str(site)!r}) for m in (main, feeders)); main.main()"
