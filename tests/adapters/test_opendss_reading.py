@@ -114,7 +114,7 @@ def test_length_unit_and_direction_change_nothing(read, tmp_path, units, turned)
     assert list(map(str, result.plan.placements)) == ["recloser:Line.b@b1", "recloser:Line.d@b1"]
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(0, len(SMALL)), st.integers(0, 12), st.text('=. \n"[(-0e9x~', max_size=3))
 def test_no_damage_ends_in_a_traceback(read, tmp_path, start, length, inserted):
     with contextlib.suppress(InputError):

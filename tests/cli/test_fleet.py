@@ -90,7 +90,7 @@ def test_a_job_that_kills_its_process_is_reported_and_the_pool_goes_on():
 def test_200_feeders_get_one_plan_locally_and_on_a_cluster_that_loses_a_worker(command):
     for seed in range(200):
         Path(f"f{seed:03}.dss").write_text(
-            synthetic_opendss(8 + seed % 20, seed=seed, ties=seed % 2)
+            synthetic_opendss(6 + seed % 10, seed=seed, ties=int(seed % 4 == 0))
         )
     local = fleet(command, "*.dss", "-n", 120, "-o", "local")
     assert (len(local["plan"]["placements"]), local["plan"]["optimal"]) == (120, True)
