@@ -18,6 +18,8 @@ TRANSFORMER_ROLES = {
 # Sets of phases are bit masks: phase 1 is 1, phase 2 is 2, phase 3 is 4.
 ALL_PHASES = 7
 LOW_VOLTAGE_KV = 1.0
+# Overhead lines have about 10 nF/km, and cables over 100.
+CABLE_NF_PER_KM = 60.0
 
 # The model's own figures by their name in the rules, with NaN where it gives none.
 Figures = dict[str, Floats]

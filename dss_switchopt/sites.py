@@ -123,6 +123,11 @@ class Sites:
         self.check(added, removed)
         return added, removed
 
+    def changes(self, plan: Plan) -> tuple[Ints, Ints]:
+        """Return what `resolve` does, less the devices that are taken out and put back."""
+        added, removed = self.resolve(plan)
+        return np.setdiff1d(added, removed), np.setdiff1d(removed, added)
+
     def check(self, added: Ints, removed: Ints) -> None:
         """Refuse to remove a device that is not there, or to add one that is."""
         if len(removed):

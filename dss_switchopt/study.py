@@ -42,7 +42,7 @@ class Study:
         self.feeder, self.restorer, self.restoration = feeder, restorer, restoration
         self.measures = term.WORK_MEASURES if planned else OBJECTIVES
         self.terms = (term.work_terms if planned else term.fault_terms)(feeder, restoration)
-        self.relieved: Flags = np.abs(self.terms[:, :, term.RELIEF]).sum(axis=1) > 0
+        self.relieved: Flags = np.asarray(self.terms[:, :, term.RELIEF].any(axis=1))
         self.uses_ties = restoration == "full" and bool(feeder.tree.ties)
         self.is_verified = self.uses_ties and restorer.power_flow is not None
         self.evaluator = Evaluator(

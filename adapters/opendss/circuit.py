@@ -77,15 +77,11 @@ class Circuit:
         finite = bool(np.isfinite(self.dss.Circuit.AllBusVMag()).all())
         return bool(self.dss.Solution.Converged()) and self.controls_settled and finite
 
-    def names(self, kind: str, enabled_only: bool = True) -> list[str]:
-        """Return the full names of a class's elements."""
+    def names(self, kind: str) -> list[str]:
+        """Return the full names of a class's enabled elements."""
         dss = self.dss
         dss.Circuit.SetActiveClass(kind)
-        return [
-            dss.CktElement.Name()
-            for _ in each(dss.ActiveClass)
-            if not enabled_only or dss.CktElement.Enabled()
-        ]
+        return [dss.CktElement.Name() for _ in each(dss.ActiveClass) if dss.CktElement.Enabled()]
 
     def controls(self) -> list[Control]:
         """Return every device that opens a terminal."""

@@ -10,11 +10,10 @@ from dss_switchopt.adapters.opendss.circuit import Circuit
 from dss_switchopt.adapters.opendss.script import Command, by_subject
 from dss_switchopt.adapters.opendss.syntax import parameters
 from dss_switchopt.errors import counted, some
+from dss_switchopt.network import CABLE_NF_PER_KM
 from dss_switchopt.options import KM_PER_UNIT
 
 _UNITS = (None, "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
-# Overhead lines have about 10 nF/km, and cables over 100.
-_CABLE_NF_PER_KM = 60.0
 _BUILT_IN_NF = (2.8, 3.4)
 _SWITCH_NAME = re.compile(r"(^|[\W\d_])(sw|swt|switch|brk|bkr|breaker|disc|disconnect)([\W\d_]|$)")
 # The length that the engine gives a switch. Converters give it to lines that stand for one.
@@ -104,7 +103,7 @@ class Lines:
         own = max(capacitance_nf, default=0.0)
         if unit is None or round(own, 6) in _BUILT_IN_NF:
             return False
-        return own / KM_PER_UNIT[unit] > _CABLE_NF_PER_KM
+        return own / KM_PER_UNIT[unit] > CABLE_NF_PER_KM
 
     @cached_property
     def _has_line_types(self) -> bool:

@@ -77,7 +77,7 @@ class OpenDSSModel(Model):
         }
 
     def _device_commands(self, plan: Plan) -> list[str]:
-        codes = self.sites.resolve(plan)
+        codes = self.sites.changes(plan)
         return writer.device_commands(self._reading, self.feeder.tree, codes, self.peak_amps(plan))
 
     def files(self, plan: Plan) -> dict[str, str]:

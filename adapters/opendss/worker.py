@@ -56,10 +56,10 @@ class Service:
         return self._open(script, "the model", length_unit, rating)
 
     def _open(self, script: Script, label: str, length_unit: str | None, rating: str) -> Reading:
-        self.base = BaseCase(script.commands, label, self._report)
+        base = BaseCase(script.commands, label, self._report)
         self._report("reading the circuit")
-        reading = Reader(self.base, script, length_unit).read()
-        self.flow = Flow(self.base, reading, rating)
+        reading = Reader(base, script, length_unit).read()
+        self.flow = Flow(base, reading, rating)
         return reading
 
     def base_case(self) -> FlowState:

@@ -35,9 +35,8 @@ def device_commands(
 ) -> list[str]:
     """Return the commands that take out the removed devices and add the new ones."""
     added, removed = codes
-    stays = np.intersect1d(added, removed)
     commands = []
-    for node in (np.setdiff1d(removed, stays) // devices.KINDS).tolist():
+    for node in (removed // devices.KINDS).tolist():
         for branch, end in tree.terminals(node):
             wiring = reading.wiring[branch]
             is_switch = tree.network.branches.kind[branch] == net.SWITCH
@@ -47,7 +46,7 @@ def device_commands(
             commands += [f"Disable {quoted(control)}" for control in controls]
             commands += [f"Edit {quoted(wiring.element)} switch=no"] * int(is_switch)
     names = {kind: _free_names(kind, reading.control_names) for kind in range(1, devices.BREAKER)}
-    for code in np.setdiff1d(added, stays).tolist():
+    for code in added.tolist():
         node, kind = divmod(code, devices.KINDS)
         for branch, end in tree.terminals(node):
             wiring = reading.wiring[branch]

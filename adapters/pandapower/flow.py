@@ -56,15 +56,13 @@ class Flow:
     def switched(self, switching: Switching) -> FlowState:
         grid, branches = self.grid, [*(branch for branch, _ in switching.open), *switching.close]
         touched = {"switch", *(self.wiring[branch].table for branch in branches)}
-        for name in touched:
-            grid[name] = self.reader.grid[name].copy()
-        for branch, end in switching.open:
-            self._open(branch, end)
-        for table, row, switches in (self.wiring[branch] for branch in switching.close):
-            grid.switch.loc[switches[0] + switches[1], "closed"] = True
-            if table != "switch":
-                grid[table].loc[row, "in_service"] = True
         try:
+            for branch, end in switching.open:
+                self._open(branch, end)
+            for table, row, switches in (self.wiring[branch] for branch in switching.close):
+                grid.switch.loc[switches[0] + switches[1], "closed"] = True
+                if table != "switch":
+                    grid[table].loc[row, "in_service"] = True
             return self._solved()
         finally:
             for name in touched:

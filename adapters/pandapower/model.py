@@ -34,7 +34,7 @@ class PandapowerModel(Model):
 
     def with_plan(self, plan: Plan) -> Any:
         """Return a new net with the plan's devices."""
-        codes = self.sites.resolve(plan)
+        codes = self.sites.changes(plan)
         return writer.net_with_devices(self._reader, self.feeder, codes, self.peak_amps(plan))
 
     def files(self, plan: Plan) -> dict[str, str]:

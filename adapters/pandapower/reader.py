@@ -24,8 +24,6 @@ _KIND_BY_TYPE = {
     "fuse": devices.FUSE,
     PLAIN_LINK: devices.NONE,
 }
-_CABLE_NF_PER_KM = 60.0
-_LOAD_FIGURES = ("customers", "cost_per_kwh", "load_factor")
 _POWER_COLUMNS = {
     "load": ("p_mw",),
     "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw"),
@@ -109,7 +107,7 @@ class Reader:
             own.lower() or known.get(code, {}).get("type")
             for own, code in zip(table.texts("type"), codes, strict=True)
         ]
-        looks_cable = (table.numbers("c_nf_per_km") > _CABLE_NF_PER_KM).tolist()
+        looks_cable = (table.numbers("c_nf_per_km") > net.CABLE_NF_PER_KM).tolist()
         self._add_rows(
             table,
             ("from_bus", "to_bus"),
@@ -208,7 +206,7 @@ class Reader:
         names = [name for table in tables for name in table.names]
         figures = {
             key: np.concatenate([table.numbers(key) for table in tables])[on]
-            for key in _LOAD_FIGURES
+            for key in schema.LOAD_FIGURES
         }
         if unbalanced := int(tables[1].flags("in_service").sum()):
             self.warnings.append(

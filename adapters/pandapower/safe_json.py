@@ -60,11 +60,10 @@ _KEYS = {
 
 def read_net(path: Path) -> Any:
     """Return the net in a file, converted to the installed pandapower's format."""
+    text = read_text(path)
     try:
-        content = json.loads(read_text(path), object_hook=_checked)
+        content = json.loads(text, object_hook=_checked)
     except InputError as error:
-        if str(path) in str(error):
-            raise
         raise InputError(f"{path} {error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not JSON: {error}. Save it with pandapower.to_json.") from None

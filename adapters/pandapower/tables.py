@@ -17,7 +17,7 @@ class Table:
     """One table of a net. A table that the net lacks is empty."""
 
     def __init__(self, net: Any, name: str) -> None:
-        self.net, self.name = net, name
+        self.name = name
         self.frame = net.get(name, pd.DataFrame())
         if not isinstance(self.frame, pd.DataFrame):
             raise InputError(f"net.{name} is not a table. Build the net with pandapower.")

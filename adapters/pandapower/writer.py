@@ -4,7 +4,6 @@ import copy
 import math
 from typing import Any
 
-import numpy as np
 import pandapower
 from pandapower.protection.protection_devices.fuse import Fuse
 from pandapower.std_types import basic_fuse_std_types
@@ -29,8 +28,7 @@ _LOW_POWER_FACTOR = 0.8
 def net_with_devices(reader: Reader, feeder: Feeder, codes: tuple[Ints, Ints], amps: Floats) -> Any:
     """Return a new net, without the removed devices and with the added ones."""
     grid, tree = copy.deepcopy(reader.grid), feeder.tree
-    stays = np.intersect1d(*codes)
-    added, removed = (np.setdiff1d(part, stays).tolist() for part in codes)
+    added, removed = (part.tolist() for part in codes)
     with quietly():
         for code in removed:
             for branch, end in tree.terminals(code // devices.KINDS):

@@ -10,9 +10,9 @@ from dss_switchopt.results.feeder_map import FeederMap
 from dss_switchopt.results.result import Result
 
 
-def chart_data(result: Result) -> dict[str, Any]:
+def chart_data(result: Result, document: wording.Document) -> dict[str, Any]:
     """Return the map, the curve and the fronts. Plans are lists of indices into "sites"."""
-    outcome, document = result.outcome, result.document()
+    outcome = result.outcome
     plans = [plan for front in result.fronts for plan in front.plans]
     code_of = {
         placement: int(outcome.model.sites.codes([placement])[0])

@@ -33,7 +33,7 @@ def report_html(result: Result) -> str:
     """Return the whole page."""
     document, here = result.document(), Path(__file__).parent
     name = _text(document["model"])
-    data = json.dumps(chart_data(result), separators=(",", ":"), allow_nan=False)
+    data = json.dumps(chart_data(result, document), separators=(",", ":"), allow_nan=False)
     data = data.replace("<", "\\u003c")
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -47,7 +47,7 @@ def report_html(result: Result) -> str:
 {_section("Methods side by side", _table(tables.comparison(document)))}
 {_worst(result)}{_restoration(document)}{_terms(document)}
 <footer>Made by dss-switchopt {document["version"]}, command <code>{result.command}</code>.
-The same figures are in result.json and the CSV files.</footer>
+The plan and its indices are also in result.json and the CSV files.</footer>
 <script type="application/json" id="data">{data}</script>
 <script>{_plotly_source()}</script>
 <script>{(here / "report.js").read_text("utf-8")}</script></body></html>

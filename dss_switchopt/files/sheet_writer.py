@@ -18,7 +18,7 @@ def format_sheet(columns: dict[str, Sequence[str] | Floats]) -> str:
         _numbers(column) if isinstance(column, np.ndarray) else _texts(column)
         for column in columns.values()
     ]
-    # The csv module would take three times as long over a million rows.
+    # The csv module is slow over a million rows.
     rows = map(",".join, zip(*cells, strict=True))
     return "\n".join([",".join(_texts(list(columns))), *rows, ""])
 

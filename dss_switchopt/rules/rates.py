@@ -14,7 +14,6 @@ from dss_switchopt.rules.matching import matching
 from dss_switchopt.rules.rules import Rules
 
 _FAULT_FIGURES = (*schema.FAULT_KEYS, "fused")
-_LOAD_FIGURES = ("customers", "load_factor", "cost_per_kwh")
 _PER_KM = {
     "faults_per_km_year": "faults_per_year",
     "temporary_faults_per_km_year": "temporary_faults_per_year",
@@ -63,7 +62,7 @@ def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
     branch = _Ledger(_FAULT_FIGURES, _branch_facts(network))
     bus = _Ledger(_FAULT_FIGURES, {"name": buses.name, "kv": buses.kv})
     load = _Ledger(
-        _LOAD_FIGURES, {"name": loads.name, "kv": buses.kv[loads.bus], "kw": loads.kw.clip(0)}
+        schema.LOAD_FIGURES, {"name": loads.name, "kv": buses.kv[loads.bus], "kw": loads.kw.clip(0)}
     )
     warnings: list[str] = []
     _apply_overrides(rules, branch, bus, load)

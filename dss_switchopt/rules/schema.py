@@ -10,6 +10,7 @@ FAULT_KEYS = {
     "temporary_faults_per_year": NUMBER,
     "temporary_minutes": NUMBER,
 }
+LOAD_FIGURES = ("customers", "load_factor", "cost_per_kwh")
 _PER_KM = {"faults_per_km_year": NUMBER, "temporary_faults_per_km_year": NUMBER}
 VALUE_KEYS = {
     "line": {**_PER_KM, **FAULT_KEYS, "use_model_values": FLAG},
