@@ -7,14 +7,16 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dss_switchopt import limits
-from dss_switchopt.errors import InputError, choose
-from dss_switchopt.options import KM_PER_UNIT
-from dss_switchopt.progress import announce
+from dss_switchopt.adapters.examples import example_path
+from dss_switchopt.plumbing import caps
+from dss_switchopt.plumbing.errors import InputError, choose
+from dss_switchopt.plumbing.progress import announce
+from dss_switchopt.vocabulary.options import KM_PER_UNIT
 
 if TYPE_CHECKING:
     from dss_switchopt.adapters.opendss.process import Engine
-    from dss_switchopt.model import Model
+    from dss_switchopt.models.adapter import Adapter
+    from dss_switchopt.models.model import Model
     from dss_switchopt.rules import Rules
 
 _REFUSED = {
@@ -32,7 +34,7 @@ def load(
     *,
     length_unit: str | None = None,
     nodes: str | os.PathLike[str] | None = None,
-    engine_timeout: float = limits.ENGINE_TIMEOUT_SECONDS,
+    engine_timeout: float = caps.ENGINE_TIMEOUT_SECONDS,
 ) -> Model:
     """Read a feeder model. The source is never changed.
 
@@ -75,34 +77,39 @@ def read_model(
     path, name = model_path(source), os.fspath(source)
     kind = model_kind(path) if nodes is None else "table"
     if kind == "table":
-        from dss_switchopt.adapters.table.model import load_table
+        from dss_switchopt.adapters.table.adapter import open_table
 
-        return load_table(path, None if nodes is None else Path(nodes), as_rules(rules), name)
+        checked_rules = as_rules(rules)
+        return _model(open_table(path, None if nodes is None else Path(nodes)), checked_rules, name)
     if kind == "pandapower":
         from dss_switchopt.adapters.pandapower.safe_json import read_net
 
         # Read first, so that a bad file is refused without the wait for pandapower's import.
         checked_rules, net = as_rules(rules), read_net(path)
-        from dss_switchopt.adapters.pandapower.model import PandapowerModel
+        from dss_switchopt.adapters.pandapower.adapter import PandapowerAdapter
 
-        return PandapowerModel(net, checked_rules, name, path)
+        return _model(PandapowerAdapter(net, path), checked_rules, name)
     from dss_switchopt.adapters.opendss import process
 
     # Started first, so that the engine loads while this process imports and reads.
     with (engine or process.Engine(engine_timeout)).closed_on_error() as running:
-        from dss_switchopt.adapters.opendss.model import load_script
+        from dss_switchopt.adapters.opendss.adapter import open_script
 
         checked_rules = as_rules(rules)
         meanwhile()
-        return load_script(running, path, checked_rules, length_unit, name)
+        return _model(open_script(running, path, length_unit, checked_rules), checked_rules, name)
+
+
+def _model(adapter: Adapter, rules: Rules, name: str) -> Model:
+    from dss_switchopt.models.model import Model
+
+    return Model(adapter, rules, name)
 
 
 def model_path(source: str | os.PathLike[str]) -> Path:
     """Return the file that a path or "example:NAME" stands for."""
     text = os.fspath(source)
     if text.startswith("example:"):
-        from dss_switchopt.feeders import example_path
-
         return example_path(text.removeprefix("example:"))
     return Path(text)
 
@@ -129,9 +136,10 @@ def as_rules(rules: Rules | Mapping[str, Any] | str | os.PathLike[str] | None) -
 
 def _load_object(source: Any, rules: Rules, length_unit: str | None, timeout: float) -> Model:
     if any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__):
-        from dss_switchopt.adapters.pandapower.model import PandapowerModel
+        from dss_switchopt.adapters.pandapower.adapter import PandapowerAdapter
 
-        return PandapowerModel(source, rules)
+        name = str(source.get("name") or "pandapower net")
+        return _model(PandapowerAdapter(source), rules, name)
     if hasattr(source, "Circuit") and hasattr(source, "Basic"):
         from dss_switchopt.adapters.opendss.live import load_engine
 

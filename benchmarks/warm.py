@@ -8,8 +8,9 @@ from typing import Any
 
 import dss_switchopt
 from dss_switchopt.adapters import load
-from dss_switchopt.options import Options
-from dss_switchopt.studies.search import Search
+from dss_switchopt.studies.question import prepare
+from dss_switchopt.studies.search import search
+from dss_switchopt.vocabulary.options import Options
 
 
 def measure(model_path: str, function: str, options: dict[str, Any]) -> dict[str, Any]:
@@ -19,8 +20,8 @@ def measure(model_path: str, function: str, options: dict[str, Any]) -> dict[str
     def call() -> tuple[bool, float | None]:
         if function == "search":
             kinds = (options["device"],)
-            asked = Options(options["devices"], kinds, ("ens",), "full", "both", False, False)
-            return Search(model, model.study("full"), asked).run().solution.proven, None
+            asked = Options(devices=options["devices"], device=kinds, objectives=("ens",))
+            return search(prepare(model, asked)).solution.proven, None
         plan = getattr(dss_switchopt, function)(model, **options).plan
         return plan.optimal, plan.indices.ens_kwh
 

@@ -1,4 +1,4 @@
-"""The commands that work on one model."""
+"""The commands, with their options and help."""
 
 import os
 from pathlib import Path
@@ -6,13 +6,13 @@ from typing import Any
 
 import click
 
-from dss_switchopt.cli import options
-from dss_switchopt.errors import InputError
-from dss_switchopt.options import METHODS
+from dss_switchopt.cli import arguments
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.vocabulary.options import METHODS
 
-_question = options.together(options.devices, options.device, options.objective)
-_terms = options.together(options.restoration, options.sites, options.exactly)
-_files = options.together(options.model, options.output)
+_question = arguments.together(arguments.devices, arguments.device, arguments.objective)
+_terms = arguments.together(arguments.restoration, arguments.sites, arguments.exactly)
+_files = arguments.together(arguments.model, arguments.output)
 
 
 def _study(name: str, given: dict[str, Any]) -> None:
@@ -24,10 +24,10 @@ def _study(name: str, given: dict[str, Any]) -> None:
 @click.command(short_help="Find the best plan, write it back and check it.")
 @_question
 @_terms
-@options.max_saidi
-@options.choice("--method", METHODS, "How to search.")
-@options.seed
-@options.time_limit()
+@arguments.max_saidi
+@arguments.choice("--method", METHODS, "How to search.")
+@arguments.seed
+@arguments.time_limit()
 @_files
 def run(**given: Any) -> None:
     """Find the best plan, write it back, re-simulate it and check its restoration.
@@ -41,8 +41,8 @@ def run(**given: Any) -> None:
 
 
 @click.command(short_help="Give the indices as it stands, or with a plan.")
-@options.plan
-@options.restoration
+@arguments.plan
+@arguments.restoration
 @_files
 def evaluate(**given: Any) -> None:
     """Give the indices of a model as it stands, or with a plan, which is then written back.
@@ -55,8 +55,8 @@ def evaluate(**given: Any) -> None:
 
 
 @click.command(short_help="Find all plans that no other betters in every objective.")
-@options.devices
-@options.device
+@arguments.devices
+@arguments.device
 @click.option(
     "--objectives",
     default="ens,saidi",
@@ -65,7 +65,7 @@ def evaluate(**given: Any) -> None:
     help="Two or more of ens, saidi, saifi, maifi, maidi and cost.",
 )
 @_terms
-@options.time_limit()
+@arguments.time_limit()
 @_files
 def pareto(**given: Any) -> None:
     """Find, for every count up to N, all plans that no other betters in every objective.
@@ -80,8 +80,8 @@ def pareto(**given: Any) -> None:
 
 
 @click.command(short_help="Check every fault zone's switching by power flow.")
-@options.plan
-@options.restoration
+@arguments.plan
+@arguments.restoration
 @_files
 def check(**given: Any) -> None:
     """Solve the restoration of every fault zone, and list its switching steps.
@@ -96,12 +96,12 @@ def check(**given: Any) -> None:
 
 
 @click.command(short_help="Place switches for planned outages.")
-@options.devices
+@arguments.devices
 @click.option("--section", metavar="LINE", help="Also list the switching for work on this line.")
 @_terms
-@options.choice("--method", (*METHODS, "centrality"), "How to search.")
-@options.seed
-@options.time_limit()
+@arguments.choice("--method", (*METHODS, "centrality"), "How to search.")
+@arguments.seed
+@arguments.time_limit()
 @_files
 def maintenance(**given: Any) -> None:
     """Place switches so that planned work disconnects the fewest customers and kW.
@@ -116,10 +116,10 @@ def maintenance(**given: Any) -> None:
 @click.command(short_help="Run every method side by side.")
 @_question
 @_terms
-@options.max_saidi
+@arguments.max_saidi
 @click.option("--methods", default=",".join(METHODS), metavar="LIST", help="Only these methods.")
-@options.seed
-@options.time_limit(30.0)
+@arguments.seed
+@arguments.time_limit(30.0)
 @_files
 def compare(**given: Any) -> None:
     """Run every method on one question, and list its value, gap to the optimum and time.
@@ -131,9 +131,43 @@ def compare(**given: Any) -> None:
     _study("compare", given)
 
 
+@click.command(short_help="Share one budget of devices between many models.")
+@click.argument("models", nargs=-1, required=True)
+@arguments.devices
+@arguments.device
+@arguments.objective
+@arguments.restoration
+@arguments.sites
+@arguments.time_limit()
+@click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Local processes.  [default: all cores]",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@arguments.reading
+@arguments.output
+def fleet(**given: Any) -> None:
+    """Share N devices between MODELS so that their total is least, and write each one back.
+
+    MODELS are paths or quoted globs. With --objective cost and no -n, prices decide alone. A
+    model that fails is reported and left out, and the exit status is then 1. A rerun into the same
+    folder skips what has not changed.
+
+    \b
+    Example:
+      dss-switchopt fleet "feeders/*.dss" -n 20
+    """
+    from dss_switchopt.cli.running import run_fleet
+
+    click.get_current_context().exit(run_fleet(**given))
+
+
 @click.command(short_help="Show what was read, assumed and left out.")
-@options.model
-@options.as_json
+@arguments.model
+@arguments.as_json
 def inspect(**given: Any) -> None:
     """Show what was read from a model, what was assumed, and what was left out.
 
@@ -156,7 +190,7 @@ def init(file: Path, output: Path) -> None:
     Example:
       dss-switchopt init
     """
-    from dss_switchopt.files.output import write_files
+    from dss_switchopt.plumbing.files.output import write_files
     from dss_switchopt.rules.rules import template
 
     path = output / file

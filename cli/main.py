@@ -10,10 +10,9 @@ from typing import Any, NoReturn
 import click
 
 from dss_switchopt.cli import commands
-from dss_switchopt.cli.fleet.command import fleet
-from dss_switchopt.errors import InfeasibleError, SwitchOptError
+from dss_switchopt.plumbing.errors import InfeasibleError, SwitchOptError
+from dss_switchopt.plumbing.version import VERSION
 from dss_switchopt.results.wording import plain
-from dss_switchopt.version import VERSION
 
 
 class _Commands(click.Group):
@@ -46,7 +45,7 @@ def cli() -> None:
     """
 
 
-for command in (*commands.STUDIES, fleet, commands.inspect, commands.init):
+for command in (*commands.STUDIES, commands.fleet, commands.inspect, commands.init):
     cli.add_command(command)
 
 
@@ -80,12 +79,7 @@ def _interrupted(number: int, _: object) -> None:
 
 def _end(status: int) -> NoReturn:
     """Stop every child, and leave without waiting for a compiler thread or any teardown."""
-    if engines := sys.modules.get("dss_switchopt.adapters.opendss.process"):
+    if children := sys.modules.get("dss_switchopt.plumbing.children"):
         with contextlib.suppress(AttributeError):  # It may be only half imported.
-            engines.stop_all()
-    if workers := sys.modules.get("multiprocessing"):
-        with contextlib.suppress(AttributeError):
-            for child in workers.active_children():
-                child.kill()
-                child.join()
+            children.stop_all()
     os._exit(status)

@@ -1,4 +1,4 @@
-"""Carries out a command on one model: read, study, write, print."""
+"""Carries out a command: read, study, write, print."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ import click
 import dss_switchopt
 from dss_switchopt.adapters.loading import read_model
 from dss_switchopt.cli import terminal
-from dss_switchopt.cli.options import DEFAULT_OUTPUT
-from dss_switchopt.cli.progress import Progress
-from dss_switchopt.errors import InfeasibleError
-from dss_switchopt.files.output import check_output, write_files
-from dss_switchopt.progress import announce
+from dss_switchopt.cli.arguments import DEFAULT_OUTPUT
+from dss_switchopt.cli.status_line import StatusLine
+from dss_switchopt.plumbing.errors import InfeasibleError
+from dss_switchopt.plumbing.files.output import check_output, write_files
+from dss_switchopt.plumbing.progress import announce
 
 if TYPE_CHECKING:
     from dss_switchopt.results.result import Result
@@ -28,7 +28,7 @@ _READING = ("source", "rules", "length_unit", "nodes", "engine_timeout")
 def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> int:
     """Call the library's function of that name with the options. Return the exit status."""
     refusal = None
-    with Progress() as progress:
+    with StatusLine() as progress:
         warming = threading.Thread(target=_warm_up, args=(progress,), daemon=True)
         model = read_model(**{key: given.pop(key) for key in _READING}, meanwhile=warming.start)
         warming.join() if warming.ident else _warm_up(progress)
@@ -43,7 +43,7 @@ def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> in
                     raise
                 result, refusal = error.result, error
             announce("Writing the results")
-            files = _files(result)
+            files = result.files()
         paths = write_files(folder, files, inputs)
     terminal.print_warnings(note for note in result.warnings if note != str(refusal))
     if as_json:
@@ -55,9 +55,22 @@ def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> in
     return 0 if result.passed else 1
 
 
+def run_fleet(output: Path | None, as_json: bool, **given: Any) -> int:
+    """Study a fleet, write its files and print the outcome. Return the exit status."""
+    folder = output or DEFAULT_OUTPUT
+    with StatusLine():
+        result = dss_switchopt.fleet(output=folder, **given)
+    terminal.print_warnings(result.warnings)
+    if as_json:
+        click.echo(result.to_json(), nl=False)
+    else:
+        terminal.print_fleet(result.to_dict(), folder)
+    return 0 if result.passed else 1
+
+
 def run_inspection(as_json: bool, **given: Any) -> None:
     """Print what was read."""
-    with Progress(), read_model(**given) as model:
+    with StatusLine(), read_model(**given) as model:
         from dss_switchopt.results.inspection import inspection
 
         document = inspection(model)
@@ -76,7 +89,7 @@ def default_folder(command: str, inputs: Iterable[Path]) -> Path:
     return folder
 
 
-def _warm_up(progress: Progress) -> None:
+def _warm_up(progress: StatusLine) -> None:
     """Load numba and its first kernel, which takes about as long as OpenDSS does."""
     progress.watch_compiler()
     import numpy as np
@@ -84,9 +97,3 @@ def _warm_up(progress: Progress) -> None:
     from dss_switchopt.reliability.terms import sum_subtrees
 
     sum_subtrees(np.zeros(1, np.int64), np.zeros((1, 1)))
-
-
-def _files(result: Result) -> dict[str, str]:
-    from dss_switchopt.cli.report.page import report_html
-
-    return {"report.html": report_html(result), **result.files()}

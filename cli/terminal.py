@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dss_switchopt.cli import tables
-from dss_switchopt.errors import counted, some
-from dss_switchopt.results import wording
+from dss_switchopt.plumbing.errors import counted, some
+from dss_switchopt.results import fleet_totals, text_tables, wording
 from dss_switchopt.results.wording import Document, Table, number, plain
 
 if TYPE_CHECKING:
@@ -34,29 +33,48 @@ def print_result(result: Result, folder: Path, paths: Sequence[Path]) -> None:
     for sentence in rest:
         print_text(sentence)
     print_table("", wording.indices_table(document))
-    print_table("Methods", tables.comparison(document))
-    print_table("Devices", tables.placements(result.outcome.placements))
+    print_table("Methods", text_tables.comparison(document))
+    print_table("Devices", text_tables.placements(result.outcome.placements))
     if document["plan"] and (removed := document["plan"]["removed"]):
         rows = [[entry[key] for key in ("device", "element", "bus")] for entry in removed]
         print_table("Taken out", Table(["Device", "Element", "At bus"], rows))
-    print_table("What each further device buys", tables.curve(document))
-    print_table("Pareto fronts", tables.fronts(document))
+    print_table("What each further device buys", text_tables.curve(document))
+    print_table("Pareto fronts", text_tables.fronts(document))
     for front in document["fronts"][-1:]:
         title = f"The front for {counted(front['devices'], 'device')}"
-        table = tables.front_plans(document, front)
+        table = text_tables.front_plans(document, front)
         stride = -(-len(table.rows) // _FRONT_ROWS)
         shown = sorted({*range(0, len(table.rows), stride), front["recommended"]})
         title += f" ({len(shown)} of its {len(table.rows):,} plans)" * (stride > 1)
         print_table(title, table._replace(rows=[table.rows[place] for place in shown]))
     if job := document.get("maintenance", {}).get("work"):
-        print_table(f"Work on {job['section']}", tables.work(document))
+        print_table(f"Work on {job['section']}", text_tables.work(document))
         print_text(f"Still without supply: {some(job['after']['loads'], 8) or 'nobody'}.", "  ")
     if result.command == "check":
-        print_table("What each tie can take over", tables.transfer_limits(document))
+        print_table("What each tie can take over", text_tables.transfer_limits(document))
         _print_restoration(document)
-    print_list("Checks", tables.checks(document))
+    print_list("Checks", text_tables.checks(document))
     print_list("Assumed", result.assumptions)
     print_files(folder, [path.name for path in paths])
+
+
+def print_fleet(document: Document, folder: Path) -> None:
+    """Print where a fleet's devices go."""
+    plan, solved = document["plan"], [e for e in document["models"] if "error" not in e]
+    print_text(f"{counted(len(solved), 'model')}: {wording.network_line(document['network'])}")
+    click.echo()
+    equipped = counted(sum(entry["devices"] > 0 for entry in solved), "model")
+    devices = wording.device_count(plan["placements"])
+    print_text(f"Install {devices or 'nothing'} in {equipped}.", bold=True)
+    print_text(
+        "Proven optimal for these models, under each one's assumptions and transfer limits."
+        if plan["optimal"]
+        else "This share of the budget is not proven optimal."
+    )
+    print_table("", wording.indices_table(document))
+    print_files(folder, ["result.json", "fleet.csv", "and a folder a model, with its assumptions"])
+    table = fleet_totals.money_table(document)
+    print_table("Where the money goes", table, len(table.rows))
 
 
 def print_inspection(document: Document) -> None:
@@ -92,7 +110,7 @@ def _print_model(document: Document) -> None:
 
 
 def _print_restoration(document: Document) -> None:
-    rows = tables.restoration(document).rows
+    rows = text_tables.restoration(document).rows
     if rows:
         click.secho("\nRestoration by fault zone", bold=True)
     for zone, steps, upstream, kw, customers, lowest, highest, verdict in rows[:_MOST_ZONE_ROWS]:

@@ -10,12 +10,12 @@ True
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from dss_switchopt.errors import InfeasibleError, InputError, SwitchOptError
-from dss_switchopt.version import VERSION
+from dss_switchopt.plumbing.errors import InfeasibleError, InputError, SwitchOptError
+from dss_switchopt.plumbing.version import VERSION
 
 if TYPE_CHECKING:
-    from dss_switchopt.model import Model
-    from dss_switchopt.plan import Indices, Placement, Plan
+    from dss_switchopt.adapters.fleet.sharing import fleet
+    from dss_switchopt.models.model import Model
     from dss_switchopt.results.result import Result
     from dss_switchopt.rules import Rules
     from dss_switchopt.studies.compare import compare
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from dss_switchopt.studies.maintenance import maintenance
     from dss_switchopt.studies.optimize import optimize
     from dss_switchopt.studies.pareto import pareto
+    from dss_switchopt.vocabulary.plan import Indices, Placement, Plan
 
 __version__ = VERSION
 __all__ = [
@@ -38,21 +39,23 @@ __all__ = [
     "check",
     "compare",
     "evaluate",
+    "fleet",
     "maintenance",
     "optimize",
     "pareto",
 ]
 # Loaded on first use, so that `--help` and the engine's process never wait for numba.
 _HOMES = {
-    "Indices": "plan",
-    "Model": "model",
-    "Placement": "plan",
-    "Plan": "plan",
+    "Indices": "vocabulary.plan",
+    "Model": "models.model",
+    "Placement": "vocabulary.plan",
+    "Plan": "vocabulary.plan",
     "Result": "results.result",
     "Rules": "rules",
     "check": "studies.evaluate",
     "compare": "studies.compare",
     "evaluate": "studies.evaluate",
+    "fleet": "adapters.fleet.sharing",
     "maintenance": "studies.maintenance",
     "optimize": "studies.optimize",
     "pareto": "studies.pareto",

@@ -4,9 +4,9 @@ import math
 import random
 from typing import NamedTuple
 
-from dss_switchopt import limits
-from dss_switchopt.errors import InputError
-from dss_switchopt.options import whole_number
+from dss_switchopt.plumbing import caps
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.vocabulary.options import whole_number
 
 _KV = 12.47
 # An OpenDSS feeder is scaled down to this, so that one of any size solves.
@@ -80,8 +80,8 @@ def synthetic_opendss(buses: int, *, seed: int = 0, ties: int = 0, branching: fl
 def _grow(
     buses: int, seed: int, ties: int, branching: float
 ) -> tuple[list[_Bus], list[tuple[int, int]]]:
-    whole_number("buses", buses, limits.MAX_BUSES)
-    whole_number("ties", ties, limits.MAX_BUSES)
+    whole_number("buses", buses, caps.MAX_BUSES)
+    whole_number("ties", ties, caps.MAX_BUSES)
     if buses < 2 + (ties > 0):
         raise InputError(f"buses is {buses}. A feeder needs 2 or more, and one with ties 3.")
     # Only `random()` is promised to repeat from one version of Python to the next.

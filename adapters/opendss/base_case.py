@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 
-from dss_switchopt import devices
 from dss_switchopt.adapters.opendss.circuit import Circuit, Control, each
 from dss_switchopt.adapters.opendss.script import Command
 from dss_switchopt.adapters.opendss.syntax import quoted
-from dss_switchopt.errors import InputError, counted, some
+from dss_switchopt.plumbing.errors import InputError, counted, some
+from dss_switchopt.vocabulary import devices
 
 _ITERATIONS = 100
 _NEVER_TRIPS = {

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import opendssdirect
 
-from dss_switchopt import devices
 from dss_switchopt.adapters.opendss.script import Command
-from dss_switchopt.errors import InputError
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.vocabulary import devices
 
 _CONTROL_LOOP_ERROR = 485
 _OPEN = 1

@@ -7,8 +7,8 @@ import numpy as np
 from dss_switchopt.adapters.opendss.base_case import BaseCase
 from dss_switchopt.adapters.opendss.circuit import Circuit, each
 from dss_switchopt.adapters.opendss.reading import Reading
-from dss_switchopt.arrays import Floats, Ints
-from dss_switchopt.errors import InputError
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.restoration.power_flow import FlowState, Switching
 
 # These remember earlier solutions in ways that cannot be set back from outside.
@@ -18,7 +18,7 @@ _STATEFUL_CLASSES = (
 )
 
 
-class Flow:
+class CircuitFlow:
     """Solves cases on a base case. Between two, it sets taps and capacitors back."""
 
     def __init__(self, base: BaseCase, reading: Reading, rating: str) -> None:

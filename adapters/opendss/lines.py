@@ -9,9 +9,9 @@ from typing import NamedTuple
 from dss_switchopt.adapters.opendss.circuit import Circuit
 from dss_switchopt.adapters.opendss.script import Command, by_subject
 from dss_switchopt.adapters.opendss.syntax import parameters
-from dss_switchopt.errors import counted, some
-from dss_switchopt.network import CABLE_NF_PER_KM
-from dss_switchopt.options import KM_PER_UNIT
+from dss_switchopt.grid.network import CABLE_NF_PER_KM
+from dss_switchopt.plumbing.errors import counted, some
+from dss_switchopt.vocabulary.options import KM_PER_UNIT
 
 _UNITS = (None, "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
 _BUILT_IN_NF = (2.8, 3.4)

@@ -9,10 +9,11 @@ from typing import Any
 from opendssdirect import DSSException
 from opendssdirect.enums import DSSSaveFlags as Save
 
-from dss_switchopt.adapters.opendss.model import OpenDSSModel
+from dss_switchopt.adapters.opendss.adapter import open_script
 from dss_switchopt.adapters.opendss.process import Engine
 from dss_switchopt.adapters.opendss.syntax import quoted
-from dss_switchopt.errors import InputError
+from dss_switchopt.models.model import Model
+from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.rules import Rules
 
 _AS_ONE_TEXT = (
@@ -33,7 +34,7 @@ _COLLECTIONS = (
 )
 
 
-def load_engine(dss: Any, rules: Rules, length_unit: str | None, timeout: float) -> OpenDSSModel:
+def load_engine(dss: Any, rules: Rules, length_unit: str | None, timeout: float) -> Model:
     """Return a model of the engine's circuit as it is now, edits and switching included."""
     if not dss.Basic.NumCircuits():
         raise InputError("The OpenDSS engine holds no circuit. Compile one first.")
@@ -43,9 +44,9 @@ def load_engine(dss: Any, rules: Rules, length_unit: str | None, timeout: float)
             states = _present_state(dss)
         path = Path(folder, "live-circuit.dss")
         path.write_text("\n".join([saved, *states]), encoding="utf-8")
-        reading = engine.call("open_file", path, length_unit, rules.limits.rating)
-        reading.files.clear()
-        return OpenDSSModel(engine, reading, rules, length_unit, dss.Circuit.Name())
+        adapter = open_script(engine, path, length_unit, rules)
+        adapter.inputs.clear()
+        return Model(adapter, rules, dss.Circuit.Name())
 
 
 def _present_state(dss: Any) -> list[str]:

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from dss_switchopt.errors import InputError
+from dss_switchopt.plumbing.errors import InputError
 
 
 def locate(written: str, folder: Path) -> Path | None:

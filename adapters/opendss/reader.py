@@ -9,24 +9,24 @@ from functools import cache
 
 import numpy as np
 
-from dss_switchopt import devices
-from dss_switchopt import network as net
 from dss_switchopt.adapters.opendss.base_case import BaseCase
 from dss_switchopt.adapters.opendss.circuit import each
 from dss_switchopt.adapters.opendss.lines import LineFacts, Lines
 from dss_switchopt.adapters.opendss.reading import Reading, Wiring
 from dss_switchopt.adapters.opendss.script import Script, by_subject
 from dss_switchopt.adapters.opendss.syntax import quoted
-from dss_switchopt.errors import InputError, counted, some
-from dss_switchopt.limits import MAX_FIGURE
-from dss_switchopt.options import KM_PER_UNIT
+from dss_switchopt.grid import network as net
+from dss_switchopt.plumbing.caps import MAX_FIGURE
+from dss_switchopt.plumbing.errors import InputError, counted, some
+from dss_switchopt.vocabulary import devices
+from dss_switchopt.vocabulary.options import KM_PER_UNIT
 
 _OTHER_SERIES_CLASSES = ("AutoTrans", "Reactor", "Capacitor", "UPFC", "GICTransformer")
 _GENERATING_CLASSES = ("Generator", "PVSystem", "Storage")
 _MENTIONS_RATES = re.compile(r"\b(fault|pctp|repa)\w*\s*=", re.IGNORECASE)
 
 
-class Reader:
+class CircuitReader:
     """Walks one circuit."""
 
     def __init__(self, base: BaseCase, script: Script, length_unit: str | None) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dss_switchopt.adapters.opendss.syntax import quoted
-from dss_switchopt.network import Network
+from dss_switchopt.grid.network import Network
 
 
 class Wiring(NamedTuple):

@@ -12,11 +12,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from dss_switchopt import limits
 from dss_switchopt.adapters.opendss.paths import locate, missing
 from dss_switchopt.adapters.opendss.syntax import Parameter, expanded, parameters, quoted
-from dss_switchopt.errors import InputError, suggestion
-from dss_switchopt.files.text import read_text
+from dss_switchopt.plumbing import caps
+from dss_switchopt.plumbing.errors import InputError, suggestion
+from dss_switchopt.plumbing.files.text import read_text
 
 _EDITS = {"new", "edit", "more", "m", "~", "batchedit"}
 _BUILDS = _EDITS | {
@@ -108,9 +108,9 @@ class Flattener:
         if any(path.samefile(earlier) for earlier in chain):
             cycle = " -> ".join(file.name for file in [*chain, path])
             raise InputError(f"the redirects form a cycle: {cycle}. Remove this one.")
-        if len(chain) >= limits.MAX_REDIRECT_DEPTH:
+        if len(chain) >= caps.MAX_REDIRECT_DEPTH:
             raise InputError(
-                f"redirects nest deeper than the limit of {limits.MAX_REDIRECT_DEPTH}. "
+                f"redirects nest deeper than the limit of {caps.MAX_REDIRECT_DEPTH}. "
                 "Redirect the files from the master instead."
             )
         self.frames.append(_Frame(path, _code_lines(text), None if keeps_folder else self.folder))
@@ -120,13 +120,10 @@ class Flattener:
         text = read_text(path, self.script.warnings)
         self.script.files.append(path.absolute())
         self.characters += len(text)
-        if (
-            self.characters > limits.MAX_FILE_BYTES
-            or len(self.script.files) > limits.MAX_SCRIPT_FILES
-        ):
+        if self.characters > caps.MAX_FILE_BYTES or len(self.script.files) > caps.MAX_SCRIPT_FILES:
             raise InputError(
-                f"the script reads over {limits.MAX_FILE_BYTES // 1024**2:,} MB or "
-                f"{limits.MAX_SCRIPT_FILES:,} files, which is the limit. Split the model."
+                f"the script reads over {caps.MAX_FILE_BYTES // 1024**2:,} MB or "
+                f"{caps.MAX_SCRIPT_FILES:,} files, which is the limit. Split the model."
             )
         return text
 

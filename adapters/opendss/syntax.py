@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dss_switchopt.errors import InputError
+from dss_switchopt.plumbing.errors import InputError
 
 _QUOTES = ('""', "''", "()", "[]", "{}")
 _BARE = r"(?:[^ \t,=!/]|/(?!/))*"

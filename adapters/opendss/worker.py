@@ -1,43 +1,32 @@
 """The child process that holds the engine. It answers pickled requests on its standard input."""
 
-import os
-import pickle
-import queue
-import shutil
-import signal
-import sys
 import tempfile
-import threading
 from pathlib import Path
-from typing import Any, BinaryIO
 
 import opendssdirect
 
 from dss_switchopt.adapters.opendss.base_case import BaseCase
 from dss_switchopt.adapters.opendss.circuit import Circuit
-from dss_switchopt.adapters.opendss.flow import Flow, voltages_pu
-from dss_switchopt.adapters.opendss.reader import Reader
+from dss_switchopt.adapters.opendss.flow import CircuitFlow, voltages_pu
+from dss_switchopt.adapters.opendss.reader import CircuitReader
 from dss_switchopt.adapters.opendss.reading import Reading
 from dss_switchopt.adapters.opendss.script import Command, Flattener, Script
-from dss_switchopt.errors import InputError
+from dss_switchopt.plumbing.children import Parent
+from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.restoration.power_flow import FlowState, Switching
 
 
 class Service:
     """The requests that the child answers."""
 
-    def __init__(self, replies: BinaryIO) -> None:
-        self.replies = replies
+    def __init__(self, parent: Parent) -> None:
+        self.parent = parent
         executive = opendssdirect.Executive
         self.commands = [executive.Command(n + 1).lower() for n in range(executive.NumCommands())]
         self.options = [executive.Option(n + 1).lower() for n in range(executive.NumOptions())]
 
-    def send(self, kind: str, content: object) -> None:
-        self.replies.write(pickle.dumps((kind, content), pickle.HIGHEST_PROTOCOL))
-        self.replies.flush()
-
     def _report(self, place: str) -> None:
-        self.send("at", place)
+        self.parent.reply("at", place)
 
     def open_file(self, path: Path, length_unit: str | None, rating: str) -> Reading:
         """Read the script at an absolute path."""
@@ -58,8 +47,8 @@ class Service:
     def _open(self, script: Script, label: str, length_unit: str | None, rating: str) -> Reading:
         base = BaseCase(script.commands, label, self._report)
         self._report("reading the circuit")
-        reading = Reader(base, script, length_unit).read()
-        self.flow = Flow(base, reading, rating)
+        reading = CircuitReader(base, script, length_unit).read()
+        self.flow = CircuitFlow(base, reading, rating)
         return reading
 
     def base_case(self) -> FlowState:
@@ -88,33 +77,17 @@ class Service:
         return circuit.converged, change, tripped
 
 
-def _receive(requests: "queue.SimpleQueue[Any]", scratch: str) -> None:
-    """Pass requests on. When the parent goes, go too, even in the middle of a solution."""
-    try:
-        while True:
-            requests.put(pickle.load(sys.stdin.buffer))
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-        os._exit(0)
-
-
 def main() -> None:
     """Serve until standard input closes. The working directory is a scratch folder."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # The engine prints to standard output, so replies take a descriptor of their own.
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    parent = Parent()
     basic = opendssdirect.Basic
     for allow in (basic.AllowEditor, basic.AllowChangeDir, basic.AllowDOScmd, basic.AllowForms):
         allow(False)
-    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_receive, args=(requests, sys.argv[1]), daemon=True).start()
-    service = Service(replies)
-    while True:
-        method, arguments = requests.get()
+    service = Service(parent)
+    for method, arguments in parent.requests():
         try:
-            service.send("done", getattr(service, method)(*arguments))
+            parent.reply("done", getattr(service, method)(*arguments))
         except InputError as error:
-            service.send("refused", str(error))
+            parent.reply("refused", str(error))
         except Exception as error:
-            service.send("failed", f"{type(error).__name__}: {' '.join(str(error).split())}")
+            parent.reply("failed", f"{type(error).__name__}: {' '.join(str(error).split())}")

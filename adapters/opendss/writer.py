@@ -6,12 +6,11 @@ from itertools import count
 
 import numpy as np
 
-from dss_switchopt import devices
-from dss_switchopt import network as net
 from dss_switchopt.adapters.opendss.reading import Reading
 from dss_switchopt.adapters.opendss.syntax import quoted
-from dss_switchopt.arrays import Floats, Ints
-from dss_switchopt.tree import Tree
+from dss_switchopt.grid import network as net
+from dss_switchopt.models.adapter import Changes
+from dss_switchopt.vocabulary import devices
 
 PICKUP_NOTE = (
     "Pickups are sized from the highest solved current, transfers included: twice that for a "
@@ -30,11 +29,9 @@ Solve
 """
 
 
-def device_commands(
-    reading: Reading, tree: Tree, codes: tuple[Ints, Ints], amps: Floats
-) -> list[str]:
+def device_commands(reading: Reading, changes: Changes) -> list[str]:
     """Return the commands that take out the removed devices and add the new ones."""
-    added, removed = codes
+    tree, added, removed = changes.feeder.tree, changes.added, changes.removed
     commands = []
     for node in (removed // devices.KINDS).tolist():
         for branch, end in tree.terminals(node):
@@ -51,7 +48,7 @@ def device_commands(
         for branch, end in tree.terminals(node):
             wiring = reading.wiring[branch]
             settings = _settings(
-                kind, quoted(wiring.element), wiring.terminals[end], amps[branch, end]
+                kind, quoted(wiring.element), wiring.terminals[end], changes.peak_amps[branch, end]
             )
             commands.append(f"New {next(names[kind])} {settings}")
             # Creating a device closes every conductor of its terminal.

@@ -7,9 +7,9 @@ import numpy as np
 import pandapower
 
 from dss_switchopt.adapters.pandapower.quiet import quietly
-from dss_switchopt.adapters.pandapower.reader import SWITCHED_AS, Reader
-from dss_switchopt.arrays import Floats
-from dss_switchopt.errors import some
+from dss_switchopt.adapters.pandapower.reader import SWITCHED_AS, NetReader
+from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.errors import some
 from dss_switchopt.restoration.power_flow import FlowState, Switching
 
 _CURRENT_COLUMN = {
@@ -37,10 +37,10 @@ def solve(grid: Any) -> str | None:
     return None
 
 
-class Flow:
+class NetFlow:
     """Solves switching cases on a copy of the net."""
 
-    def __init__(self, reader: Reader) -> None:
+    def __init__(self, reader: NetReader) -> None:
         self.reader, self.wiring = reader, reader.wiring
         self.grid = copy.deepcopy(reader.grid)
         self.load_buses = np.array(reader.bus_index)[reader.network.loads.bus]

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dss_switchopt import devices
-from dss_switchopt import network as net
-from dss_switchopt.adapters.pandapower.tables import Table
-from dss_switchopt.arrays import Floats
-from dss_switchopt.errors import InputError, counted, some
+from dss_switchopt.adapters.pandapower.tables import NetTable
+from dss_switchopt.grid import network as net
+from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.errors import InputError, counted, some
 from dss_switchopt.rules import schema
+from dss_switchopt.vocabulary import devices
 
 # A switch's `et` by the table of the element that it stands on.
 SWITCHED_AS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
@@ -38,7 +38,7 @@ _POWER_COLUMNS = {
 _LOAD_TABLES = ("load", "asymmetric_load", "motor", "ward", "xward")
 
 
-class Wiring(NamedTuple):
+class NetRow(NamedTuple):
     """Where a branch is in the net: its table, its row's index, and the switches at each end."""
 
     table: str
@@ -46,7 +46,7 @@ class Wiring(NamedTuple):
     switches: tuple[list[int], list[int]]
 
 
-class Reader:
+class NetReader:
     """Walks one net.
 
     Attributes:
@@ -56,7 +56,7 @@ class Reader:
 
     def __init__(self, grid: Any) -> None:
         self.grid = grid
-        self.bus = Table(grid, "bus")
+        self.bus = NetTable(grid, "bus")
         self.bus_index: list[int] = self.bus.index
         self.bus_on = self.bus.flags("in_service")
         kv, places = self.bus.required("vn_kv").tolist(), self.bus.frame.get("geo", [])
@@ -64,13 +64,13 @@ class Reader:
         for row, place in enumerate(places):
             self.buses[row] = self.buses[row]._replace(xy=_point(place))
         self.branches: list[net.Branch] = []
-        self.wiring: list[Wiring] = []
+        self.wiring: list[NetRow] = []
         self.warnings: list[str] = []
         self._read_lines()
         self._read_transformers()
         self._read_three_windings()
         for name in ("impedance", "tcsc"):
-            self._add_rows(Table(grid, name), ("from_bus", "to_bus"))
+            self._add_rows(NetTable(grid, name), ("from_bus", "to_bus"))
         self._read_switches()
         stars = np.full(len(self.buses) - len(self.bus), np.nan)
         figures = {
@@ -86,11 +86,11 @@ class Reader:
             warnings=self.warnings,
         )
 
-    def _add(self, table: Table, row: int, branch: net.Branch) -> None:
+    def _add(self, table: NetTable, row: int, branch: net.Branch) -> None:
         self.branches.append(branch)
-        self.wiring.append(Wiring(table.name, table.index[row], ([], [])))
+        self.wiring.append(NetRow(table.name, table.index[row], ([], [])))
 
-    def _add_rows(self, table: Table, ends: tuple[str, str], **columns: list[Any]) -> None:
+    def _add_rows(self, table: NetTable, ends: tuple[str, str], **columns: list[Any]) -> None:
         """Add a branch a row. `columns` fill the further fields of `Branch`."""
         buses = np.column_stack([table.rows_in(column, self.bus) for column in ends])
         is_open = (~table.flags("in_service")[:, None] | ~self.bus_on[buses]).tolist()
@@ -101,7 +101,7 @@ class Reader:
             self._add(table, row, branch._replace(figures=figures[row], **fields))
 
     def _read_lines(self) -> None:
-        table = Table(self.grid, "line")
+        table = NetTable(self.grid, "line")
         codes, known = table.texts("std_type"), self.grid.get("std_types", {}).get("line", {})
         types = [
             own.lower() or known.get(code, {}).get("type")
@@ -121,14 +121,14 @@ class Reader:
         )
 
     def _read_transformers(self) -> None:
-        table = Table(self.grid, "trafo")
+        table = NetTable(self.grid, "trafo")
         ratings = zip(table.required("vn_hv_kv"), table.required("vn_lv_kv"), strict=True)
         kinds = [net.transformer_kind(max(pair), min(pair)) for pair in ratings]
         self._add_rows(table, ("hv_bus", "lv_bus"), kind=kinds)
 
     def _read_three_windings(self) -> None:
         """Add each as a star, since a triangle would be a loop."""
-        table = Table(self.grid, "trafo3w")
+        table = NetTable(self.grid, "trafo3w")
         ends = [table.rows_in(f"{side}_bus", self.bus).tolist() for side in ("hv", "mv", "lv")]
         high_kv, middle_kv = table.required("vn_hv_kv"), table.required("vn_mv_kv")
         on, figures = table.flags("in_service"), _row_figures(table)
@@ -143,14 +143,14 @@ class Reader:
                 kind, own = net.LINK, None
 
     def _read_switches(self) -> None:
-        table = Table(self.grid, "switch")
+        table = NetTable(self.grid, "switch")
         stands_on = np.array(table.texts("et"), str)
         known = ["b", *SWITCHED_AS.values()]
         table.refuse(~np.isin(stands_on, known), f"has an unknown et. Use {', '.join(known)}.")
         buses, closed = table.rows_in("bus", self.bus).tolist(), table.flags("closed").tolist()
         others = table.rows_in("element", self.bus, stands_on == "b").tolist()
         for name, code in SWITCHED_AS.items():
-            table.rows_in("element", Table(self.grid, name), stands_on == code)
+            table.rows_in("element", NetTable(self.grid, name), stands_on == code)
         terminals = {
             (SWITCHED_AS.get(wiring.table), wiring.row, bus): (number, end)
             for number, wiring in enumerate(self.wiring)
@@ -166,7 +166,7 @@ class Reader:
                 self.branches.append(
                     net.Branch(name, net.SWITCH, ends, (is_open, is_open), (kind, kind))
                 )
-                self.wiring.append(Wiring("switch", index, ([index], [index])))
+                self.wiring.append(NetRow("switch", index, ([index], [index])))
             elif terminal := terminals.get((str(stands_on[row]), int(elements[row]), buses[row])):
                 self._place_switch(index, kind, closed[row], *terminal)
             else:
@@ -184,9 +184,9 @@ class Reader:
         )
         self.wiring[number].switches[end].append(index)
 
-    def _protection(self, switches: Table) -> dict[int, int]:
+    def _protection(self, switches: NetTable) -> dict[int, int]:
         """Return the kind of device that fuse and relay objects make of their switches."""
-        table, kinds = Table(self.grid, "protection"), {}
+        table, kinds = NetTable(self.grid, "protection"), {}
         objects = table.frame.get("object", [])
         for name, device, on in zip(table.names, objects, table.flags("in_service"), strict=True):
             index = getattr(device, "switch_index", None)
@@ -201,7 +201,7 @@ class Reader:
         return kinds
 
     def _read_loads(self) -> net.Loads:
-        tables = [Table(self.grid, name) for name in _LOAD_TABLES]
+        tables = [NetTable(self.grid, name) for name in _LOAD_TABLES]
         on = np.concatenate([table.flags("in_service") for table in tables])
         names = [name for table in tables for name in table.names]
         figures = {
@@ -221,7 +221,7 @@ class Reader:
         )
 
     def _read_sources(self) -> list[int]:
-        grids, generators = Table(self.grid, "ext_grid"), Table(self.grid, "gen")
+        grids, generators = NetTable(self.grid, "ext_grid"), NetTable(self.grid, "gen")
         slack = generators.numbers("slack", 0.0) > 0
         buses = np.concatenate(
             [
@@ -234,7 +234,7 @@ class Reader:
                 "The net has no source: no ext_grid or slack gen is in service on a bus that is. "
                 "Add one with pandapower.create_ext_grid."
             )
-        if links := Table(self.grid, "dcline").names:
+        if links := NetTable(self.grid, "dcline").names:
             self.warnings.append(f"DC lines supply nothing, as in runpp: {some(links)}.")
         sources: list[int] = buses[self.bus_on[buses]].tolist()
         return sources
@@ -242,13 +242,13 @@ class Reader:
     def _generation_kw(self) -> float:
         total = 0.0
         for name in _POWER_COLUMNS.keys() - _LOAD_TABLES:
-            table = Table(self.grid, name)
+            table = NetTable(self.grid, name)
             on = table.flags("in_service") & self.bus_on[table.rows_in("bus", self.bus)]
             total += (_kw(table)[on] * (-1 if name == "storage" else 1)).clip(0).sum()
         return round(float(total), 6)
 
 
-def _kw(table: Table) -> Floats:
+def _kw(table: NetTable) -> Floats:
     power_mw = sum(table.required(column, signed=True) for column in _POWER_COLUMNS[table.name])
     kw: Floats = 1000 * power_mw * table.required("scaling", 1.0)
     if table.name == "motor":
@@ -256,12 +256,12 @@ def _kw(table: Table) -> Floats:
     return kw
 
 
-def _figures(table: Table, keys: Any) -> net.Figures:
+def _figures(table: NetTable, keys: Any) -> net.Figures:
     columns = {key: table.numbers(key) for key in keys if key in table.frame}
     return {key: values for key, values in columns.items() if not np.isnan(values).all()}
 
 
-def _row_figures(table: Table) -> list[dict[str, float]]:
+def _row_figures(table: NetTable) -> list[dict[str, float]]:
     keys = schema.VALUE_KEYS["line" if table.name == "line" else "transformer"]
     columns = {key: values.tolist() for key, values in _figures(table, keys).items()}
     return [{key: values[row] for key, values in columns.items()} for row in range(len(table))]

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from dss_switchopt.adapters.pandapower.quiet import quietly
-from dss_switchopt.errors import InputError
-from dss_switchopt.files.text import read_text
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.files.text import read_text
 
 _NUMBERS = {f"{kind}{bits}" for kind in ("int", "uint", "float") for bits in (8, 16, 32, 64)}
 # The content of these is a value.

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dss_switchopt import limits
-from dss_switchopt.arrays import Flags, Floats, Ints
-from dss_switchopt.errors import InputError
+from dss_switchopt.plumbing import caps
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.plumbing.errors import InputError
 
 # pandapower allocates memory for every number up to the highest.
-_HIGHEST_BUS_INDEX = 20 * limits.MAX_BUSES
+_HIGHEST_BUS_INDEX = 20 * caps.MAX_BUSES
 
 
-class Table:
+class NetTable:
     """One table of a net. A table that the net lacks is empty."""
 
     def __init__(self, net: Any, name: str) -> None:
@@ -65,7 +65,7 @@ class Table:
         values: Floats = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
         unreadable = np.isnan(values) & cells.notna().to_numpy()
         self.refuse(unreadable, f"has text for {column}. Give a number.")
-        self.refuse(np.abs(values) > limits.MAX_FIGURE, f"has an endless {column}. Correct it.")
+        self.refuse(np.abs(values) > caps.MAX_FIGURE, f"has an endless {column}. Correct it.")
         self.refuse((values < 0) & (not signed), f"has a negative {column}. Correct it.")
         return values
 
@@ -78,7 +78,7 @@ class Table:
         )
         return np.nan_to_num(values)
 
-    def rows_in(self, column: str, other: "Table", chosen: Flags | bool = True) -> Ints:
+    def rows_in(self, column: str, other: "NetTable", chosen: Flags | bool = True) -> Ints:
         """Return the rows of another table that a column refers to."""
         wanted = self.numbers(column, signed=True)
         rows: Ints = other.frame.index.astype(float).get_indexer(wanted).astype(np.int64)

@@ -8,13 +8,12 @@ import pandapower
 from pandapower.protection.protection_devices.fuse import Fuse
 from pandapower.std_types import basic_fuse_std_types
 
-from dss_switchopt import devices
-from dss_switchopt import network as net
 from dss_switchopt.adapters.pandapower.quiet import quietly
-from dss_switchopt.adapters.pandapower.reader import PLAIN_LINK, SWITCHED_AS, Reader
-from dss_switchopt.arrays import Floats, Ints
-from dss_switchopt.errors import InputError
-from dss_switchopt.feeder import Feeder
+from dss_switchopt.adapters.pandapower.reader import PLAIN_LINK, SWITCHED_AS, NetReader
+from dss_switchopt.grid import network as net
+from dss_switchopt.models.adapter import Changes
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.vocabulary import devices
 
 FUSE_NOTE = (
     "A fuse is the smallest standard one for 1.5 times the highest solved current, transfers "
@@ -25,10 +24,11 @@ _TYPES = {devices.SWITCH: "LBS", devices.FUSE: "fuse", devices.RECLOSER: "reclos
 _LOW_POWER_FACTOR = 0.8
 
 
-def net_with_devices(reader: Reader, feeder: Feeder, codes: tuple[Ints, Ints], amps: Floats) -> Any:
+def net_with_devices(reader: NetReader, changes: Changes) -> Any:
     """Return a new net, without the removed devices and with the added ones."""
+    feeder, amps = changes.feeder, changes.peak_amps
     grid, tree = copy.deepcopy(reader.grid), feeder.tree
-    added, removed = (part.tolist() for part in codes)
+    added, removed = changes.added.tolist(), changes.removed.tolist()
     with quietly():
         for code in removed:
             for branch, end in tree.terminals(code // devices.KINDS):
@@ -57,7 +57,7 @@ def _take_out(grid: Any, switches: list[int]) -> None:
             grid.res_switch = grid.res_switch.drop(index, errors="ignore")
 
 
-def _switch_at(grid: Any, reader: Reader, branch: int, end: int) -> int:
+def _switch_at(grid: Any, reader: NetReader, branch: int, end: int) -> int:
     """Return the switch to upgrade, or a new one."""
     table, row, switches = reader.wiring[branch]
     for index in switches[end]:

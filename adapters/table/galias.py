@@ -7,10 +7,10 @@ Nodes: id, x, y, type (1 is a generator), kW, users, failure rate, failure hours
 from pathlib import Path
 
 from dss_switchopt.adapters.table.reader import NUMBER_COLUMNS, FeederTable
-from dss_switchopt.errors import InputError
-from dss_switchopt.files.numbers import parse_number
-from dss_switchopt.files.sheet import Sheet
-from dss_switchopt.files.text import read_text
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.files.numbers import parse_number
+from dss_switchopt.plumbing.files.sheet import Sheet
+from dss_switchopt.plumbing.files.text import read_text
 
 _SEGMENT = ("SN", "EN", "AFR", "AFD", "L", "LT")
 _NODE = ("ID", "X", "Y", "NT", "P", "N", "AFR", "AFD", "LT")

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from dss_switchopt import devices
-from dss_switchopt import network as net
-from dss_switchopt.arrays import Flags, Floats, Ints
-from dss_switchopt.errors import InputError, some, suggestion
-from dss_switchopt.files.sheet import Sheet, read_sheet
+from dss_switchopt.grid import network as net
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.plumbing.errors import InputError, some, suggestion
+from dss_switchopt.plumbing.files.sheet import Sheet, read_sheet
+from dss_switchopt.vocabulary import devices
 
 TEXT_COLUMNS = ("name", "from", "to", "from_device", "to_device", "normally_open")
 _SECTION_FIGURES = ("faults_per_year", "repair_hours", "capacity_kw")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dss_switchopt.arrays import Floats, Ints
+from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.reliability.terms import RELIEF, TRIP, WAIT, WEIGHT
 from dss_switchopt.reliability.zones import ABOVE, NODE, PROTECTOR, add_plan_values, zone_table
 

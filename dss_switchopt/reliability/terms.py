@@ -9,12 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dss_switchopt import devices
-from dss_switchopt import network as net
-from dss_switchopt.arrays import Floats, Ints
-from dss_switchopt.feeder import Feeder
-from dss_switchopt.jit import kernel
-from dss_switchopt.options import OBJECTIVES
+from dss_switchopt.grid import network as net
+from dss_switchopt.grid.feeder import Feeder
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.jit import kernel
+from dss_switchopt.vocabulary import devices
+from dss_switchopt.vocabulary.options import OBJECTIVES
 
 WEIGHT, TRIP, WAIT, RELIEF = range(4)
 

@@ -6,10 +6,10 @@ less those of the devices that border it.
 
 import numpy as np
 
-from dss_switchopt.arrays import Floats, Ints
-from dss_switchopt.devices import KINDS, PROTECTIVE
-from dss_switchopt.jit import kernel, leaf
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.jit import kernel, leaf
 from dss_switchopt.reliability.terms import RELIEF, TRIP, WAIT, WEIGHT
+from dss_switchopt.vocabulary.devices import KINDS, PROTECTIVE
 
 # The columns of a zone table. ABOVE and PROTECTOR are rows of the same table.
 NODE, KIND, ABOVE, PROTECTOR = range(4)

@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from dss_switchopt.arrays import Flags, Floats
-from dss_switchopt.network import Network
+from dss_switchopt.grid.network import Network
+from dss_switchopt.plumbing.arrays import Flags, Floats
 from dss_switchopt.rules.schema import Limits
 
 # Engines converge on dead sections too, at a voltage near zero or at what is induced.

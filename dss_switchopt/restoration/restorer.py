@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dss_switchopt.arrays import Flags, Floats, Ints
-from dss_switchopt.feeder import Feeder
-from dss_switchopt.progress import announce
+from dss_switchopt.grid.feeder import Feeder
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.reliability.evaluator import Zones
 from dss_switchopt.reliability.zones import NODE
 from dss_switchopt.restoration.power_flow import PowerFlow, Switching, Verdict, judge

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from dss_switchopt import devices
-from dss_switchopt.arrays import Flags
+from dss_switchopt.plumbing.arrays import Flags
 from dss_switchopt.reliability.evaluator import Zones
 from dss_switchopt.reliability.zones import KIND, NODE, PROTECTOR
 from dss_switchopt.restoration.power_flow import Verdict
 from dss_switchopt.restoration.restorer import Failure, Restorer, Transfer
 from dss_switchopt.restoration.ties import TransferLimits
+from dss_switchopt.vocabulary import devices
 
 # Words one operation, ("open" or "close", branch, end or None for a tie), for an engine.
-Command = Callable[[str, int, int | None], str | None]
+StepWording = Callable[[str, int, int | None], str | None]
 
 
 class Sequences:
     """Writes out the switching of a plan's zones."""
 
-    def __init__(self, restorer: Restorer, zones: Zones, command: Command) -> None:
+    def __init__(self, restorer: Restorer, zones: Zones, command: StepWording) -> None:
         self.restorer, self.zones, self.command = restorer, zones, command
         self.tree, self.feeder = restorer.tree, restorer.feeder
         self.overstrained = False

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dss_switchopt.arrays import Ints
+from dss_switchopt.grid.tree import Tie, Tree
+from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.reliability.zones import NO_REACH
-from dss_switchopt.tree import Tie, Tree
 
 
 class TieEnd(NamedTuple):

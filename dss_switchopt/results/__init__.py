@@ -1,1 +1,1 @@
-"""What a study returns, and the forms that it takes: document, tables, graph and map."""
+"""What a study returns, and the forms that it takes: document, tables, map and report."""

@@ -5,20 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from dss_switchopt import devices
-from dss_switchopt.arrays import Floats, Ints
-from dss_switchopt.feeder import Feeder
+from dss_switchopt.grid.feeder import Feeder
+from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.results.layout import bus_positions
 from dss_switchopt.results.wording import plain
+from dss_switchopt.vocabulary import devices
 
 # A larger feeder is drawn by the parts that carry the most load.
 _MOST_NODES = 40_000
 # How far along its line a device is drawn, so that one can see which end it is at.
 _ALONG = 0.25
-ZONE_COLOURS = (
-    *("#1f77b4", "#e08a00", "#2a9d5c", "#8e5bb5", "#17a2b8"),
-    *("#a0522d", "#d062a8", "#8a9a1b", "#4b5fd0", "#6b7785"),
-)
 NEW_COLOUR, EXISTING_COLOUR = "#d7263d", "#1c2530"
 SYMBOLS = {"breaker": "square", "recloser": "circle", "fuse": "diamond", "switch": "triangle-up"}
 

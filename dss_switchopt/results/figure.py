@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 from dss_switchopt.results import feeder_map as style
 from dss_switchopt.results.feeder_map import FeederMap
 from dss_switchopt.results.outcome import Outcome
+from dss_switchopt.results.zone_colours import ZONE_COLOURS, Coat, ZoneColouring
 
 
 def feeder_figure(outcome: Outcome) -> Any:
@@ -16,8 +17,10 @@ def feeder_figure(outcome: Outcome) -> Any:
     new = drawing.sites(outcome.added)
     taken = {site["node"] for site in new}
     old = drawing.sites(np.setdiff1d(drawing.existing(), outcome.removed))
+    lines = drawing.lines()
+    colouring = ZoneColouring(lines["node"], old)
     old = [site for site in old if site["node"] not in taken]
-    figure = go.Figure(_zone_traces(drawing.lines(), old + new))
+    figure = go.Figure(_zone_traces(lines, colouring.existing + colouring.coats(new)))
     if ties := drawing.ties():
         figure.add_scatter(**_paths(ties), name="tie", line={"color": "#555", "dash": "dot"})
     for age, sites, colour, size in (
@@ -41,19 +44,16 @@ def feeder_figure(outcome: Outcome) -> Any:
     )
 
 
-def _zone_traces(lines: dict[str, list[Any]], sites: list[dict[str, Any]]) -> list[Any]:
-    nodes, colour = np.array(lines["node"]), np.zeros(len(lines["node"]), int)
-    protective = sorted((s["node"], s["end"]) for s in sites if s["device"] != "switch")
-    for number, (top, end) in enumerate(protective):
-        zone = slice(*np.searchsorted(nodes, [top, end]))
-        like_above = colour[zone] == number % len(style.ZONE_COLOURS)
-        colour[zone] = (number + (like_above & (number > 0))) % len(style.ZONE_COLOURS)
+def _zone_traces(lines: dict[str, list[Any]], coats: list[Coat]) -> list[Any]:
+    colour = np.zeros(len(lines["node"]), int)
+    for coat in sorted(coats):
+        colour[coat.first : coat.end] = coat.colour
     return [
         go.Scatter(
             **_paths(
                 [{key: lines[key][at] for key in lines} for at in np.flatnonzero(colour == n)]
             ),
-            line={"color": style.ZONE_COLOURS[n], "width": 2},
+            line={"color": ZONE_COLOURS[n], "width": 2},
             showlegend=False,
         )
         for n in np.unique(colour).tolist()

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dss_switchopt import devices
-from dss_switchopt import network as net
-from dss_switchopt.feeder import Feeder
-from dss_switchopt.model import Model
-from dss_switchopt.version import RESULT_SCHEMA, VERSION
+from dss_switchopt.grid import network as net
+from dss_switchopt.grid.feeder import Feeder
+from dss_switchopt.models.model import Model
+from dss_switchopt.plumbing.version import RESULT_SCHEMA, VERSION
+from dss_switchopt.vocabulary import devices
 
 _OTHER_KINDS = {
     net.SWITCH: "switches",

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from dss_switchopt.arrays import Flags, Floats
-from dss_switchopt.tree import Tree
+from dss_switchopt.grid.tree import Tree
+from dss_switchopt.plumbing.arrays import Flags, Floats
 
 # With fewer of its buses placed, a feeder is clearer as a diagram.
 _LEAST_PLACED = 0.25

@@ -6,51 +6,62 @@ from typing import Any
 
 import numpy as np
 
-from dss_switchopt import devices
-from dss_switchopt.arrays import Floats, Ints
-from dss_switchopt.model import Model
+from dss_switchopt.models.adapter import Changes, Resimulation
+from dss_switchopt.models.model import Model
+from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.reliability.zones import NODE, PROTECTOR
+from dss_switchopt.restoration.assessor import Assessment, Assessor
 from dss_switchopt.restoration.sequences import Sequences, limit_rows
 from dss_switchopt.restoration.ties import TransferLimits
-from dss_switchopt.study import Assessment, Study
+from dss_switchopt.vocabulary import devices
+from dss_switchopt.vocabulary.plan import Plan
 
 Columns = dict[str, Sequence[str] | Floats]
 
 
 class Outcome:
-    """A plan on a study. `codes` are those that it adds and removes."""
+    """A plan on a model, or the model as it stands."""
 
     def __init__(
         self,
         model: Model,
-        study: Study,
-        codes: tuple[Ints, Ints],
+        assessor: Assessor,
+        plan: Plan | None,
         limits: TransferLimits | None,
         solve_all: bool,
     ) -> None:
-        self.model, self.study, self.feeder = model, study, study.feeder
-        self.added, self.removed = codes
+        self.model, self.assessor, self.feeder = model, assessor, assessor.feeder
+        self.plan = plan
+        self.added, self.removed = model.sites.resolve(plan or Plan())
+        self.resimulation: Resimulation | None = None
         self._limits, self._solve_all = limits, solve_all
+
+    @cached_property
+    def changes(self) -> Changes | None:
+        """The plan as the adapter writes it."""
+        return self.model.changes(self.plan) if self.plan else None
 
     @cached_property
     def assessed(self) -> Assessment:
         """The zones and transfers with the plan."""
-        return self.study.assess(self.added, self.removed)
+        return self.assessor.assess(self.added, self.removed)
 
     @cached_property
     def _sequences(self) -> Sequences:
-        return Sequences(self.study.restorer, self.assessed.zones, self.model.step_command)
+        return Sequences(
+            self.assessor.restorer, self.assessed.zones, self.model.adapter.step_command
+        )
 
     @cached_property
     def restoration(self) -> list[dict[str, Any]]:
         """The switching of each fault zone."""
-        if self.study.restoration == "none":
+        if self.assessor.restoration == "none":
             return []
         assessed, faults = self.assessed, self.feeder.faults
         fails = np.zeros(len(self.feeder.tree), bool)
         fails[faults.node[faults.per_year > 0]] = True
-        listed = self.study.zones_holding(assessed.zones, fails)
+        listed = self.assessor.zones_holding(assessed.zones, fails)
         listed &= ~self.feeder.assumed_fuse[assessed.zones.table[:, NODE]]
         verified = assessed.transfers, assessed.failures
         return self._sequences.rows(listed, assessed.with_ties, verified, self._solve_all)
@@ -63,18 +74,20 @@ class Outcome:
     @cached_property
     def transfer_limits(self) -> list[dict[str, Any]]:
         """What each tie end was allowed to carry."""
-        restorer = self.study.restorer
+        restorer = self.assessor.restorer
         return (
-            limit_rows(restorer, self._limits or restorer.limits()) if self.study.uses_ties else []
+            limit_rows(restorer, self._limits or restorer.limits())
+            if self.assessor.uses_ties
+            else []
         )
 
     @cached_property
     def devices_in_series(self) -> dict[str, int]:
         """The most protective devices on one path, before and after."""
-        before = self.study.evaluator.zones(NO_DEVICES)
+        before = self.assessor.evaluator.zones(NO_DEVICES)
         return {
-            "before": self.study.devices_in_series(before),
-            "after": self.study.devices_in_series(self.assessed.zones),
+            "before": self.assessor.devices_in_series(before),
+            "after": self.assessor.devices_in_series(self.assessed.zones),
         }
 
     @cached_property
@@ -102,7 +115,7 @@ class Outcome:
         names = tree.network.loads.name, tree.network.buses.name
         after, before = (
             zones.suffered()[zones.of_nodes(tree.end)[loads.node]]
-            for zones in (self.assessed.zones, self.study.assess(NO_DEVICES).zones)
+            for zones in (self.assessed.zones, self.assessor.assess(NO_DEVICES).zones)
         )
         return {
             "load": [names[0][load] for load in loads.load.tolist()],
@@ -124,7 +137,7 @@ class Outcome:
         zone = zones.of_nodes(feeder.tree.end)[faults.node]
         kw = zones.sums[:, 0, 0]
         tripped = kw[zones.table[zone, PROTECTOR]]
-        waiting = tripped if self.study.restoration == "none" else kw[zone]
+        waiting = tripped if self.assessor.restoration == "none" else kw[zone]
         moved = np.bincount(zones.transfers[:, 0], kw[zones.transfers[:, 1]], len(kw))[zone]
         ens_kwh = faults.per_year * (
             (tripped - waiting) * np.minimum(times.upstream_switching_hours, faults.repair_hours)

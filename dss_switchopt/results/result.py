@@ -7,16 +7,17 @@ import json
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dss_switchopt.files.output import write_files
-from dss_switchopt.files.sheet_writer import format_sheet
-from dss_switchopt.model import Resimulation
-from dss_switchopt.plan import Indices, Plan
+from dss_switchopt.models.adapter import Resimulation
+from dss_switchopt.plumbing.files.output import write_files
+from dss_switchopt.plumbing.files.sheet_writer import format_sheet
+from dss_switchopt.plumbing.version import RESULT_SCHEMA, VERSION
 from dss_switchopt.results import wording
-from dss_switchopt.version import RESULT_SCHEMA, VERSION
+from dss_switchopt.results.report.page import report_html
+from dss_switchopt.vocabulary.plan import Front, Indices, Plan
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,15 +34,6 @@ _RESTORATION_NUMBERS = (
     "min_voltage_pu",
     "max_loading_percent",
 )
-
-
-class Front(NamedTuple):
-    """The plans for one count that no other betters. `recommended` is an index into them."""
-
-    devices: int
-    plans: list[Plan]
-    recommended: int
-    complete: bool
 
 
 @dataclass(repr=False, eq=False)
@@ -153,18 +145,23 @@ class Result:
         """Return the result document as the text of result.json."""
         return json.dumps(self.document(), indent=1, allow_nan=False) + "\n"
 
-    def files(self) -> dict[str, str]:
-        """Return the text of the document, the tables and the written model, by file name."""
-        return {
+    def files(self, with_report: bool = True) -> dict[str, str]:
+        """Return the report, the document, the tables and the written model, by file name."""
+        outcome, files = self.outcome, {}
+        if with_report:
+            files["report.html"] = report_html(self.document(), outcome, self.fronts)
+        files |= {
             "result.json": self.to_json(),
-            "placements.csv": format_sheet(self.outcome.placements),
-            "loads.csv": format_sheet(self.outcome.loads),
-            "restoration.csv": format_sheet(_restoration_columns(self.outcome.restoration)),
-            **(self.outcome.model.files(self.plan) if self.plan else {}),
+            "placements.csv": format_sheet(outcome.placements),
+            "loads.csv": format_sheet(outcome.loads),
+            "restoration.csv": format_sheet(_restoration_columns(outcome.restoration)),
         }
+        if outcome.changes:
+            files |= outcome.model.adapter.files(outcome.changes)
+        return files
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write `files()` into a folder, all or none, and return their paths."""
+        """Write the report and all other files into a folder, all or none. Return their paths."""
         return write_files(Path(folder), self.files(), self.outcome.model.inputs)
 
     def __repr__(self) -> str:

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dss_switchopt.errors import InputError
-from dss_switchopt.files.text import read_text
-from dss_switchopt.plan import Plan
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.files.text import read_text
+from dss_switchopt.plumbing.version import RESULT_SCHEMA
 from dss_switchopt.rules import Rules
-from dss_switchopt.version import RESULT_SCHEMA
+from dss_switchopt.vocabulary.plan import Plan
 
 
 def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:

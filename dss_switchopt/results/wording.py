@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
-from dss_switchopt.errors import counted
-from dss_switchopt.options import INDEX_OF_OBJECTIVE
+from dss_switchopt.plumbing.errors import counted
+from dss_switchopt.vocabulary.options import INDEX_OF_OBJECTIVE
 
 Document = Mapping[str, Any]
 

@@ -11,10 +11,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from dss_switchopt import limits
-from dss_switchopt.errors import InputError
-from dss_switchopt.files.sheet import read_sheet
-from dss_switchopt.files.text import read_text
+from dss_switchopt.plumbing import caps
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.files.sheet import read_sheet
+from dss_switchopt.plumbing.files.text import read_text
 from dss_switchopt.rules import schema
 from dss_switchopt.rules.validation import check_alternatives, validated
 
@@ -44,7 +44,7 @@ class Rules:
         """Read a TOML rules file."""
         path = Path(path)
         notes: list[str] = []
-        content = _parse_toml(read_text(path, notes, limits.MAX_RULES_BYTES), path)
+        content = _parse_toml(read_text(path, notes, caps.MAX_RULES_BYTES), path)
         if not content:
             notes.append(f"{path.name} holds no rules, so the defaults apply.")
         rules = cls()
@@ -55,7 +55,7 @@ class Rules:
 
     def _adopt(self, content: Mapping[str, Any], label: str, folder: Path) -> None:
         self.given = validated(content, label)
-        self.study = schema.Study(**self.given.get("study", {}))
+        self.study = schema.StudyTimes(**self.given.get("study", {}))
         self.cost = schema.Cost(**self.given.get("cost", {}))
         self.limits = schema.Limits(**self.given.get("limits", {}))
         self.candidates = schema.Candidates(**self.given.get("candidates", {}))

@@ -42,7 +42,7 @@ TEMPORARY_MINUTES = 1.0
 
 
 @dataclass(frozen=True)
-class Study:
+class StudyTimes:
     """The `[study]` table."""
 
     upstream_switching_hours: float = 1.0
@@ -83,4 +83,9 @@ class Candidates:
     max_fuse_kw: float | None = None
 
 
-TABLES: dict[str, type] = {"study": Study, "cost": Cost, "limits": Limits, "candidates": Candidates}
+TABLES: dict[str, type] = {
+    "study": StudyTimes,
+    "cost": Cost,
+    "limits": Limits,
+    "candidates": Candidates,
+}

@@ -6,8 +6,8 @@ from dataclasses import fields
 from numbers import Real
 from typing import Any
 
-from dss_switchopt import limits
-from dss_switchopt.errors import InputError, choose, suggestion
+from dss_switchopt.plumbing import caps
+from dss_switchopt.plumbing.errors import InputError, choose, suggestion
 from dss_switchopt.rules import schema
 
 _ALTERNATIVES = (
@@ -95,7 +95,7 @@ def _values(table: object, types: Mapping[str, str], where: str) -> dict[str, An
 
 def _value(key: str, value: object, expected: str, where: str) -> object:
     if expected == schema.NUMBER and isinstance(value, Real) and not isinstance(value, bool):
-        if value < 0 or not value <= limits.MAX_FIGURE:
+        if value < 0 or not value <= caps.MAX_FIGURE:
             raise InputError(f"{where}: {key} is {value}. Give a finite number, 0 or more.")
         return float(value)
     if expected == schema.FLAG and isinstance(value, bool):

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dss_switchopt.arrays import Flags, Floats, Ints
-from dss_switchopt.devices import PROTECTIVE, SWITCH
-from dss_switchopt.jit import kernel
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.plumbing.jit import kernel
 from dss_switchopt.reliability.terms import RELIEF, TRIP, WAIT, WEIGHT
 from dss_switchopt.reliability.zones import NO_REACH
 from dss_switchopt.solvers.problem import Problem, SiteTree
+from dss_switchopt.vocabulary.devices import PROTECTIVE, SWITCH
 
 
 def contract(tree: SiteTree, allowed: Ints) -> SiteTree:

@@ -6,12 +6,13 @@ from itertools import chain, combinations, islice
 
 import numpy as np
 
-from dss_switchopt import devices, limits
-from dss_switchopt.arrays import Floats, Ints
-from dss_switchopt.errors import InputError
-from dss_switchopt.progress import announce
+from dss_switchopt.plumbing import caps
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.solvers.contraction import contract_for_search
 from dss_switchopt.solvers.problem import TOLERANCE, Problem, Solution
+from dss_switchopt.vocabulary import devices
 
 _BATCH = 50_000
 
@@ -43,9 +44,9 @@ def _refuse_if_endless(choices: int, budget: int) -> None:
     total = 0
     for count in range(budget + 1):
         total += math.comb(choices, count)
-        if total > limits.MAX_EXHAUSTIVE_PLANS:
+        if total > caps.MAX_EXHAUSTIVE_PLANS:
             raise InputError(
-                f"--method exhaustive would try over {limits.MAX_EXHAUSTIVE_PLANS:,} plans on "
+                f"--method exhaustive would try over {caps.MAX_EXHAUSTIVE_PLANS:,} plans on "
                 f"{choices:,} sites. Use -n {count - 1} or less, or --method exact, which "
                 "proves the same optimum."
             )

@@ -11,13 +11,13 @@ from typing import Any
 import highspy
 import numpy as np
 
-from dss_switchopt import devices
-from dss_switchopt.arrays import Floats, Ints
-from dss_switchopt.progress import announce
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.reliability.terms import TRIP, WEIGHT
 from dss_switchopt.solvers import watch
 from dss_switchopt.solvers.contraction import contract, open_sums
 from dss_switchopt.solvers.problem import Problem, SiteTree, Solution
+from dss_switchopt.vocabulary import devices
 
 _MOST_ROUNDS = 200
 _VIOLATION = 1e-7

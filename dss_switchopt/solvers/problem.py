@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from dss_switchopt import devices
-from dss_switchopt.arrays import Floats, Ints
+from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.reliability.evaluator import Evaluator
 from dss_switchopt.reliability.terms import RELIEF, TRIP, WAIT, WEIGHT, sum_subtrees
 from dss_switchopt.reliability.zones import NO_REACH
+from dss_switchopt.vocabulary import devices
 
 # Values that differ by less than this share of the total count as equal, so that rounding
 # never decides between two plans.

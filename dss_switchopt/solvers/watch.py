@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dss_switchopt.arrays import Ints
+from dss_switchopt.plumbing.arrays import Ints
 
 Answer = TypeVar("Answer")
 # What `stop[0]` says to a kernel.

@@ -5,13 +5,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from dss_switchopt.errors import InfeasibleError, InputError
-from dss_switchopt.model import Model
-from dss_switchopt.options import INDEX_OF_OBJECTIVE, METHODS, Options, device_kinds, words
-from dss_switchopt.progress import announce
+from dss_switchopt.models.model import Model
+from dss_switchopt.plumbing.errors import InfeasibleError, InputError
+from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.results.result import Result
-from dss_switchopt.studies.optimize import best_plan, optimize
-from dss_switchopt.studies.search import Search
+from dss_switchopt.studies.optimize import optimize
+from dss_switchopt.studies.question import prepare
+from dss_switchopt.studies.ranking import best_plan
+from dss_switchopt.studies.search import search
+from dss_switchopt.vocabulary.options import (
+    INDEX_OF_OBJECTIVE,
+    METHODS,
+    Options,
+    device_kinds,
+    words,
+)
 
 
 def compare(
@@ -53,18 +61,18 @@ def _trial(model: Model, options: Options) -> dict[str, Any]:
     announce(f"Running --method {options.method}")
     started = time.perf_counter()
     try:
-        search = Search(model, model.study(options.restoration), options)
-        findings = search.run()
+        question = prepare(model, options)
+        findings = search(question)
     except (InputError, InfeasibleError) as refusal:
         return {**row, "note": str(refusal)}
-    best, _ = best_plan(search, findings)
+    best, _ = best_plan(question, findings)
     row["seconds"] = time.perf_counter() - started
     if best is None:
         return {**row, "note": "It found no plan that meets the constraints."}
     cause = findings.solution.stopped_by
     return {
         **row,
-        "value": float(findings.values[best, search.columns[0]]),
+        "value": float(findings.values[best, question.columns[0]]),
         "optimal": findings.solution.proven,
         "note": f"Stopped by the {cause} limit." if cause else None,
     }

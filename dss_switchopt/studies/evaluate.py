@@ -5,13 +5,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from dss_switchopt.errors import InputError, choose
-from dss_switchopt.model import Model
-from dss_switchopt.options import RESTORATIONS
-from dss_switchopt.plan import Placement, Plan
+from dss_switchopt.models.model import Model, require_model
+from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.results.result import Result
 from dss_switchopt.results.saved import differences, plan_of, read_document
-from dss_switchopt.studies.reporting import Reporter, require_model
+from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
+from dss_switchopt.studies.verification import verify
+from dss_switchopt.vocabulary.options import RESTORATIONS
+from dss_switchopt.vocabulary.plan import Placement, Plan
 
 Placements = str | Placement | Iterable[str | Placement]
 PlanSource = (
@@ -86,9 +87,12 @@ def _assess(
         plan = Plan(_placements(source))
     if extra := _placements(place):
         plan = replace(plan or Plan(), placements=(plan.placements if plan else ()) + extra)
-    codes = model.sites.resolve(plan or Plan())
-    reporter = Reporter(command, model, restoration, priced, {"restoration": restoration})
-    return reporter.result(reporter.plan(*codes) if plan else None, codes, warnings=notes)
+    added, removed = codes = model.sites.resolve(plan or Plan())
+    assessor, with_cost = model.assessors.get(restoration), priced or shows_cost(model, ())
+    if plan:
+        plan = as_plan(model, assessor, codes, assessor.values([added], removed)[0][0], with_cost)
+    outcome = verify(model, assessor, plan, solve_all=command == "check")
+    return assemble(command, {"restoration": restoration}, outcome, with_cost, {}, notes)
 
 
 def _placements(given: Placements) -> tuple[Placement, ...]:

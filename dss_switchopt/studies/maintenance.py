@@ -4,20 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from dss_switchopt.arrays import Floats, Ints
-from dss_switchopt.devices import KINDS
-from dss_switchopt.errors import InputError, choose
-from dss_switchopt.model import Model
-from dss_switchopt.options import DEFAULT_DEVICES, METHODS, Options
+from dss_switchopt.models.model import Model, require_model
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.reliability.zones import ABOVE, NODE
+from dss_switchopt.restoration.assessor import Assessor
 from dss_switchopt.restoration.restorer import Transfer
 from dss_switchopt.results.result import Result
-from dss_switchopt.solvers.centrality import ranked_groups
-from dss_switchopt.studies.optimize import best_plan, proof, withdrawal_notes
-from dss_switchopt.studies.reporting import Reporter, require_model
-from dss_switchopt.studies.search import Search
-from dss_switchopt.study import Study
+from dss_switchopt.solvers.heuristics.centrality import ranked_groups
+from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
+from dss_switchopt.studies.question import prepare
+from dss_switchopt.studies.ranking import (
+    best_plan,
+    search_warnings,
+    with_proof,
+    withdrawal_notes,
+)
+from dss_switchopt.studies.search import search
+from dss_switchopt.studies.verification import verify
+from dss_switchopt.vocabulary.devices import KINDS
+from dss_switchopt.vocabulary.options import DEFAULT_DEVICES, METHODS, Options
 
 _MEASURE = (
     "Planned work falls on the lines in proportion to their length, or evenly if a length is "
@@ -49,43 +56,44 @@ def maintenance(
     The other arguments are those of `optimize`. See `Result.maintenance`.
     """
     options = Options(
-        DEFAULT_DEVICES if devices is None else devices,
-        ("switch",),
-        ("share",),
-        restoration,
-        ends,
-        bool(relocate),
-        bool(exactly),
-        None,
-        choose("--method", method, (*METHODS, "centrality")),
-        seed,
-        time_limit,
+        devices=DEFAULT_DEVICES if devices is None else devices,
+        device=("switch",),
+        objectives=("share",),
+        restoration=restoration,
+        ends=ends,
+        relocate=bool(relocate),
+        exactly=bool(exactly),
+        method=choose("--method", method, (*METHODS, "centrality")),
+        seed=seed,
+        time_limit=time_limit,
     )
     if restoration == "none":
         raise InputError("--restoration none ignores switches. Use full or upstream.")
     branch = None if section is None else require_model(model).sites.branch(section)
-    reporter = Reporter("maintenance", require_model(model), restoration, False, options.to_dict())
-    study = model.study(restoration, planned=True)
-    search = Search(model, study, options)
-    findings = search.run()
-    row, parts = best_plan(search, findings)
+    question = prepare(model, options, planned=True)
+    findings = search(question)
+    row, parts = best_plan(question, findings)
     if row is None:
         raise InputError(f"--method {method} cannot handle --exactly {devices} here. Drop it.")
     codes, values = findings.plans[row], findings.values[row]
     parts["maintenance"] = {
-        "before": _average_job(study.base_values),
+        "before": _average_job(question.assessor.base_values),
         "after": _average_job(values),
         "groups": _groups(model),
     }
     if branch is not None:
         parts["maintenance"]["work"] = {
             "section": model.feeder.tree.network.branches.name[branch],
-            "before": _job(study, branch, NO_DEVICES, NO_DEVICES),
-            "after": _job(study, branch, codes, search.removed),
+            "before": _job(question.assessor, branch, NO_DEVICES, NO_DEVICES),
+            "after": _job(question.assessor, branch, codes, question.removed),
         }
-    plan = reporter.plan(codes, search.removed, None, *proof(findings, values[0]))
-    notes = search.warnings(findings) + withdrawal_notes(findings, values[0])
-    result = reporter.result(plan, (codes, search.removed), parts, notes, findings.limits)
+    # The plan is chosen for planned work, and its indices are those of faults.
+    of_faults, with_cost = model.assessors.get(restoration), shows_cost(model, ())
+    fault_values = of_faults.values([codes], question.removed)[0][0]
+    plan = as_plan(model, of_faults, (codes, question.removed), fault_values, with_cost)
+    outcome = verify(model, of_faults, with_proof(plan, findings, values[0]), findings.limits)
+    notes = search_warnings(question, findings) + withdrawal_notes(findings, values[0])
+    result = assemble("maintenance", options.to_dict(), outcome, with_cost, parts, notes)
     result.assumptions.append(_MEASURE)
     return result
 
@@ -103,14 +111,14 @@ def _groups(model: Model) -> list[dict[str, Any]]:
     ]
 
 
-def _job(study: Study, branch: int, added: Ints, removed: Ints) -> dict[str, Any]:
+def _job(assessor: Assessor, branch: int, added: Ints, removed: Ints) -> dict[str, Any]:
     """Return the switching for work on a branch, and who is without supply meanwhile."""
-    tree, loads, restorer = study.feeder.tree, study.feeder.customers, study.restorer
-    zones = study.evaluator.without(removed).zones(added)
+    tree, loads, restorer = assessor.feeder.tree, assessor.feeder.customers, assessor.restorer
+    zones = assessor.evaluator.without(removed).zones(added)
     zone = zones.of_nodes(tree.end)[tree.branch_node[branch]]
     top = int(zones.table[zone, NODE])
     transfers: tuple[Transfer, ...] = ()
-    if study.uses_ties:
+    if assessor.uses_ties:
         only = np.arange(len(zones.table)) == zone
         transfers = restorer.verify(zones, only)[0].get(top, ())
     without = restorer.loads_below(top)

@@ -3,13 +3,28 @@
 from collections.abc import Sequence
 from typing import Any
 
-from dss_switchopt.devices import KINDS
-from dss_switchopt.errors import InfeasibleError, choose, counted
-from dss_switchopt.model import Model
-from dss_switchopt.options import DEFAULT_DEVICES, METHODS, OBJECTIVES, Options, device_kinds
+from dss_switchopt.models.model import Model
+from dss_switchopt.plumbing.errors import InfeasibleError, choose, counted
 from dss_switchopt.results.result import Result
-from dss_switchopt.studies.reporting import Reporter, require_model
-from dss_switchopt.studies.search import Findings, Search
+from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
+from dss_switchopt.studies.question import Question, prepare
+from dss_switchopt.studies.ranking import (
+    best_by_count,
+    best_plan,
+    search_warnings,
+    with_proof,
+    withdrawal_notes,
+)
+from dss_switchopt.studies.search import Findings, search
+from dss_switchopt.studies.verification import verify
+from dss_switchopt.vocabulary.devices import KINDS
+from dss_switchopt.vocabulary.options import (
+    METHODS,
+    OBJECTIVES,
+    Options,
+    device_cap,
+    device_kinds,
+)
 
 
 def optimize(
@@ -48,94 +63,60 @@ def optimize(
         InfeasibleError: no plan meets `max_saidi` or `exactly`.
     """
     options = Options(
-        DEFAULT_DEVICES if devices is None and objective != "cost" else devices,
-        device_kinds(device),
-        (choose("--objective", objective, OBJECTIVES),),
-        restoration,
-        ends,
-        bool(relocate),
-        bool(exactly),
-        max_saidi,
-        choose("--method", method, METHODS),
-        seed,
-        time_limit,
+        devices=device_cap(devices, objective),
+        device=device_kinds(device),
+        objectives=(choose("--objective", objective, OBJECTIVES),),
+        restoration=restoration,
+        ends=ends,
+        relocate=bool(relocate),
+        exactly=bool(exactly),
+        max_saidi=max_saidi,
+        method=choose("--method", method, METHODS),
+        seed=seed,
+        time_limit=time_limit,
     )
-    reporter = Reporter(
-        "run", require_model(model), restoration, objective == "cost", options.to_dict()
-    )
-    search = Search(model, reporter.study, options)
-    findings = search.run()
-    row, parts = best_plan(search, findings)
-    notes = search.warnings(findings)
-    if row is None:
-        raise _infeasible(search, findings, reporter.result(None, parts=parts, warnings=notes))
-    if reporter.with_cost:
-        parts["payback"] = _payback(search, findings, parts["curve"])
-    codes, values = findings.plans[row], findings.values[row]
-    value = values[search.columns[0]]
-    plan = reporter.plan(codes, search.removed, values, *proof(findings, value))
-    notes += withdrawal_notes(findings, value)
-    return reporter.result(plan, (codes, search.removed), parts, notes, findings.limits)
+    return best_result(model, options)
 
 
-def best_plan(search: Search, findings: Findings) -> tuple[int | None, dict[str, Any]]:
-    """Return the row of the best plan, and the "curve" and "search" parts of the document."""
-    by_count = search.best_by_count(findings)
-    best = by_count[max(by_count)]
-    if not findings.solution.whole_curve:
-        answered = {min(by_count), len(findings.plans[best or 0])}
-        by_count = {count: by_count[count] for count in sorted(answered)}
-    objective = findings.values[:, search.columns[0]].tolist()
-    solution = findings.solution
-    bound = None
-    if best is not None and (solution.proven or solution.slack is not None):
-        bound = objective[best] - (solution.slack or 0.0)
-    return best, {
-        "curve": [
-            {"devices": count, "value": None if row is None else objective[row]}
-            for count, row in by_count.items()
-        ],
-        "search": {
-            "method": search.options.method,
-            "bound": bound,
-            "stopped_by": solution.stopped_by,
-            "verification_rounds": findings.rounds,
-            **solution.details,
-        },
-    }
+def best_result(model: Model, options: Options) -> Result:
+    """Do the work of `optimize`."""
+    question = prepare(model, options)
+    findings = search(question)
+    row, parts = best_plan(question, findings)
+    notes = search_warnings(question, findings)
+    with_cost = shows_cost(model, options.objectives)
+    plan = None
+    if row is not None:
+        value = findings.values[row, question.columns[0]]
+        codes = findings.plans[row], question.removed
+        plan = as_plan(model, question.assessor, codes, findings.values[row], with_cost)
+        plan = with_proof(plan, findings, value)
+        notes += withdrawal_notes(findings, value)
+        if with_cost:
+            parts["payback"] = _payback(question, findings, parts["curve"])
+    outcome = verify(model, question.assessor, plan, findings.limits)
+    result = assemble("run", options.to_dict(), outcome, with_cost, parts, notes)
+    if plan is None:
+        raise _infeasible(question, findings, result)
+    return result
 
 
-def _payback(search: Search, findings: Findings, curve: list[Any]) -> list[dict[str, float]]:
+def _payback(question: Question, findings: Findings, curve: list[Any]) -> list[dict[str, float]]:
     """Split the yearly cost of each count's best plan into its devices and its outages."""
-    best, cost = search.best_by_count(findings), OBJECTIVES.index("cost")
+    best, cost = best_by_count(question, findings), OBJECTIVES.index("cost")
     rows = []
     for count in (point["devices"] for point in curve):
         if (row := best[count]) is not None:
-            price = float(search.study.evaluator.prices[findings.plans[row] % KINDS, cost].sum())
+            price = float(
+                question.assessor.evaluator.prices[findings.plans[row] % KINDS, cost].sum()
+            )
             outages = max(float(findings.values[row, cost]) - price, 0.0)
             rows.append({"devices": count, "devices_per_year": price, "outages_per_year": outages})
     return rows
 
 
-def proof(findings: Findings, value: float) -> tuple[bool, float | None]:
-    """Return whether the best plan is proven, and its gap."""
-    slack = findings.solution.slack
-    return findings.solution.proven, None if slack is None or not value else float(slack / value)
-
-
-def withdrawal_notes(findings: Findings, value: float) -> list[str]:
-    """Say how much of the first round's promise the failed transfers took away."""
-    if findings.rounds == 1 or not value > findings.first_optimum:
-        return []
-    return [
-        "Some transfers failed in their real switching sequence and were withdrawn. The plan is "
-        "the best under the transfer limits that remain. Had every screened transfer passed, no "
-        f"plan would be more than {1 - findings.first_optimum / value:.2%} better."
-    ]
-
-
-def _infeasible(search: Search, findings: Findings, result: Result) -> InfeasibleError:
-    options = search.options
+def _infeasible(question: Question, findings: Findings, result: Result) -> InfeasibleError:
+    options = question.options
     eligible = [not options.exactly or len(plan) == options.devices for plan in findings.plans]
     if options.max_saidi is None or not any(eligible):
         return InfeasibleError(
@@ -143,7 +124,7 @@ def _infeasible(search: Search, findings: Findings, result: Result) -> Infeasibl
             "Drop --exactly, or allow more time.",
             result,
         )
-    lowest = float(findings.values[eligible, search.columns[1]].min())
+    lowest = float(findings.values[eligible, question.columns[1]].min())
     count = "any number" if options.devices is None else counted(options.devices, "device")
     claim = "lowest reachable SAIDI" if findings.solution.proven else "lowest SAIDI found"
     message = (

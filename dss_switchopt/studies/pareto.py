@@ -1,16 +1,30 @@
-"""`pareto`: every plan that cannot be bettered in all objectives."""
+"""`pareto`: all non-dominated plans."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from dss_switchopt.arrays import Floats
-from dss_switchopt.errors import InputError
-from dss_switchopt.model import Model
-from dss_switchopt.options import DEFAULT_DEVICES, OBJECTIVES, Options, device_kinds, words
-from dss_switchopt.results.result import Front, Result
-from dss_switchopt.studies.reporting import Reporter, require_model
-from dss_switchopt.studies.search import Search
+from dss_switchopt.models.model import Model
+from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.results.result import Result
+from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
+from dss_switchopt.studies.question import prepare
+from dss_switchopt.studies.ranking import (
+    fronts_by_count,
+    search_warnings,
+)
+from dss_switchopt.studies.search import search
+from dss_switchopt.studies.verification import verify
+from dss_switchopt.vocabulary.options import (
+    DEFAULT_DEVICES,
+    OBJECTIVES,
+    Options,
+    device_kinds,
+    words,
+)
+from dss_switchopt.vocabulary.plan import Front, Plan
 
 
 def pareto(
@@ -35,39 +49,34 @@ def pareto(
         raise InputError("--objectives needs two or more, as in ens,saidi. For one, use `run`.")
     count = DEFAULT_DEVICES if devices is None else devices
     options = Options(
-        count,
-        device_kinds(device),
-        names,
-        restoration,
-        ends,
-        bool(relocate),
-        bool(exactly),
+        devices=count,
+        device=device_kinds(device),
+        objectives=names,
+        restoration=restoration,
+        ends=ends,
+        relocate=bool(relocate),
+        exactly=bool(exactly),
         time_limit=time_limit,
     )
-    reporter = Reporter(
-        "pareto", require_model(model), restoration, "cost" in names, options.to_dict()
-    )
-    search = Search(model, reporter.study, options)
-    findings = search.run()
-    proven = findings.solution.proven
-    fronts, chosen = [], 0
-    for size, rows in search.fronts_by_count(findings).items():
+    question = prepare(model, options)
+    findings = search(question)
+    with_cost, proven = shows_cost(model, names), findings.solution.proven
+
+    def plan_in(row: int) -> Plan:
+        codes = findings.plans[row], question.removed
+        plan = as_plan(model, question.assessor, codes, findings.values[row], with_cost)
+        return replace(plan, optimal=proven, gap=0.0 if proven else None)
+
+    fronts = []
+    for size, rows in fronts_by_count(question, findings).items():
         if len(rows) and (size or not count):
-            plans = [
-                reporter.plan(findings.plans[row], search.removed, findings.values[row], proven)
-                for row in rows
-            ]
-            recommended = compromise(findings.values[rows][:, search.columns])
-            fronts.append(Front(size, plans, recommended, proven))
-            chosen = rows[recommended]
-    codes = findings.plans[chosen]
-    result = reporter.result(
-        reporter.plan(codes, search.removed, findings.values[chosen], proven),
-        (codes, search.removed),
-        {"search": {"method": "exact", "stopped_by": findings.solution.stopped_by}},
-        search.warnings(findings),
-        findings.limits,
-    )
+            recommended = compromise(findings.values[rows][:, question.columns])
+            fronts.append(Front(size, [plan_in(row) for row in rows], recommended, proven))
+    chosen = fronts[-1].plans[fronts[-1].recommended] if fronts else plan_in(0)
+    outcome = verify(model, question.assessor, chosen, findings.limits)
+    parts = {"search": {"method": "exact", "stopped_by": findings.solution.stopped_by}}
+    notes = search_warnings(question, findings)
+    result = assemble("pareto", options.to_dict(), outcome, with_cost, parts, notes)
     result.fronts = fronts
     return result
 

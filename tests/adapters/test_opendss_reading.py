@@ -8,11 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dss_switchopt import InputError, evaluate, limits, optimize
+from dss_switchopt import InputError, evaluate, optimize
 from dss_switchopt.adapters import load
 from dss_switchopt.adapters.loading import read_model
 from dss_switchopt.adapters.opendss.process import Engine
-from dss_switchopt.options import KM_PER_UNIT
+from dss_switchopt.plumbing import caps
+from dss_switchopt.vocabulary.options import KM_PER_UNIT
 
 from support.engine import (
     SMALL,
@@ -168,7 +169,7 @@ def test_the_models_own_rates_count_only_when_asked_for(read, tmp_path):
         (SMALL + "New Generator.g bus1=b1 usermodel=mine.dll", "program library"),
         (
             {"master.dss": "Redirect 0.dss"}
-            | {f"{n}.dss": f"Redirect {n + 1}.dss" for n in range(limits.MAX_REDIRECT_DEPTH + 1)},
+            | {f"{n}.dss": f"Redirect {n + 1}.dss" for n in range(caps.MAX_REDIRECT_DEPTH + 1)},
             "nest deeper than the limit",
         ),
     ],

@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dss_switchopt import InputError, evaluate, limits, optimize
+from dss_switchopt import InputError, evaluate, optimize
 from dss_switchopt.adapters import load
+from dss_switchopt.plumbing import caps
 
 from support.tables import load_text
 
@@ -84,7 +85,7 @@ def test_a_number_that_could_mean_two_things_is_refused(tmp_path):
 
 
 def test_a_file_over_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(caps, "MAX_FILE_BYTES", 10)
     with pytest.raises(InputError, match="the limit is"):
         load_text(tmp_path, CLEAN)
 

@@ -1,6 +1,8 @@
 import json
 import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import distributed
@@ -9,7 +11,7 @@ import pytest
 
 from dss_switchopt import evaluate, optimize
 from dss_switchopt.adapters import load
-from dss_switchopt.cli.fleet import runners
+from dss_switchopt.adapters.fleet import runners
 from dss_switchopt.feeders import synthetic_opendss, synthetic_table
 
 from support.engine import snapshot
@@ -73,6 +75,24 @@ def test_a_broken_model_stops_no_other_and_a_rerun_skips_the_unchanged(command):
     assert skipped() == [True, False, False, None]
     arguments += ("--ends", "start")
     assert skipped() == [False, False, False, None]
+
+
+def test_a_script_without_a_main_guard_gets_the_fleet_of_the_command(command):
+    write_tables(3)
+    script = """
+from dss_switchopt import fleet
+first = fleet("area*/feeder.csv", 5, rules={"study": {"tie_switching_hours": 1}}, output="one")
+again = fleet("area*/feeder.csv", 5, output="one")
+assert all(entry["skipped"] for entry in again.to_dict()["models"])
+assert again.optimal and len(again.placements) == 5 and again.indices.ens_kwh < again.base.ens_kwh
+again.save("two")
+"""
+    Path("script.py").write_text(script)
+    subprocess.run([sys.executable, "script.py"], check=True)
+    document = fleet(command, "area*/feeder.csv", "-n", 5)
+    assert json.loads(Path("two/result.json").read_text())["plan"] == document["plan"]
+    for file in RESULTS.glob("*/*"):
+        assert file.read_bytes() == Path("two", file.relative_to(RESULTS)).read_bytes()
 
 
 def test_nothing_to_study_is_bad_input(command):

@@ -12,8 +12,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from dss_switchopt import jit, optimize
+from dss_switchopt import optimize
 from dss_switchopt.feeders import synthetic_opendss
+from dss_switchopt.plumbing import jit
 
 from support.engine import snapshot
 from support.processes import copy_of_the_project, is_gone, program, run, wait_for

@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dss_switchopt import InputError, evaluate, limits, optimize
+from dss_switchopt import InputError, evaluate, optimize
 from dss_switchopt.adapters import load
 from dss_switchopt.feeders import synthetic_table
+from dss_switchopt.plumbing import caps
 
 from support.tables import load_text, write_rows
 
@@ -108,7 +109,7 @@ def test_a_mesh_is_refused(tmp_path):
 
 def test_the_limit_on_buses(tmp_path, monkeypatch):
     text = synthetic_table(12)
-    monkeypatch.setattr(limits, "MAX_BUSES", 10)
+    monkeypatch.setattr(caps, "MAX_BUSES", 10)
     with pytest.raises(InputError, match="12 buses, and the limit is 10"):
         load_text(tmp_path, text)
 

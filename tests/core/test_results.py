@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 
 import dss_switchopt
 from dss_switchopt import InputError, evaluate, optimize, pareto
-from dss_switchopt.files.output import write_files
-from dss_switchopt.files.sheet_writer import format_sheet, without_guard
+from dss_switchopt.plumbing.files.output import write_files
+from dss_switchopt.plumbing.files.sheet_writer import format_sheet, without_guard
 
 from support.engine import snapshot
 
@@ -67,6 +67,19 @@ def test_the_figure_shows_the_plan(town):
     result = optimize(town, 3)
     (new,) = [trace for trace in result.figure().data if trace.name == "new recloser"]
     assert [text.split()[2] for text in new.text] == result.placements.element.tolist()
+
+
+def test_save_writes_the_report_in_the_colours_of_the_figure(town, tmp_path):
+    result = optimize(town, 6)
+    assert tmp_path / "report.html" in result.save(tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    data = json.loads(page.partition('id="data">')[2].partition("</script>")[0])
+    colours = {}
+    for _, first, end, colour in sorted(data["coats"] + data["plan"]["coats"]):
+        colours |= dict.fromkeys(data["lines"]["text"][first:end], data["style"]["zones"][colour])
+    zones = [trace for trace in result.figure().data if trace.name is None]
+    assert colours == {text: trace.line.color for trace in zones for text in trace.text}
+    assert len(set(colours.values())) > 6
 
 
 def test_the_graph_is_the_feeder(town):
@@ -159,7 +172,7 @@ assert not {"pandapower", "opendssdirect", "pandas", "click"} & set(sys.modules)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
 
 
-@pytest.mark.parametrize("name", ["", ".plan", ".rules.rules"])
+@pytest.mark.parametrize("name", ["", ".vocabulary.plan", ".rules.rules"])
 def test_examples_in_docstrings(name):
     outcome = doctest.testmod(import_module(dss_switchopt.__name__ + name))
     assert (outcome.failed, outcome.attempted > 0) == (0, True)

@@ -3,7 +3,7 @@
 import pytest
 
 from dss_switchopt import InfeasibleError, evaluate, optimize, pareto
-from dss_switchopt.solvers import bounds
+from dss_switchopt.solvers.exact import bounds
 
 from support.naive import INDEX, as_sites, front_of, rounded
 from support.tables import load_text, random_case

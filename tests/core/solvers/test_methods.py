@@ -5,10 +5,11 @@ import random
 
 import pytest
 
-from dss_switchopt import InfeasibleError, InputError, compare, limits, optimize, pareto
+from dss_switchopt import InfeasibleError, InputError, compare, optimize, pareto
 from dss_switchopt.adapters import load
 from dss_switchopt.feeders import synthetic_table
-from dss_switchopt.solvers import exact
+from dss_switchopt.plumbing import caps
+from dss_switchopt.solvers.exact import method as exact
 from dss_switchopt.solvers.knapsack import share_budget
 
 from support.naive import INDEX, as_sites
@@ -68,7 +69,7 @@ def test_genetic_algorithm_repeats_with_its_seed_and_keeps_its_constraints(tmp_p
         ({"method": "exhaustive"}, "Use -n 2 or less"),
         ({"device": ["fuse", "switch"]}, "need the objective cost"),
         ({"devices": -1}, "--devices"),
-        ({"devices": limits.MAX_DEVICES + 1}, "0 to 10,000"),
+        ({"devices": caps.MAX_DEVICES + 1}, "0 to 10,000"),
         ({"objective": "saidy"}, "Did you mean 'saidi'"),
         ({"time_limit": float("nan")}, "--time-limit"),
     ],
@@ -101,7 +102,7 @@ def test_milp_out_of_time_claims_no_proof(large):
 @pytest.mark.parametrize("cause", ["time", "memory"])
 def test_fronts_cut_short_are_marked_incomplete(large, monkeypatch, cause):
     if cause == "memory":
-        monkeypatch.setattr(limits, "MAX_SOLVER_BYTES", 1000)
+        monkeypatch.setattr(caps, "MAX_SOLVER_BYTES", 1000)
     result = pareto(large, 6, time_limit=0 if cause == "time" else None)
     assert not any(front.complete for front in result.fronts)
     assert not any(plan.optimal for front in result.fronts for plan in front.plans)

@@ -1,0 +1,16 @@
+"""Finds the example that "example:NAME" stands for."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from dss_switchopt.plumbing.errors import choose
+
+_EXAMPLES = {"town": "town/master.dss"}
+
+
+def example_path(name: str) -> Path:
+    """Return the file that "example:NAME" stands for."""
+    # The examples are data in `feeders`, which is located here and not imported.
+    feeders = find_spec("dss_switchopt.feeders")
+    assert feeders is not None
+    return Path(feeders.origin or "").parent / _EXAMPLES[choose("example:", name, list(_EXAMPLES))]

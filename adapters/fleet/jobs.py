@@ -1,0 +1,96 @@
+"""What a worker does with one model. Requests and answers are plain data."""
+
+import hashlib
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dss_switchopt.adapters.loading import model_kind, model_path, read_model
+from dss_switchopt.adapters.opendss.process import Engine
+from dss_switchopt.models.model import Model
+from dss_switchopt.plumbing.errors import SwitchOptError
+from dss_switchopt.rules import Rules
+from dss_switchopt.vocabulary.options import Options
+
+Answer = dict[str, Any]
+# Starting OpenDSS takes longer than studying a small model, so each worker keeps its engine.
+_KEPT = threading.local()
+
+
+class Job(NamedTuple):
+    """A model and the question about it. Paths are absolute."""
+
+    model: str
+    options: Options
+    rules: Rules
+    length_unit: str | None
+    engine_timeout: float
+
+
+def find_curve(job: Job) -> Answer:
+    """Return the model's best value for each count, and what it was worked out from."""
+    return _on_model(job, _curve)
+
+
+def write_back(job: Job) -> Answer:
+    """Return the checked best plan for the job's count, and its files."""
+    return _on_model(job, _plan)
+
+
+def fingerprint(path: str | Path) -> str | None:
+    """Return a hash of a file's content; None if it cannot be read."""
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+def _on_model(job: Job, work: Callable[[Model, Options], Answer]) -> Answer:
+    try:
+        engine = _engine(job) if model_kind(model_path(job.model)) == "opendss" else None
+        reading = job.rules, job.length_unit, None, job.engine_timeout
+        return work(read_model(job.model, *reading, engine=engine), job.options)
+    except SwitchOptError as error:
+        return {"error": str(error)}
+    except Exception as error:  # Whatever one model does, the others go on.
+        return {"error": f"The study failed with {type(error).__name__}: {error}"}
+
+
+def _engine(job: Job) -> Engine:
+    engine: Engine | None = getattr(_KEPT, "engine", None)
+    if engine is None or not engine.is_running:
+        _KEPT.engine = engine = Engine(job.engine_timeout)
+    engine.timeout_seconds = job.engine_timeout
+    return engine
+
+
+def _curve(model: Model, options: Options) -> Answer:
+    from dss_switchopt.studies.question import prepare
+    from dss_switchopt.studies.ranking import best_by_count
+    from dss_switchopt.studies.search import search
+
+    question = prepare(model, options)
+    findings = search(question)
+    rows = sorted({row for row in best_by_count(question, findings).values() if row is not None})
+    curve = sorted(
+        (len(findings.plans[r]), findings.values.item(r, question.columns[0])) for r in rows
+    )
+    return {
+        "network": model.feeder.summary,
+        "curve": [{"devices": count, "value": value} for count, value in curve],
+        "curve_proven": findings.solution.proven,
+        "inputs": {str(path): fingerprint(path) for path in model.inputs},
+    }
+
+
+def _plan(model: Model, options: Options) -> Answer:
+    from dss_switchopt.studies.optimize import best_result
+
+    result = best_result(model, options)
+    document = result.document()
+    return {
+        **{key: document[key] for key in ("base", "plan", "passed", "warnings")},
+        "texts": result.files(with_report=False),
+    }

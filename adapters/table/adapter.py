@@ -1,0 +1,61 @@
+"""A feeder table behind the adapter's interface, and the table written back with a plan."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from dss_switchopt.adapters.table.galias import read_galias
+from dss_switchopt.adapters.table.reader import FeederTable, read_table
+from dss_switchopt.grid.tree import Tree
+from dss_switchopt.models.adapter import Adapter, Changes
+from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.errors import some
+from dss_switchopt.plumbing.files.sheet_writer import format_sheet
+from dss_switchopt.vocabulary import devices
+
+_DEVICE_COLUMNS = ("from_device", "to_device")
+
+
+class TableAdapter(Adapter):
+    """A feeder table. It has no engine, so only `capacity_kw` limits its ties."""
+
+    def __init__(self, table: FeederTable, inputs: list[Path]) -> None:
+        self._table, self.network, self.inputs = table, table.network, inputs
+
+    def review(self, tree: Tree) -> None:
+        table = self._table
+        near, far = tree.bus_node[tree.network.branches.bus].T
+        load_kw = table.numbers["load_kw"][table.section_rows]
+        upstream = ((far < near) & (tree.branch_node >= 0) & (load_kw > 0)).nonzero()[0]
+        if len(upstream):
+            names = [tree.network.branches.name[branch] for branch in upstream]
+            table.warnings.append(
+                f"Rows that point towards the source have load: {some(names)}. It stays on their "
+                "'to' bus, which is the upstream one."
+            )
+
+    def changed(self, changes: Changes) -> "TableAdapter":
+        sheet = replace(self._table.sheet, columns=self._columns(changes))
+        return TableAdapter(FeederTable(sheet), self.inputs)
+
+    def files(self, changes: Changes) -> dict[str, str]:
+        """Return feeder.csv: the user's rows and columns, with the plan's devices."""
+        columns: dict[str, Sequence[str] | Floats] = {**self._columns(changes)}
+        return {"feeder.csv": format_sheet(columns | self._table.numbers)}
+
+    def _columns(self, changes: Changes) -> dict[str, list[str]]:
+        sheet, rows = self._table.sheet, self._table.section_rows
+        columns = {**sheet.columns, **{name: list(sheet.texts(name)) for name in _DEVICE_COLUMNS}}
+        emptied = changes.removed - changes.removed % devices.KINDS
+        for code in [*emptied.tolist(), *changes.added.tolist()]:
+            node, kind = divmod(code, devices.KINDS)
+            for branch, end in changes.feeder.tree.terminals(node):
+                columns[_DEVICE_COLUMNS[end]][rows[branch]] = devices.NAMES[kind]
+        return columns
+
+
+def open_table(path: Path, nodes: Path | None) -> TableAdapter:
+    """Read a feeder table, or Galias's two files if `nodes` is given."""
+    if nodes is None:
+        return TableAdapter(read_table(path), [path.absolute()])
+    return TableAdapter(read_galias(path, nodes), [path.absolute(), nodes.absolute()])

@@ -1,0 +1,113 @@
+"""The options that several commands share."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dss_switchopt.plumbing import caps
+from dss_switchopt.vocabulary import options as known
+from dss_switchopt.vocabulary.devices import PLACEABLE
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+DEFAULT_OUTPUT = Path("switchopt-results")
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Return one decorator that adds the options in the order given."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def choice(name: str, words: Sequence[str], text: str) -> Decorator:
+    """Return an option whose default is the first of its words."""
+    kind = click.Choice(words, case_sensitive=False)
+    return click.option(name, type=kind, default=words[0], show_default=True, help=text)
+
+
+def time_limit(default: float | None = None) -> Decorator:
+    """Return the --time-limit option."""
+    text = "Stop searching after this long, with the best plan so far."
+    return click.option(
+        "--time-limit", type=float, default=default, show_default=True, metavar="SECONDS", help=text
+    )
+
+
+devices = click.option(
+    "-n",
+    "--devices",
+    type=int,
+    metavar="N",
+    help=f"At most this many new devices.  [default: {known.DEFAULT_DEVICES}; any for cost]",
+)
+device = click.option(
+    "--device",
+    type=click.Choice(PLACEABLE, case_sensitive=False),
+    multiple=True,
+    default=PLACEABLE[:1],
+    show_default=True,
+    help="The kind of device. Repeat it to choose between kinds by cost.",
+)
+objective = choice("--objective", known.OBJECTIVES, "What to minimise.")
+restoration = choice(
+    "--restoration", known.RESTORATIONS, "Restore by switches and ties, by switches, or not at all."
+)
+sites = together(
+    choice("--ends", known.ENDS, "Which ends of a section may take a device."),
+    click.option("--relocate", is_flag=True, help="First take out the devices of that kind."),
+)
+exactly = click.option("--exactly", is_flag=True, help="Place exactly N devices.")
+max_saidi = click.option("--max-saidi", type=float, metavar="HOURS", help="A ceiling on SAIDI.")
+seed = click.option("--seed", type=int, default=0, help="The genetic algorithm's seed.")
+plan = together(
+    click.option("--plan", type=Path, metavar="FILE", help="A result.json whose plan to use."),
+    click.option(
+        "--pick",
+        metavar="N[:NUMBER]",
+        help="From the fronts in --plan: the recommended plan for N devices, or the numbered one.",
+    ),
+    click.option("--place", multiple=True, metavar="KIND:ELEMENT@BUS", help="Add a device."),
+)
+reading = together(
+    click.option("--rules", type=Path, metavar="FILE", help="Rates, prices and limits; see init."),
+    click.option(
+        "--length-unit",
+        type=click.Choice(list(known.KM_PER_UNIT), case_sensitive=False),
+        help="The unit of OpenDSS lines that declare none.",
+    ),
+    click.option(
+        "--engine-timeout",
+        type=float,
+        default=caps.ENGINE_TIMEOUT_SECONDS,
+        show_default=True,
+        metavar="SECONDS",
+        help="How long OpenDSS may take for a script or a solution.",
+    ),
+)
+model = together(
+    click.argument("source", metavar="MODEL"),
+    reading,
+    click.option(
+        "--nodes",
+        type=Path,
+        metavar="FILE",
+        help="Galias's nodes file; MODEL is his segments file.",
+    ),
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result document alone.")
+output = together(
+    click.option(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help=f"Where the files go.  [default: {DEFAULT_OUTPUT}]",
+    ),
+    as_json,
+)

@@ -1,0 +1,153 @@
+"""A feeder tree with the rules applied: what fails, who is supplied, and what protects them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dss_switchopt.grid import network as net
+from dss_switchopt.grid.rates import Rates, apply_rules
+from dss_switchopt.grid.tree import Tree
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.plumbing.errors import counted
+from dss_switchopt.rules import Rules
+from dss_switchopt.vocabulary import devices
+
+
+class Faults(NamedTuple):
+    """One row an element that fails. `element` counts the branches first, then the buses."""
+
+    node: Ints
+    element: Ints
+    per_year: Floats
+    repair_hours: Floats
+    temporary_per_year: Floats
+    temporary_hours: Floats
+
+
+class Customers(NamedTuple):
+    """One row a studied load. `load` is its row in the network."""
+
+    node: Ints
+    load: Ints
+    number: Floats
+    kw: Floats
+    average_kw: Floats
+    cost_per_kwh: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Feeder:
+    """Everything that evaluation and optimisation need.
+
+    Attributes:
+        device: by node, the existing device, be it the model's or an assumed one.
+        assumed_fuse: by node, whether that is a service transformer's assumed fuse.
+    """
+
+    tree: Tree
+    rules: Rules
+    rates: Rates
+    faults: Faults
+    customers: Customers
+    device: Ints
+    assumed_fuse: Flags
+
+    @cached_property
+    def existing(self) -> Ints:
+        """The existing devices as sorted codes."""
+        nodes = np.flatnonzero(self.device)
+        return nodes * devices.KINDS + self.device[nodes]
+
+    @cached_property
+    def kw_below(self) -> Floats:
+        """By node, the model's load at and below it."""
+        return self.sum_below(self.customers.kw)
+
+    @cached_property
+    def customers_below(self) -> Floats:
+        """By node, the customers at and below it."""
+        return self.sum_below(self.customers.number)
+
+    def sum_below(self, by_load: Floats) -> Floats:
+        """Return, by node, the sum of a figure over the loads at and below it."""
+        at_node = np.bincount(self.customers.node + 1, by_load, len(self.tree) + 1).cumsum()
+        below: Floats = (at_node[self.tree.end] - at_node[:-1]).astype(float)
+        return below
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The "network" part of the result document."""
+        tree, network = self.tree, self.tree.network
+        customers = float(self.customers.number.sum())
+        return {
+            "buses": int(((tree.bus_node >= 0) & ~network.buses.virtual).sum()),
+            "loads": len(self.customers.load),
+            "customers": int(customers) if customers.is_integer() else customers,
+            "load_kw": float(self.customers.kw.sum()),
+            "line_km": float(np.nansum(network.branches.length_km[tree.branch_node >= 0])),
+            "ties": len(tree.ties),
+        }
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What the reader, the reduction and the rules found doubtful."""
+        found = [*self.tree.network.warnings, *self.tree.warnings, *self.rules.warnings]
+        if not self.faults.per_year.any():
+            found.append("Nothing in the model fails. Give its lines a length or a failure rate.")
+        return found + self.rates.warnings
+
+    @cached_property
+    def assumptions(self) -> list[str]:
+        """The defaults that stood in for data."""
+        tree = self.tree
+        added = int((tree.is_head & (tree.device < devices.PROTECTIVE)).sum())
+        where = "energy meter" if tree.network.meters else "source"
+        breakers = [f"A free breaker at {counted(added, where)}."] if added else []
+        return self.rates.assumptions + breakers
+
+
+def build_feeder(tree: Tree, rules: Rules) -> Feeder:
+    """Apply rules to a tree."""
+    network = tree.network
+    rates = apply_rules(network, rules, tree.branch_node >= 0)
+    fused = (rates.branch["fused"] > 0) & (tree.branch_node >= 0)
+    fused &= np.isin(network.branches.kind, list(net.TRANSFORMER_ROLES.values()))
+    assumed_fuse = np.zeros(len(tree), bool)
+    assumed_fuse[tree.branch_node[fused]] = True
+    assumed_fuse &= tree.is_start & (tree.device < devices.PROTECTIVE) & ~tree.is_head
+    device = np.where(assumed_fuse, devices.FUSE, tree.device)
+    device[tree.is_head & (device < devices.PROTECTIVE)] = devices.BREAKER
+    return Feeder(
+        tree, rules, rates, _faults(tree, rates), _customers(tree, rates), device, assumed_fuse
+    )
+
+
+def _faults(tree: Tree, rates: Rates) -> Faults:
+    node = np.concatenate([tree.branch_node, tree.bus_node])
+    rate, hours, temporary, minutes = (
+        np.concatenate([rates.branch[name], rates.bus[name]])
+        for name in (
+            "faults_per_year",
+            "repair_hours",
+            "temporary_faults_per_year",
+            "temporary_minutes",
+        )
+    )
+    rows = np.flatnonzero((node >= 0) & (rate + temporary > 0))
+    return Faults(node[rows], rows, rate[rows], hours[rows], temporary[rows], minutes[rows] / 60)
+
+
+def _customers(tree: Tree, rates: Rates) -> Customers:
+    rows = np.flatnonzero(tree.load_node >= 0)
+    kw = tree.network.loads.kw[rows].clip(0)
+    figures = {name: values[rows] for name, values in rates.load.items()}
+    return Customers(
+        tree.load_node[rows],
+        rows,
+        figures["customers"],
+        kw,
+        kw * figures["load_factor"],
+        figures["cost_per_kwh"],
+    )

@@ -1,0 +1,45 @@
+"""Selects the elements that a rule or a pattern applies to."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dss_switchopt.grid.network import TRANSFORMER_ROLES
+from dss_switchopt.plumbing.arrays import Flags
+
+# Wide enough for 12.47 to match 12.5, and too narrow for 13.2 to match 13.8.
+_KV_TOLERANCE = 0.02
+
+
+def matching_names(patterns: Iterable[str], names: Sequence[str]) -> Flags:
+    """Flag the names that fit a pattern, with or without their class ("Line.")."""
+    wildcards = [
+        re.escape(pattern.strip()).replace(r"\*", ".*").replace(r"\?", ".") for pattern in patterns
+    ]
+    if not wildcards:
+        return np.zeros(len(names), bool)
+    fits = re.compile(rf"(?:[a-z_]\w*\.)?(?:{'|'.join(wildcards)})", re.IGNORECASE).fullmatch
+    return np.array([fits(name) is not None for name in names], bool)
+
+
+def matching(match: Mapping[str, Any], facts: Mapping[str, Any]) -> Flags:
+    """Flag the elements that meet every condition. `facts` holds a column an attribute."""
+    chosen = np.ones(len(facts["name"]), bool)
+    for key, wanted in match.items():
+        if key in ("name", "line_code"):
+            chosen &= matching_names(wanted, facts[key])
+        elif key == "construction":
+            chosen &= facts["cable"] == (wanted == "cable")
+        elif key == "role":
+            chosen &= facts["kind"] == TRANSFORMER_ROLES[wanted]
+        elif key == "kv":
+            chosen &= np.abs(facts["kv"] - wanted) <= _KV_TOLERANCE * wanted
+        elif key.startswith("min_"):
+            chosen &= facts[key[4:]] >= wanted * (1 - 1e-6)
+        elif key.startswith("max_"):
+            chosen &= facts[key[4:]] <= wanted * (1 + 1e-6)
+        else:
+            chosen &= facts[key] == wanted
+    return chosen

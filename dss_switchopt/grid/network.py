@@ -1,0 +1,146 @@
+"""The engine-neutral network that every adapter produces."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.vocabulary import devices
+
+# Kinds of branch. A link is any other series element, and never fails by default.
+LINE, SWITCH, SERVICE_TRANSFORMER, REGULATOR, SUBSTATION_TRANSFORMER, LINK = range(6)
+TRANSFORMER_ROLES = {
+    "service": SERVICE_TRANSFORMER,
+    "regulator": REGULATOR,
+    "substation": SUBSTATION_TRANSFORMER,
+}
+# Sets of phases are bit masks: phase 1 is 1, phase 2 is 2, phase 3 is 4.
+ALL_PHASES = 7
+LOW_VOLTAGE_KV = 1.0
+# Overhead lines have about 10 nF/km, and cables over 100.
+CABLE_NF_PER_KM = 60.0
+
+# The model's own figures by their name in the rules, with NaN where it gives none.
+Figures = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Buses:
+    """One row a bus. A virtual bus, such as a transformer's star point, is not the user's."""
+
+    name: list[str]
+    kv: Floats
+    xy: Floats
+    virtual: Flags
+    figures: Figures = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Branches:
+    """One row a series element. `bus`, `is_open`, `device` and `phases` have a column an end."""
+
+    name: list[str]
+    kind: Ints
+    bus: Ints
+    is_open: Flags
+    device: Ints
+    phases: Ints
+    length_km: Floats
+    code: list[str]
+    cable: Flags
+    figures: Figures = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Loads:
+    """One row a load."""
+
+    name: list[str]
+    bus: Ints
+    kw: Floats
+    figures: Figures = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Network:
+    """A model as it was read, before any rule or reduction.
+
+    Attributes:
+        meters: the (branch, end) at which each metered zone starts.
+        crossings: for an open branch, the phase at either end of each conductor.
+        figures_always_count: whether the model's own figures outrank the rules.
+    """
+
+    buses: Buses
+    branches: Branches
+    loads: Loads
+    sources: list[int]
+    meters: list[tuple[int, int]] = field(default_factory=list)
+    crossings: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
+    generation_kw: float = 0.0
+    figures_always_count: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+class Bus(NamedTuple):
+    """A row of `Buses`."""
+
+    name: str
+    kv: float = np.nan
+    xy: tuple[float, float] = (np.nan, np.nan)
+    virtual: bool = False
+
+
+class Branch(NamedTuple):
+    """A row of `Branches`."""
+
+    name: str
+    kind: int
+    bus: tuple[int, int]
+    is_open: tuple[bool, bool] = (False, False)
+    device: tuple[int, int] = (devices.NONE, devices.NONE)
+    phases: tuple[int, int] = (ALL_PHASES, ALL_PHASES)
+    length_km: float = 0.0
+    code: str = ""
+    cable: bool = False
+    figures: dict[str, float] | None = None
+
+
+def bus_columns(rows: list[Bus], figures: Figures | None = None) -> Buses:
+    """Turn rows into columns."""
+    return Buses(
+        [row.name for row in rows],
+        np.array([row.kv for row in rows], float),
+        np.array([row.xy for row in rows], float).reshape(-1, 2),
+        np.array([row.virtual for row in rows], bool),
+        figures or {},
+    )
+
+
+def branch_columns(rows: list[Branch]) -> Branches:
+    """Turn rows into columns."""
+
+    def ends(name: str, dtype: type) -> Any:
+        return np.array([getattr(row, name) for row in rows], dtype).reshape(-1, 2)
+
+    given = sorted({name for row in rows for name in row.figures or ()})
+    return Branches(
+        [row.name for row in rows],
+        np.array([row.kind for row in rows], np.int64),
+        ends("bus", np.int64),
+        ends("is_open", bool),
+        ends("device", np.int64),
+        ends("phases", np.int64),
+        np.array([row.length_km for row in rows], float),
+        [row.code for row in rows],
+        np.array([row.cable for row in rows], bool),
+        {key: np.array([(row.figures or {}).get(key, np.nan) for row in rows]) for key in given},
+    )
+
+
+def transformer_kind(high_kv: float, low_kv: float) -> int:
+    """Tell a transformer's role from its rated voltages."""
+    if high_kv <= 1.1 * low_kv:
+        return REGULATOR
+    return SERVICE_TRANSFORMER if low_kv <= LOW_VOLTAGE_KV else SUBSTATION_TRANSFORMER

@@ -1,0 +1,234 @@
+"""Applies rules to a network: a failure rate for each element, a weight for each load."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dss_switchopt.grid import network as net
+from dss_switchopt.grid.matching import matching
+from dss_switchopt.plumbing.arrays import Flags, Floats
+from dss_switchopt.plumbing.errors import InputError, counted, some, suggestion
+from dss_switchopt.rules import schema
+from dss_switchopt.rules.rules import Rules
+
+_FAULT_FIGURES = (*schema.FAULT_KEYS, "fused")
+_PER_KM = {
+    "faults_per_km_year": "faults_per_year",
+    "temporary_faults_per_km_year": "temporary_faults_per_year",
+}
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Figures by name, for each branch, bus and load, and what had to be assumed."""
+
+    branch: net.Figures
+    bus: net.Figures
+    load: net.Figures
+    has_prices: bool
+    assumptions: list[str]
+    warnings: list[str]
+
+
+class _Ledger:
+    """Figures that are filled in order of rank: the first source of each value wins."""
+
+    def __init__(self, figures: tuple[str, ...], facts: dict[str, Any]) -> None:
+        self.facts = facts
+        self.values = {name: np.full(len(facts["name"]), np.nan) for name in figures}
+
+    def offer(self, given: Mapping[str, Any], chosen: Any = slice(None)) -> None:
+        for key, value in given.items():
+            if np.ndim(value):
+                value = value[chosen]
+            if key in _PER_KM:
+                key, value = _PER_KM[key], value * self.facts["length_km"][chosen]
+            elif key == "kw_per_customer":
+                key, value = "customers", self.facts["kw"][chosen] / max(value, 1e-9)
+            if key in self.values:
+                known = self.values[key][chosen]
+                self.values[key][chosen] = np.where(np.isnan(known), value, known)
+
+    def lacking(self, figure: str) -> Flags:
+        lacking: Flags = np.isnan(self.values[figure])
+        return lacking
+
+
+def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
+    """Return every element's figures. `studied` flags the branches that the notes speak of."""
+    branches, buses, loads = network.branches, network.buses, network.loads
+    branch = _Ledger(_FAULT_FIGURES, _branch_facts(network))
+    bus = _Ledger(_FAULT_FIGURES, {"name": buses.name, "kv": buses.kv})
+    load = _Ledger(
+        schema.LOAD_FIGURES, {"name": loads.name, "kv": buses.kv[loads.bus], "kw": loads.kw.clip(0)}
+    )
+    warnings: list[str] = []
+    _apply_overrides(rules, branch, bus, load)
+    if network.figures_always_count:
+        for ledger, table in ((branch, branches), (bus, buses), (load, loads)):
+            ledger.offer(table.figures)
+    for section, ledger, own in (
+        ("line", branch, branches.figures),
+        ("transformer", branch, branches.figures),
+        ("bus", bus, buses.figures),
+        ("load", load, {}),
+    ):
+        for number, rule in enumerate(rules.given.get(section, ()), 1):
+            match = rule.get("match", {})
+            chosen = matching(match, ledger.facts) & _scope(section, match, network)
+            if match and not chosen.any() and list(match) != ["construction"]:
+                warnings.append(f"Rule [[{section}]] number {number} matches nothing in the model.")
+            if rule.get("use_model_values"):
+                ledger.offer(own, chosen)
+            ledger.offer(rule, chosen)
+    load.offer(loads.figures)
+    has_prices = "per_kwh" in rules.given.get("cost", {}) or not load.lacking("cost_per_kwh").all()
+    warnings += _unused_figures(network, rules) + _unmeasured_lines(branch, studied)
+    assumptions = _branch_defaults(branch, studied) + _other_defaults(bus, load, rules)
+    return Rates(branch.values, bus.values, load.values, has_prices, assumptions, warnings)
+
+
+def _branch_facts(network: net.Network) -> dict[str, Any]:
+    branches = network.branches
+    return {
+        "name": branches.name,
+        "line_code": branches.code,
+        "kind": branches.kind,
+        "cable": branches.cable,
+        "length_km": np.nan_to_num(branches.length_km),
+        "unrated": np.isnan(branches.length_km)
+        & np.isnan(branches.figures.get("faults_per_year", np.nan)),
+        "kv": np.fmax(*network.buses.kv[branches.bus].T),
+        "phases": np.bitwise_count(branches.phases[:, 0]),
+    }
+
+
+def _scope(section: str, match: Mapping[str, Any], network: net.Network) -> Flags | bool:
+    """Flag what a rule can reach. What does not fail by default must be asked for by name."""
+    kind = network.branches.kind
+    if section == "line":
+        return np.isin(kind, (net.LINE, net.SWITCH, net.LINK) if "name" in match else net.LINE)
+    if section == "transformer":
+        any_role = "name" in match or "role" in match
+        roles = list(net.TRANSFORMER_ROLES.values()) if any_role else [net.SERVICE_TRANSFORMER]
+        return np.isin(kind, roles)
+    return ~network.buses.virtual if section == "bus" else True
+
+
+def _apply_overrides(rules: Rules, branch: _Ledger, bus: _Ledger, load: _Ledger) -> None:
+    if not rules.overrides:
+        return
+    fault_rows = _rows_by_name(bus, "bus.") | _rows_by_name(branch, "")
+    load_rows = _rows_by_name(load, "load.")
+    for element, values in rules.overrides.items():
+        for key, value in values.items():
+            of_load = key in schema.VALUE_KEYS["load"]
+            rows = load_rows if of_load else fault_rows
+            found = rows.get(element) or rows.get(element.lower())
+            if found is None:
+                raise InputError(
+                    f"{rules.given['overrides']} sets {key} for '{element}', but the model has no "
+                    f"such {'load' if of_load else 'line, transformer or bus'}."
+                    + (suggestion(element, list(rows)[:50_000]) or " Correct or delete the row.")
+                )
+            ledger, chosen = found
+            if key in _PER_KM and ledger is bus:
+                raise InputError(f"'{element}' is a bus and has no length. Use {_PER_KM[key]}.")
+            ledger.offer({key: value}, chosen)
+
+
+def _rows_by_name(ledger: _Ledger, prefix: str) -> dict[str, tuple[_Ledger, list[int]]]:
+    rows: dict[str, tuple[_Ledger, list[int]]] = {}
+    names = ledger.facts["name"]
+    for row, name in enumerate(names):
+        rows.setdefault(name, (ledger, []))[1].append(row)
+    for name in names:
+        rows.setdefault(name.lower(), rows[name])
+        rows.setdefault(prefix + name.lower(), rows[name])
+    return rows
+
+
+def _unused_figures(network: net.Network, rules: Rules) -> list[str]:
+    asked = any(
+        "use_model_values" in rule
+        for section in ("line", "transformer", "bus")
+        for rule in rules.given.get(section, ())
+    )
+    given = network.branches.figures or network.buses.figures
+    if asked or network.figures_always_count or not given:
+        return []
+    return [
+        "The model has failure data of its own, which was not used. To use it, set "
+        "use_model_values = true in a [[line]], [[transformer]] or [[bus]] rule."
+    ]
+
+
+def _unmeasured_lines(branch: _Ledger, studied: Flags) -> list[str]:
+    rate = np.nan_to_num(branch.values["faults_per_year"])
+    unknown = branch.facts["unrated"] & studied & (rate == 0)
+    names = [branch.facts["name"][row] for row in np.flatnonzero(unknown)]
+    if not names:
+        return []
+    return [
+        f"{counted(len(names), 'section')} with neither length_km nor faults_per_year "
+        f"never fail: {some(names)}."
+    ]
+
+
+def _branch_defaults(branch: _Ledger, studied: Flags) -> list[str]:
+    kind, cable = branch.facts["kind"], branch.facts["cable"]
+    line, service = kind == net.LINE, kind == net.SERVICE_TRANSFORMER
+    notes = []
+    for noun, chosen, key, (rate, hours) in (
+        ("overhead line", line & ~cable, "faults_per_km_year", schema.OVERHEAD_DEFAULT),
+        ("cable", line & cable, "faults_per_km_year", schema.CABLE_DEFAULT),
+        ("service transformer", service, "faults_per_year", schema.SERVICE_TRANSFORMER_DEFAULT),
+    ):
+        measured = (branch.facts["length_km"] > 0) | service
+        if count := int((chosen & studied & measured & branch.lacking("faults_per_year")).sum()):
+            unit = "a km-year" if key in _PER_KM else "a year"
+            notes.append(f"Default rate of {rate:g} faults {unit} for {counted(count, noun)}.")
+        branch.offer({key: rate}, chosen)
+        failing = studied & (branch.values["faults_per_year"] > 0)
+        if count := int((chosen & failing & branch.lacking("repair_hours")).sum()):
+            notes.append(f"Default repair time of {hours:g} h for {counted(count, noun)}.")
+        branch.offer({"repair_hours": hours}, chosen)
+    if count := int((service & studied & branch.lacking("fused")).sum()):
+        notes.append(f"By default, a fuse of its own on {counted(count, 'service transformer')}.")
+    branch.offer({"fused": service.astype(float)})
+    if count := int((studied & branch.lacking("faults_per_year")).sum()):
+        notes.append(
+            f"By default, switches, regulators and substation equipment do not fail ({count:,})."
+        )
+    return notes + _fault_defaults(branch, "other element")
+
+
+def _fault_defaults(ledger: _Ledger, noun: str) -> list[str]:
+    ledger.offer({"faults_per_year": 0.0, "temporary_faults_per_year": 0.0})
+    notes = []
+    for rate, time, default, wording in (
+        ("faults_per_year", "repair_hours", schema.OTHER_REPAIR_HOURS, "repair time of {:g} h"),
+        (
+            "temporary_faults_per_year",
+            "temporary_minutes",
+            schema.TEMPORARY_MINUTES,
+            "duration of {:g} min for a temporary fault",
+        ),
+    ):
+        if count := int(((ledger.values[rate] > 0) & ledger.lacking(time)).sum()):
+            notes.append(f"Default {wording.format(default)} for {counted(count, noun)}.")
+        ledger.offer({time: default})
+    return notes
+
+
+def _other_defaults(bus: _Ledger, load: _Ledger, rules: Rules) -> list[str]:
+    notes = _fault_defaults(bus, "bus")
+    drawing: Floats = (load.facts["kw"] > 0).astype(float)
+    if count := int((load.lacking("customers") * drawing).sum()):
+        notes.append(f"Default of one customer each for {counted(count, 'load')}.")
+    load.offer({"customers": drawing, "load_factor": 1.0, "cost_per_kwh": rules.cost.per_kwh})
+    if (load.values["load_factor"] == 1).all():
+        notes.append("Load factor 1: every outage interrupts the model's full load.")
+    return notes

@@ -1,0 +1,264 @@
+"""The one reduction of any network to a feeder tree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dss_switchopt.grid import network as net
+from dss_switchopt.grid.loops import describe_loops
+from dss_switchopt.grid.topology import Forest, radial_forest
+from dss_switchopt.grid.tree import Tie, Tree, subtree_ends
+from dss_switchopt.plumbing import caps
+from dss_switchopt.plumbing.arrays import Flags, Ints
+from dss_switchopt.plumbing.errors import InputError, counted, some
+from dss_switchopt.vocabulary import devices
+
+
+@dataclass(frozen=True)
+class _Graph:
+    """The branches between vertices, which are numbered by name so that input order is moot.
+
+    A line that is open at one end is live, and can fail. It ends at a vertex of its own.
+    """
+
+    size: int
+    of_bus: Ints
+    ends: Ints
+    closed: Flags
+
+
+@dataclass(frozen=True)
+class _Nodes:
+    """The tree of everything energised, before meters narrow it."""
+
+    parent: Ints
+    branch: Ints
+    side: Ints
+    bus: Ints
+    is_start: Flags
+    device: Ints
+    of_vertex: Ints
+    of_branch: Ints
+    upstream_end: Ints
+    parallels: dict[int, list[tuple[int, int]]]
+
+
+def reduce_network(network: net.Network) -> Tree:
+    """Return the feeder tree of a network, or refuse one that has none."""
+    _check_size(network)
+    graph = _graph(network)
+    closed = np.flatnonzero(graph.closed)
+    is_switch = network.branches.kind[closed] == net.SWITCH
+    forest = radial_forest(graph.size, graph.ends[closed], graph.of_bus[network.sources], is_switch)
+    warnings = describe_loops(network, forest, closed, graph.ends[closed], graph.of_bus)
+    nodes = _nodes(network, graph, forest)
+    warnings += _place_devices(network, nodes)
+
+    is_head = _heads(network, nodes, warnings)
+    end = subtree_ends(nodes.parent)
+    heads = np.flatnonzero(is_head)
+    entered = np.bincount(heads, minlength=len(end) + 1)
+    kept = (entered - np.bincount(end[heads], minlength=len(end) + 1)).cumsum()[:-1] > 0
+    kept[0] = True
+    before = np.concatenate([[0], kept.cumsum()])
+    # The extra last entry keeps -1, "nowhere", as it is.
+    renumbered = np.append(np.where(kept, before[:-1], -1), -1)
+    parent = renumbered[nodes.parent[kept]].clip(0)
+    bus_phases = _bus_phases(network)
+    bus_node = renumbered[nodes.of_vertex[graph.of_bus]]
+    warnings += _left_out(network, nodes.of_vertex[graph.of_bus] >= 0, bus_node >= 0)
+    return Tree(
+        network=network,
+        parent=parent,
+        end=before[end[kept]],
+        device=nodes.device[kept],
+        branch=nodes.branch[kept],
+        side=nodes.side[kept],
+        bus=nodes.bus[kept],
+        is_start=nodes.is_start[kept],
+        is_head=is_head[kept],
+        branch_node=renumbered[nodes.of_branch],
+        bus_node=bus_node,
+        bus_phases=bus_phases,
+        parallels=nodes.parallels,
+        ties=_ties(network, graph, nodes.of_vertex, renumbered, bus_phases),
+        warnings=warnings,
+    )
+
+
+def _check_size(network: net.Network) -> None:
+    if len(network.buses.name) > caps.MAX_BUSES:
+        raise InputError(
+            f"The model has {len(network.buses.name):,} buses, and the limit is "
+            f"{caps.MAX_BUSES:,}. Split it by substation and use `fleet`."
+        )
+    if not network.sources:
+        raise InputError("The model has no source in service. Add one, or switch one on.")
+    if not (network.loads.kw > 0).any():
+        raise InputError("The model has no load, so no outage costs anything. Add its loads.")
+
+
+def _graph(network: net.Network) -> _Graph:
+    branches, bus_count = network.branches, len(network.buses.name)
+    open_ends = branches.is_open.sum(axis=1)
+    stubs = np.flatnonzero((open_ends == 1) & (branches.kind != net.SWITCH))
+    names = network.buses.name + [branches.name[branch] for branch in stubs]
+    vertex = np.empty(len(names), np.int64)
+    by_name = sorted(range(len(names)), key=names.__getitem__)
+    by_name.sort(key=list(map(str.lower, names)).__getitem__)
+    vertex[by_name] = np.arange(len(names))
+    ends = vertex[branches.bus]
+    ends[stubs, branches.is_open[stubs].argmax(axis=1)] = vertex[bus_count:]
+    closed = open_ends == 0
+    closed[stubs] = True
+    return _Graph(len(names), vertex[:bus_count], ends, closed)
+
+
+def _nodes(network: net.Network, graph: _Graph, forest: Forest) -> _Nodes:
+    order, branches = forest.order, network.branches
+    is_source = forest.parent[order] < 0
+    of_group = np.full(graph.size, -1)
+    of_group[order] = np.where(is_source, 1, 2).cumsum()
+    size = of_group[order[-1]] + 1
+    fed = of_group[order[~is_source]]
+    parent = np.zeros(size, np.int64)
+    parent[fed], parent[fed - 1] = fed - 1, of_group[forest.parent[order[~is_source]]]
+    is_start = np.zeros(size, bool)
+    is_start[fed - 1] = True
+
+    of_vertex = of_group[forest.group]
+    near, far = of_vertex[graph.ends].T
+    of_branch = np.where(graph.closed, np.maximum(near, far) - (near != far), -1).clip(-1)
+    upstream_end = (near > far).astype(np.int64)
+    members = np.flatnonzero((of_branch >= 0) & (near != far))
+    branch = np.full(size, -1)
+    branch[of_branch[members]] = members
+    parallels = _parallels(branches.name, members, of_branch, upstream_end)
+    branch[of_branch[list(parallels)]] = list(parallels)
+    branch[fed] = branch[fed - 1]
+    side, bus = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    side[fed - 1] = upstream_end[branch[fed]]
+    side[fed] = 1 - side[fed - 1]
+    on_branch = branch >= 0
+    bus[on_branch] = branches.bus[branch[on_branch], side[on_branch]]
+    for source in sorted(network.sources, key=lambda source: -graph.of_bus[source]):
+        bus[of_vertex[graph.of_bus[source]]] = source
+    device = np.zeros(size, np.int64)
+    return _Nodes(
+        parent, branch, side, bus, is_start, device, of_vertex, of_branch, upstream_end, parallels
+    )
+
+
+def _parallels(
+    names: list[str], members: Ints, of_branch: Ints, upstream_end: Ints
+) -> dict[int, list[tuple[int, int]]]:
+    shared = members[np.bincount(of_branch[members])[of_branch[members]] > 1]
+    sections: dict[int, list[tuple[int, int]]] = {}
+    for branch in sorted(shared.tolist(), key=names.__getitem__):
+        sections.setdefault(of_branch[branch], []).append((branch, int(upstream_end[branch])))
+    return {section[0][0]: section for section in sections.values()}
+
+
+def _place_devices(network: net.Network, nodes: _Nodes) -> list[str]:
+    """Fill `nodes.device`. Parallel elements have a device only if each of them has one."""
+    branches = network.branches
+    members = np.flatnonzero((nodes.of_branch >= 0) & nodes.is_start[nodes.of_branch])
+    device = np.where(branches.is_open[members], devices.NONE, branches.device[members])
+    rows, upstream = np.arange(len(members)), nodes.upstream_end[members]
+    at_start, at_end = device[rows, upstream], device[rows, 1 - upstream]
+    # A switch has no length, so whatever stands at either end is one device.
+    is_switch = branches.kind[members] == net.SWITCH
+    at_start = np.where(is_switch, np.maximum(at_start, at_end), at_start)
+    at_end[is_switch] = devices.NONE
+    sites = np.concatenate([nodes.of_branch[members], nodes.of_branch[members] + 1])
+    kinds = np.concatenate([at_start, at_end])
+    nodes.device[sites] = devices.BREAKER
+    np.minimum.at(nodes.device, sites, kinds)
+    bypassed = np.concatenate([members, members])[kinds > nodes.device[sites]]
+    names = sorted({branches.name[branch] for branch in bypassed})
+    if not names:
+        return []
+    return [f"Devices that a parallel element bypasses do not count: on {some(names)}."]
+
+
+def _heads(network: net.Network, nodes: _Nodes, warnings: list[str]) -> Flags:
+    is_head = np.zeros(len(nodes.parent), bool)
+    for branch, end in network.meters:
+        node = nodes.of_branch[branch]
+        if node < 0:
+            name = network.branches.name[branch]
+            warnings.append(f"The meter on {name} is ignored: that element is not energised.")
+            continue
+        has_length = network.branches.kind[branch] != net.SWITCH
+        at_end = nodes.is_start[node] and has_length and end != nodes.upstream_end[branch]
+        is_head[node + at_end] = True
+    if not is_head.any():
+        is_head[1:] = nodes.parent[1:] == 0
+    return is_head
+
+
+def _left_out(network: net.Network, energised: Flags, studied: Flags) -> list[str]:
+    loads, real = network.loads, ~network.buses.virtual
+    kw = loads.kw.clip(0)
+    if not kw[studied[loads.bus]].any():
+        first = loads.name[int(kw.argmax())]
+        if kw[energised[loads.bus]].any():
+            raise InputError(
+                f"No load lies in a meter's zone: {first} is outside. Move the energy meter to "
+                "the head of the feeder, or disable it."
+            )
+        raise InputError(
+            f"No load is connected to a source: the load at {first} is cut off. "
+            "Check for an open element or a misspelt bus."
+        )
+    warnings = []
+    for out, why in (
+        (~energised & real, "that no source reaches"),
+        (energised & ~studied & real, "outside the energy meters' zones"),
+    ):
+        if out.any():
+            names = sorted(network.buses.name[bus] for bus in np.flatnonzero(out))
+            warnings.append(
+                f"Left out: {counted(len(names), 'bus')} {why}, with "
+                f"{kw[out[loads.bus]].sum():,.1f} kW ({some(names)})."
+            )
+    negative = np.flatnonzero(studied[loads.bus] & (loads.kw < 0))
+    if len(negative):
+        names = sorted(loads.name[load] for load in negative)
+        warnings.append(f"Negative loads are generation and lose no energy: {some(names)}.")
+    return warnings
+
+
+def _bus_phases(network: net.Network) -> Ints:
+    branches = network.branches
+    phases = np.zeros(len(network.buses.name), np.int64)
+    closed = ~branches.is_open.any(axis=1)
+    np.bitwise_or.at(phases, branches.bus[closed].ravel(), branches.phases[closed].ravel())
+    phases[network.sources] = net.ALL_PHASES
+    return phases
+
+
+def _ties(
+    network: net.Network, graph: _Graph, of_vertex: Ints, renumbered: Ints, bus_phases: Ints
+) -> list[Tie]:
+    branches = network.branches
+    is_tie = branches.is_open.any(axis=1) & np.isin(branches.kind, (net.LINE, net.SWITCH))
+    is_tie &= (of_vertex[graph.of_bus[branches.bus]] >= 0).all(axis=1)
+    is_tie &= branches.bus[:, 0] != branches.bus[:, 1]
+    # A line that hangs open is live from its closed end, so there the tie starts at its tip.
+    is_stub = (graph.closed & branches.is_open.any(axis=1))[:, None]
+    tips = np.where(is_stub & ~branches.is_open, graph.ends[:, ::-1], graph.of_bus[branches.bus])
+    nodes = renumbered[of_vertex[tips]]
+    is_tie &= (nodes >= 0).any(axis=1)
+    ties: dict[tuple[int, int], Tie] = {}
+    for branch in sorted(np.flatnonzero(is_tie).tolist(), key=branches.name.__getitem__):
+        first, second = np.argsort(graph.of_bus[branches.bus[branch]])
+        buses = (branches.bus.item(branch, first), branches.bus.item(branch, second))
+        near, far = nodes[branch, [first, second]].clip(0).tolist()
+        tie = ties.get(buses) or Tie((), (near, far), buses, (0, 0))
+        here, there = tie.phases
+        for pair in network.crossings.get(branch, [(1, 1), (2, 2), (4, 4)]):
+            if pair[first] & bus_phases[buses[0]] and pair[second] & bus_phases[buses[1]]:
+                here, there = here | pair[first], there | pair[second]
+        ties[buses] = tie._replace(branches=(*tie.branches, branch), phases=(here, there))
+    return list(ties.values())

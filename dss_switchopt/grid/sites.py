@@ -1,0 +1,191 @@
+"""Where devices may go, and the translation between a user's placements and tree nodes."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from dss_switchopt.grid import network as net
+from dss_switchopt.grid.feeder import Feeder
+from dss_switchopt.grid.matching import matching_names
+from dss_switchopt.plumbing.arrays import Flags, Ints
+from dss_switchopt.plumbing.errors import InputError, choose, suggestion
+from dss_switchopt.vocabulary import devices
+from dss_switchopt.vocabulary.plan import Placement, Plan
+
+# Lines above this are sub-transmission.
+_HIGHEST_PRIMARY_KV = 50.0
+
+
+class Sites:
+    """The sites of one feeder."""
+
+    def __init__(self, feeder: Feeder) -> None:
+        self.feeder = feeder
+        self.tree = feeder.tree
+        self.warnings: list[str] = []
+        # The branches of our own plans, which spares a large feeder the index of all its names.
+        self._named: dict[str, int] = {}
+        self.candidates = self._candidates()
+        self.kept = self._matching("keep", feeder.rules.candidates.keep)
+        self.forced = self.codes(map(Placement.parse, feeder.rules.candidates.force))
+
+    def _candidates(self) -> Flags:
+        tree, rules = self.tree, self.feeder.rules.candidates
+        branches = tree.network.branches
+        if not branches.name:
+            return np.zeros(len(tree), bool)
+        lines = np.isin(branches.kind, (net.LINE, net.SWITCH)) & (tree.branch_node >= 0)
+        chosen = self._matching("include", rules.include) if rules.include else self._primary(lines)
+        chosen &= ~self._matching("exclude", rules.exclude)
+        # A section is a candidate only if every parallel element is.
+        barred = np.zeros(len(tree) + 1, bool)
+        barred[tree.branch_node[~chosen]] = True
+        sites: Flags = (tree.branch >= 0) & ~barred[tree.branch_node[tree.branch]]
+        sites &= tree.is_start | (branches.kind[tree.branch] != net.SWITCH)
+        sites &= ~branches.is_open[tree.branch, tree.side] & ~tree.network.buses.virtual[tree.bus]
+        return sites
+
+    def _primary(self, lines: Flags) -> Flags:
+        network = self.tree.network
+        kv = np.fmax(*network.buses.kv[network.branches.bus].T)
+        has_length = lines & (network.branches.kind == net.LINE)
+        above_low = ~(kv <= net.LOW_VOLTAGE_KV)
+        for level in (above_low & ~(kv > _HIGHEST_PRIMARY_KV), above_low):
+            if (has_length & level).any():
+                lines = lines & level
+                break
+        return lines
+
+    def _matching(self, key: str, patterns: Iterable[str]) -> Flags:
+        names = self.tree.network.branches.name
+        chosen = np.zeros(len(names), bool)
+        for pattern in patterns:
+            fits = matching_names([pattern], names)
+            if not fits.any():
+                self.warnings.append(f"[candidates] {key}: '{pattern}' matches no element.")
+            chosen |= fits
+        return chosen
+
+    def allowed(self, kinds: Iterable[int], ends: str, present: Ints) -> Ints:
+        """Return, by node, a bit for each kind of device that may join or upgrade `present`."""
+        sites = self.candidates & self.tree.is_start if ends == "start" else self.candidates
+        allowed = np.zeros(len(self.tree), np.int64)
+        max_fuse_kw = self.feeder.rules.candidates.max_fuse_kw
+        for kind in kinds:
+            free = sites & (present < min(kind, devices.PROTECTIVE))
+            if kind == devices.FUSE and max_fuse_kw is not None:
+                free &= self.feeder.kw_below <= max_fuse_kw * (1 + 1e-9)
+            allowed |= free << kind
+        return allowed
+
+    def movable(self, kinds: Iterable[int]) -> Ints:
+        """Return the codes of the existing devices of these kinds that may be taken out."""
+        feeder, tree, kept = self.feeder, self.tree, self.kept
+        nodes = np.flatnonzero(
+            np.isin(feeder.device, list(kinds)) & ~feeder.assumed_fuse & ~tree.is_head
+        )
+        stays = [any(kept[branch] for branch, _ in tree.terminals(node)) for node in nodes.tolist()]
+        codes: Ints = nodes * devices.KINDS + feeder.device[nodes]
+        return np.delete(codes, np.flatnonzero(stays))
+
+    def placements(self, codes: Ints) -> tuple[Placement, ...]:
+        """Return the placements that codes stand for."""
+        nodes, kinds = np.divmod(codes, devices.KINDS)
+        elements, buses = self.tree.network.branches.name, self.tree.network.buses.name
+        branches = self.tree.branch[nodes].tolist()
+        self._named.update({elements[branch]: branch for branch in branches})
+        return tuple(
+            Placement(elements[branch], buses[bus], devices.NAMES[kind])
+            for branch, bus, kind in zip(
+                branches,
+                self.tree.bus[nodes].tolist(),
+                kinds.tolist(),
+                strict=True,
+            )
+        )
+
+    def codes(self, placements: Iterable[Placement]) -> Ints:
+        """Return sorted codes for placements, or refuse one that names no site."""
+        placed: dict[int, int] = {}
+        for placement in placements:
+            node = self.node(placement.element, placement.bus)
+            if node in placed:
+                raise InputError(f"Two devices stand at {self.tree.site_name(node)}. Keep one.")
+            placed[node] = devices.KIND_BY_NAME[
+                choose("The device", placement.device, devices.PLACEABLE)
+            ]
+        return np.array(sorted(n * devices.KINDS + kind for n, kind in placed.items()), np.int64)
+
+    def resolve(self, plan: Plan) -> tuple[Ints, Ints]:
+        """Return the codes that a plan adds and removes, if it fits this feeder."""
+        added, removed = self.codes(plan.placements), self.codes(plan.removed)
+        self.check(added, removed)
+        return added, removed
+
+    def check(self, added: Ints, removed: Ints) -> None:
+        """Refuse to remove a device that is not there, or to add one that is."""
+        if len(removed):
+            for code in np.setdiff1d(removed, self.movable(range(devices.BREAKER))).tolist():
+                raise InputError(
+                    f"The plan takes out {self.placements(np.array([code]))[0]}, but the model "
+                    "has no such device that can move. Use the model that the plan was made for."
+                )
+        gone = set((removed // devices.KINDS).tolist())
+        for node, kind in (divmod(code, devices.KINDS) for code in added.tolist()):
+            present = devices.NONE if node in gone else self.feeder.device[node]
+            if present >= min(kind, devices.PROTECTIVE):
+                raise InputError(
+                    f"{self.tree.site_name(node)} already has a {devices.NAMES[present]}, so a "
+                    f"{devices.NAMES[kind]} adds nothing. Choose another site."
+                )
+
+    def branch(self, element: str) -> int:
+        """Return the studied branch of a name, which may lack its class or its letter case."""
+        found = self._named.get(element)
+        if found is None:
+            rows = self._branch_by_name
+            found = rows.get(element, rows.get(element.strip().lower()))
+        if found is None:
+            raise InputError(
+                f"The model has no line called '{element}'."
+                + (suggestion(element, self.tree.network.branches.name[:50_000]) or " Check it.")
+            )
+        if self.tree.branch_node[found] < 0:
+            raise InputError(
+                f"{element} is open, not energised or outside the meter zones. "
+                "Choose a closed line of the studied feeder."
+            )
+        return found
+
+    def node(self, element: str, bus: str | None) -> int:
+        """Return the node whose edge lies on an element, at the end by a bus."""
+        tree, branches = self.tree, self.tree.network.branches
+        branch = self.branch(element)
+        node = int(tree.branch_node[branch])
+        if not tree.is_start[node]:
+            raise InputError(f"{element} lies on a closed loop. Open the loop, or choose another.")
+        ends = [tree.network.buses.name[end] for end in branches.bus[branch]]
+        upstream = dict(tree.terminals(node))[branch]
+        side = upstream
+        if bus is not None:
+            spelled = ends if str(bus) in ends else [name.lower() for name in ends]
+            wanted = str(bus) if str(bus) in ends else str(bus).strip().lower()
+            if wanted not in spelled:
+                raise InputError(
+                    f"{element} does not end at bus '{bus}'. Choose {ends[0]} or {ends[1]}."
+                )
+            side = spelled.index(wanted)
+        if branches.is_open[branch, side] or tree.network.buses.virtual[branches.bus[branch, side]]:
+            raise InputError(f"{element} is open at {ends[side]}. Choose {ends[1 - side]}.")
+        return node + int(side != upstream and branches.kind[branch] != net.SWITCH)
+
+    @cached_property
+    def _branch_by_name(self) -> dict[str, int]:
+        branches = self.tree.network.branches
+        rows = {name: row for row, name in enumerate(branches.name)}
+        for name, row in list(rows.items()):
+            rows.setdefault(name.lower(), row)
+            if name[:5].lower() == "line.":
+                rows.setdefault(name[5:].lower(), row)
+        return rows

@@ -1,0 +1,117 @@
+"""The feeder tree that a network reduces to.
+
+Each section is two nodes: its line, and its far bus. A device sits on the edge into a node,
+so both ends of a section are alike. Node 0 is a faultless root from which the sources hang::
+
+    source --[a]-- line --[b]-- bus        a: the section's start    b: its end
+
+Nodes are numbered depth first: the subtree of `v` is `range(v, end[v])`, and of two nodes on
+one path from the root, the lower number is the higher up.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dss_switchopt.grid.network import Network
+from dss_switchopt.plumbing.arrays import Flags, Ints
+
+
+class Tie(NamedTuple):
+    """Open lines between the same two energised buses.
+
+    Attributes:
+        nodes: the tree node at each end; 0 where the end lies outside the study.
+        buses: the network bus at each end.
+        phases: at each end, the phases that the tie joins to a live phase of the other.
+    """
+
+    branches: tuple[int, ...]
+    nodes: tuple[int, int]
+    buses: tuple[int, int]
+    phases: tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """The topology of the studied part of a network. Unless named otherwise, arrays are by node.
+
+    Attributes:
+        device: the model's own device on the edge into the node.
+        branch, side: the branch, and its end, at which that edge lies; -1 for a source.
+        bus: the network bus at that end.
+        is_start: whether the node is a line, so that its edge is the start of a section.
+        is_head: whether a source or a meter puts a breaker on the edge.
+        branch_node, bus_node: the node that carries each branch and bus; -1 if left out.
+        bus_phases: the phases that closed elements bring to each bus.
+        parallels: for the first branch of a section, all its branches with their upstream ends.
+    """
+
+    network: Network
+    parent: Ints
+    end: Ints
+    device: Ints
+    branch: Ints
+    side: Ints
+    bus: Ints
+    is_start: Flags
+    is_head: Flags
+    branch_node: Ints
+    bus_node: Ints
+    bus_phases: Ints
+    parallels: dict[int, list[tuple[int, int]]]
+    ties: list[Tie]
+    warnings: list[str]
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    @cached_property
+    def parents(self) -> list[int]:
+        """`parent` as a list, which Python loops read much faster."""
+        parents: list[int] = self.parent.tolist()
+        return parents
+
+    @cached_property
+    def load_node(self) -> Ints:
+        """The node of each load; -1 if it is left out."""
+        return self.bus_node[self.network.loads.bus]
+
+    def bus_name(self, node: int) -> str:
+        """Return the bus beside the edge into a node."""
+        return self.network.buses.name[self.bus.item(node)]
+
+    def element(self, node: int) -> str:
+        """Return the element on which the edge into a node lies."""
+        branch = self.branch.item(node)
+        return self.network.branches.name[branch] if branch >= 0 else "source"
+
+    def site_name(self, node: int) -> str:
+        """Return "element@bus" for the edge into a node."""
+        return f"{self.element(node)}@{self.bus_name(node)}"
+
+    def terminals(self, node: int) -> list[tuple[int, int]]:
+        """Return every (branch, end) that must open to cut the edge into a node."""
+        branch = self.branch.item(node)
+        if branch < 0:
+            return []
+        if branch not in self.parallels:
+            return [(branch, self.side.item(node))]
+        at_end = not self.is_start[node]
+        return [(member, upstream ^ at_end) for member, upstream in self.parallels[branch]]
+
+    def tie_name(self, tie: Tie) -> str:
+        """Return the name of a tie's first line."""
+        return self.network.branches.name[tie.branches[0]]
+
+
+def subtree_ends(parent: Ints) -> Ints:
+    """Return, for a tree in depth-first order, the first node after each subtree."""
+    parents = parent.tolist()
+    end = list(range(1, len(parents) + 1))
+    for node in range(len(parents) - 1, 0, -1):
+        if end[node] > end[parents[node]]:
+            end[parents[node]] = end[node]
+    return np.array(end, np.int64)

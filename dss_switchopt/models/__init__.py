@@ -1,0 +1,1 @@
+"""The user's handle on a feeder, and the base class of the adapters behind it."""

@@ -1,0 +1,90 @@
+"""What the core asks of each kind of model."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dss_switchopt.grid.feeder import Feeder
+from dss_switchopt.grid.network import Network
+from dss_switchopt.grid.tree import Tree
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.restoration.power_flow import PowerFlow
+
+# The written model may differ from the original by no more than the engines' own tolerance.
+_SAME_VOLTAGE_PU = 1e-4
+
+
+@dataclass(frozen=True)
+class Resimulation:
+    """How the written model solves in a fresh engine, against the original."""
+
+    converged: bool
+    max_voltage_change_pu: float | None
+    tripped: tuple[str, ...] = ()
+    base_converged: bool = True
+
+    @property
+    def passed(self) -> bool:
+        """Whether the new devices left the power flow as it was."""
+        if not self.base_converged:
+            return True
+        change = self.max_voltage_change_pu
+        same = change is not None and change <= _SAME_VOLTAGE_PU
+        return self.converged and same and not self.tripped
+
+
+@dataclass(frozen=True)
+class Changes:
+    """A plan as an adapter writes it. A device that is taken out and put back is in neither list.
+
+    Attributes:
+        added, removed: sorted device codes.
+        peak_amps: [branch, end]: the most current in the base case and the plan's transfers.
+    """
+
+    feeder: Feeder
+    added: Ints
+    removed: Ints
+    peak_amps: Floats
+
+
+class Adapter(ABC):
+    """One model as it was read: its network, its engine if it has one, and its write-back.
+
+    Attributes:
+        inputs: the files that it was read from, which are never written to.
+    """
+
+    network: Network
+    inputs: list[Path]
+
+    @abstractmethod
+    def changed(self, changes: Changes) -> Any:
+        """Return a copy of the user's object with the changes, or else a new `Adapter`."""
+
+    @abstractmethod
+    def files(self, changes: Changes) -> dict[str, str]:
+        """Return the text of the changed model, by file name."""
+
+    def review(self, tree: Tree) -> None:  # noqa: B027
+        """Warn of, or refuse, what shows only once the network is a tree."""
+
+    def power_flow(self) -> PowerFlow | None:
+        """Return the engine that holds the model, if there is one."""
+        return None
+
+    def resimulate(self, changes: Changes) -> Resimulation | None:
+        """Solve the changed model afresh, if there is an engine."""
+        return None
+
+    def write_back_notes(self, changes: Changes) -> list[str]:
+        """Return what the user must know about the written devices."""
+        return []
+
+    def step_command(self, action: str, branch: int, end: int | None) -> str | None:
+        """Return the engine's words for one switching step, if it has a language."""
+        return None
+
+    def close(self) -> None:  # noqa: B027
+        """Release the engine."""

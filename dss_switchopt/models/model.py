@@ -1,0 +1,127 @@
+"""The user's handle on a feeder."""
+
+from __future__ import annotations
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from dss_switchopt.grid.feeder import build_feeder
+from dss_switchopt.grid.reduction import reduce_network
+from dss_switchopt.grid.sites import Sites
+from dss_switchopt.models.adapter import Adapter, Changes
+from dss_switchopt.plumbing.errors import InputError, some
+from dss_switchopt.plumbing.files.output import write_files
+from dss_switchopt.restoration.power_flow import PowerFlow
+from dss_switchopt.rules import Rules
+from dss_switchopt.vocabulary.plan import Plan
+
+if TYPE_CHECKING:
+    from dss_switchopt.restoration.assessor import Assessors
+    from dss_switchopt.solvers.site_trees import SiteTrees
+
+
+class Model:
+    """A feeder model with its rules, as `dss_switchopt.adapters.load` returns it.
+
+    Its parts keep what they have solved, so a second question is answered faster.
+    """
+
+    def __init__(self, adapter: Adapter, rules: Rules, name: str) -> None:
+        self.adapter, self.rules, self.name = adapter, rules, name
+        self.inputs = [*adapter.inputs, *rules.files]
+        self.feeder = build_feeder(reduce_network(adapter.network), rules)
+        self.sites = Sites(self.feeder)
+        adapter.review(self.feeder.tree)
+
+    def with_plan(self, plan: Plan) -> Any:
+        """Return a copy with the plan's devices: a net for pandapower, and otherwise a model."""
+        changed = self.adapter.changed(self.changes(plan))
+        return Model(changed, self.rules, self.name) if isinstance(changed, Adapter) else changed
+
+    def save(self, plan: Plan, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the model with the plan's devices into a folder, and return the paths."""
+        return write_files(Path(folder), self.adapter.files(self.changes(plan)), self.inputs)
+
+    def to_networkx(self, ties: bool = False) -> Any:
+        """Return the studied feeder as a `networkx.DiGraph` of buses, pointing downstream."""
+        from dss_switchopt.grid.graph import feeder_graph
+
+        return feeder_graph(self.feeder, ties)
+
+    def close(self) -> None:
+        """Release the engine now. It starts again if the model is used again."""
+        self.adapter.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        facts = self.feeder.summary
+        return (
+            f"<Model {self.name!r}: {facts['buses']:,} buses, "
+            f"{facts['load_kw']:,.0f} kW, {facts['ties']} ties>"
+        )
+
+    # What follows is for the studies.
+
+    def power_flow(self) -> PowerFlow | None:
+        """Return the engine that holds the model, if there is one."""
+        return self.adapter.power_flow()
+
+    @cached_property
+    def assessors(self) -> Assessors:
+        """The verified value of any plan, by kind of restoration."""
+        # Imported late: numba is slow to load, and `inspect` does without it.
+        from dss_switchopt.restoration.assessor import Assessors
+
+        return Assessors(self.feeder, self.power_flow())
+
+    @cached_property
+    def site_trees(self) -> SiteTrees:
+        """The feeder as the solvers take it."""
+        from dss_switchopt.solvers.site_trees import SiteTrees
+
+        return SiteTrees(self.sites)
+
+    def changes(self, plan: Plan) -> Changes:
+        """Return a plan as the adapter writes it."""
+        added, removed = self.sites.resolve(plan)
+        return Changes(
+            self.feeder,
+            np.setdiff1d(added, removed),
+            np.setdiff1d(removed, added),
+            self.assessors.get(plan.restoration).peak_amps(added, removed),
+        )
+
+    def engine_warnings(self, with_ties: bool) -> list[str]:
+        """Return which ties cannot be credited at all, and why."""
+        tree, engine, notes = self.feeder.tree, self.power_flow(), []
+        dead = [tree.tie_name(tie) for tie in tree.ties if not any(tie.phases)]
+        if dead and with_ties:
+            notes.append(
+                f"Ties that connect nothing, and are not credited: {some(dead, 6)}. Each is wired "
+                "to a phase that one of its buses does not have. Correct its node numbers."
+            )
+        if engine and not engine.base_case().converged:
+            notes.append(
+                "The base case does not converge, so no tie is credited and the written model "
+                f"cannot be compared with it. {engine.base_case().trouble}".strip()
+            )
+        return notes
+
+
+def require_model(model: object) -> Model:
+    """Refuse anything but a loaded model."""
+    if not isinstance(model, Model):
+        raise InputError(
+            f"Expected a model, not a {type(model).__name__}. "
+            "Pass it through dss_switchopt.adapters.load first."
+        )
+    return model

@@ -1,0 +1,1 @@
+"""What knows nothing of feeders: errors, size caps, files, child processes and the compiler."""

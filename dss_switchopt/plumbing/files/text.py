@@ -1,0 +1,87 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+import stat
+import unicodedata
+from pathlib import Path
+
+from dss_switchopt.plumbing import caps
+from dss_switchopt.plumbing.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+
+
+def read_text(path: Path, notes: list[str] | None = None, max_bytes: int | None = None) -> str:
+    """Return a file's text with plain line ends. A guessed code page is added to `notes`."""
+    data = _read_bytes(path, max_bytes or caps.MAX_FILE_BYTES)
+    if data.startswith(_ARCHIVES):
+        raise InputError(f"{path} is a workbook or an archive. Save its content as plain text.")
+    encoding = _unicode_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(
+                f"{path} starts as {encoding.upper()} but breaks off at byte {error.start:,}. "
+                "Save it again as UTF-8."
+            ) from None
+        text = _STRAY_BYTES.sub(_as_windows_text, data.decode(errors="surrogateescape"))
+        if notes is not None:
+            notes.append(
+                f"{path.name} has bytes that are not UTF-8, which were read as Windows-1252. "
+                "If names look wrong, save it as UTF-8."
+            )
+    # DOS ends a file with Ctrl-Z, and joined files keep their byte-order marks.
+    text = text.rstrip("\x1a\x00").replace("\ufeff", "")
+    # macOS may write an accent as a character of its own, and names must match between files.
+    text = unicodedata.normalize("NFC", text)
+    if text.count("\x00") == 1:
+        # Some exporters leave a string's terminator at the edge of a line.
+        text = re.sub(r"(?<![^\s])\x00|\x00(?![^\s])", "", text)
+    if "\x00" in text:
+        raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _as_windows_text(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
+def _read_bytes(path: Path, max_bytes: int) -> bytes:
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path} is not a file. Give the path of the file itself.")
+        if status.st_size > max_bytes:
+            raise InputError(
+                f"{path} has {status.st_size / 1024**2:,.0f} MB, and the limit is "
+                f"{max_bytes / 1024**2:,.0f} MB. Split it, or check that it is the right file."
+            )
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the path and its spelling.") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"Cannot read {path}: {cause}. Check the path and its rights.") from None
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    start = data[:200]
+    if start[1::2].count(0) > len(start) / 4 and not start[::2].count(0):
+        return "utf-16-le"
+    if start[::2].count(0) > len(start) / 4 and not start[1::2].count(0):
+        return "utf-16-be"
+    return None

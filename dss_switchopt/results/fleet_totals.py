@@ -1,0 +1,113 @@
+"""A fleet's result document, and the table of where its money goes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dss_switchopt.plumbing.files.sheet_writer import format_sheet
+from dss_switchopt.results import wording
+from dss_switchopt.results.wording import Document, Table
+from dss_switchopt.vocabulary.options import INDEX_OF_OBJECTIVE
+from dss_switchopt.vocabulary.plan import indices_of
+
+_TOTALS = ("ens_kwh", "cost_per_year")
+
+
+def weight(entry: Document, key: str) -> float:
+    """Return what makes an index add up between models: customers, unless it is a total."""
+    return 1.0 if key in _TOTALS else float(entry["network"]["customers"])
+
+
+def fleet_document(header: Mapping[str, Any], entries: Sequence[Document]) -> dict[str, Any]:
+    """Return the document. Its totals are over the models that did not fail."""
+    solved = [entry for entry in entries if "error" not in entry]
+    network = {key: sum(entry["network"][key] for entry in solved) for key in solved[0]["network"]}
+    optimal = all(entry["optimal"] for entry in solved)
+
+    def total(each: list[Mapping[str, float | None]]) -> dict[str, float | None]:
+        values = []
+        for key in INDEX_OF_OBJECTIVE.values():
+            weights = np.array([weight(entry, key) for entry in solved])
+            shares = weights / (1 if key in _TOTALS else network["customers"] or 1)
+            values.append(float(shares @ [indices[key] or 0.0 for indices in each]))
+        with_cost = all(indices["cost_per_year"] is not None for indices in each)
+        return indices_of(values, network["customers"], with_cost).to_dict()
+
+    def listed(key: str) -> list[dict[str, str]]:
+        return [{"model": e["model"], **device} for e in solved for device in e["plan"][key]]
+
+    return {
+        **header,
+        "network": network,
+        "base": total([entry["base"] for entry in solved]),
+        "plan": {
+            "placements": listed("placements"),
+            "removed": listed("removed"),
+            "indices": total([entry["plan"]["indices"] for entry in solved]),
+            "optimal": optimal,
+            "gap": 0.0 if optimal else None,
+        },
+        "models": entries,
+        "passed": len(solved) == len(entries) and all(entry["passed"] for entry in solved),
+        "warnings": [
+            f"{entry['model']} was left out: {entry['error']}"
+            for entry in entries
+            if "error" in entry
+        ],
+    }
+
+
+def _status(entry: Document) -> str:
+    if "error" in entry:
+        return "failed"
+    remarks = [
+        *["check failed"] * (not entry["passed"]),
+        *["not proven"] * (not entry["optimal"]),
+        "unchanged" if entry["skipped"] else "solved",
+    ]
+    return ", ".join(remarks)
+
+
+def money_table(document: Document) -> Table:
+    """Return the models, from the one that gets the most devices down, and then the total."""
+    key = wording.objective_keys(document)[0]
+
+    def row(name: str, entry: Mapping[str, Any], status: str) -> list[str]:
+        if "error" in entry:
+            return [name, "-", "-", "-", "-", "-", status]
+        before, after = entry["base"][key], entry["plan"]["indices"][key]
+        figures = wording.figure(key, before), wording.figure(key, after)
+        counts = len(entry["plan"]["placements"]), len(entry["warnings"])
+        return [
+            name,
+            str(counts[0]),
+            *figures,
+            wording.change(before, after),
+            str(counts[1]),
+            status,
+        ]
+
+    entries = sorted(document["models"], key=lambda entry: -entry.get("devices", -1))
+    rows = [row(entry["model"], entry, _status(entry)) for entry in entries]
+    notes = [note for entry in entries for note in entry.get("warnings", ())]
+    rows.append(row("Total", {**document, "warnings": notes}, ""))
+    header = ["Model", "Devices", wording.label(key), "After", "Change", "Warnings", "Status"]
+    return Table(header, rows, range(1, 6))
+
+
+def fleet_sheet(document: Document) -> str:
+    """Return fleet.csv."""
+    entries = document["models"]
+    columns: dict[str, Any] = {
+        "model": [entry["model"] for entry in entries],
+        "folder": [entry["folder"] for entry in entries],
+        "devices": np.array([entry.get("devices") for entry in entries], float),
+    }
+    for key in INDEX_OF_OBJECTIVE.values():
+        pairs = [
+            (None, None) if "error" in e else (e["base"][key], e["plan"]["indices"][key])
+            for e in entries
+        ]
+        columns[f"base_{key}"], columns[key] = np.array(pairs, float).T
+    return format_sheet({**columns, "error": [entry.get("error", "") for entry in entries]})

@@ -1,0 +1,1 @@
+"""The papers' methods that prove nothing."""

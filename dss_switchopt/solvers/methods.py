@@ -1,0 +1,45 @@
+"""Hands a problem to the method that was asked for, or refuses what that cannot handle."""
+
+from dss_switchopt.grid.feeder import Feeder
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.solvers import exhaustive
+from dss_switchopt.solvers.exact import method as exact
+from dss_switchopt.solvers.heuristics import genetic, greedy
+from dss_switchopt.solvers.problem import Problem, Solution
+from dss_switchopt.vocabulary.options import Options
+
+_SOLVERS = {
+    "exact": exact.solve,
+    "exhaustive": exhaustive.solve,
+    "genetic": genetic.solve,
+    "greedy": greedy.solve,
+}
+
+
+def solve(problem: Problem, options: Options, feeder: Feeder) -> Solution:
+    """Return what `options.method` finds."""
+    _refuse_unsupported(problem, options)
+    # These two are imported late, since their libraries are slow to load.
+    if options.method == "milp":
+        from dss_switchopt.solvers import milp
+
+        return milp.solve(problem)
+    if options.method == "centrality":
+        from dss_switchopt.solvers.heuristics import centrality
+
+        existing, sites = problem.tree.evaluator.existing, problem.tree.allowed > 0
+        return centrality.solve(feeder, existing, sites, problem.budget or 0)
+    return _SOLVERS[options.method](problem)
+
+
+def _refuse_unsupported(problem: Problem, options: Options) -> None:
+    method, option, remedy = options.method, None, "Use --method exact."
+    if options.max_saidi is not None and method in ("milp", "greedy"):
+        option = "--max-saidi"
+    elif len(options.device) > 1 and method in ("milp", "genetic"):
+        option = "several --device kinds"
+    elif method == "milp" and not exact.uses_envelopes(problem.tree):
+        option = f"--restoration {options.restoration} on this feeder"
+        remedy = "Use --restoration none, or --method exact."
+    if option:
+        raise InputError(f"--method {method} cannot handle {option}. {remedy}")

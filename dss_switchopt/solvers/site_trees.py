@@ -1,0 +1,52 @@
+"""Builds the tree of sites that the solvers take."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from dss_switchopt.grid.sites import Sites
+from dss_switchopt.plumbing.arrays import Ints
+from dss_switchopt.reliability.terms import WEIGHT
+from dss_switchopt.restoration.assessor import Assessor
+from dss_switchopt.solvers.problem import SiteTree
+from dss_switchopt.vocabulary import devices
+from dss_switchopt.vocabulary.options import Options
+
+
+class SiteTrees:
+    """The site trees of one feeder. Only the latest is kept, as each can take much memory."""
+
+    def __init__(self, sites: Sites) -> None:
+        self.sites = sites
+        self._latest: tuple[Hashable, SiteTree] | None = None
+
+    def get(
+        self, assessor: Assessor, options: Options, columns: list[int], removed: Ints
+    ) -> SiteTree:
+        """Return the tree for some of an assessor's measures, without the `removed` devices."""
+        key = (assessor, tuple(columns), options.kinds, options.ends, removed.tobytes())
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, self._build(assessor, options, columns, removed)
+        return self._latest[1]
+
+    def _build(
+        self, assessor: Assessor, options: Options, columns: list[int], removed: Ints
+    ) -> SiteTree:
+        evaluator, shape = assessor.evaluator.without(removed), assessor.feeder.tree
+        present = np.concatenate([evaluator.existing, self.sites.forced])
+        fixed = np.zeros(len(shape), np.int64)
+        np.maximum.at(fixed, present // devices.KINDS, present % devices.KINDS)
+        terms = np.ascontiguousarray(assessor.terms[:, columns])
+        terms[:, :, WEIGHT] = evaluator.below[:, columns, WEIGHT]
+        allowed = self.sites.allowed(options.kinds, options.ends, fixed)
+        allowed[self.sites.forced // devices.KINDS] = 0
+        return SiteTree(
+            node=np.arange(len(shape)),
+            parent=shape.parent,
+            end=shape.end,
+            terms=terms,
+            fixed=fixed,
+            reach=evaluator.reach,
+            allowed=allowed,
+            prices=np.ascontiguousarray(evaluator.prices[:, columns]),
+        )

@@ -1,0 +1,93 @@
+"""The last step of a study: put all that is known into a `Result`."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from dss_switchopt.models.model import Model
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.restoration.assessor import Assessor
+from dss_switchopt.results.outcome import Outcome
+from dss_switchopt.results.result import Result
+from dss_switchopt.rules.schema import Cost
+from dss_switchopt.vocabulary.plan import Plan
+
+
+def shows_cost(model: Model, objectives: Sequence[str]) -> bool:
+    """Say whether to report costs: only if they are an objective, or the user gave prices."""
+    return "cost" in objectives or model.feeder.rates.has_prices
+
+
+def as_plan(
+    model: Model, assessor: Assessor, codes: tuple[Ints, Ints], values: Floats, with_cost: bool
+) -> Plan:
+    """Return the plan that adds and removes `codes`, and has these values of the objectives."""
+    added, removed = codes
+    return Plan(
+        model.sites.placements(added),
+        assessor.indices(values, with_cost),
+        removed=model.sites.placements(removed) if len(removed) else (),
+        restoration=assessor.restoration,
+    )
+
+
+def assemble(
+    command: str,
+    options: dict[str, Any],
+    outcome: Outcome,
+    with_cost: bool,
+    parts: dict[str, Any],
+    notes: list[str],
+) -> Result:
+    """Return the result. `parts` join its document, and `notes` its warnings."""
+    model, assessor = outcome.model, outcome.assessor
+    return Result(
+        command=command,
+        options=options,
+        base=assessor.indices(assessor.base_values, with_cost),
+        plan=outcome.plan,
+        resimulation=outcome.resimulation,
+        warnings=[
+            *model.feeder.warnings,
+            *model.sites.warnings,
+            *notes,
+            *model.engine_warnings(assessor.uses_ties),
+        ],
+        assumptions=_assumptions(outcome, with_cost),
+        outcome=outcome,
+        parts=parts,
+    )
+
+
+def _assumptions(outcome: Outcome, with_cost: bool) -> list[str]:
+    model, assessor = outcome.model, outcome.assessor
+    times, limits = model.rules.study, model.rules.limits
+    notes = list(model.feeder.assumptions)
+    if assessor.restoration == "none":
+        notes.append("No restoration: all behind the tripped device wait for the repair.")
+    else:
+        notes.append(f"Switching restores upstream in {times.upstream_switching_hours:g} h.")
+    if assessor.uses_ties:
+        notes.append(f"A transfer through a tie takes {times.tie_switching_hours:g} h.")
+    if assessor.is_verified:
+        generation_kw = model.feeder.tree.network.generation_kw
+        notes.append(
+            f"Transfers must keep {limits.min_voltage_pu:g} to {limits.max_voltage_pu:g} pu "
+            f"and {limits.max_loading_percent:g}% of {limits.rating} rating, or be no worse "
+            "than the base case, at the model's load and with "
+            + (f"its {generation_kw:,.0f} kW of" if generation_kw else "no")
+            + " generation."
+        )
+    elif assessor.uses_ties and model.power_flow() is None:
+        notes.append("A table has no power flow: only capacity_kw limits a tie.")
+    defaults = {
+        key: value
+        for key, value in asdict(Cost()).items()
+        if with_cost and key not in model.rules.given.get("cost", {})
+    }
+    if defaults:
+        listed = ", ".join(f"{key} = {value:g}" for key, value in defaults.items())
+        notes.append(f"Placeholder prices, where the rules and model give none: {listed}.")
+    if model.power_flow() and outcome.changes:
+        notes += model.adapter.write_back_notes(outcome.changes)
+    return notes

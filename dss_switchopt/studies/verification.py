@@ -1,0 +1,31 @@
+"""The third step of a study: check a plan in the model's engine."""
+
+from dss_switchopt.models.model import Model
+from dss_switchopt.plumbing.progress import announce
+from dss_switchopt.restoration.assessor import Assessor
+from dss_switchopt.restoration.ties import TransferLimits
+from dss_switchopt.results.outcome import Outcome
+from dss_switchopt.vocabulary.plan import Plan
+
+
+def verify(
+    model: Model,
+    assessor: Assessor,
+    plan: Plan | None,
+    limits: TransferLimits | None = None,
+    solve_all: bool = False,
+) -> Outcome:
+    """Solve the plan's switching and its written model. Without a plan, the model as it stands.
+
+    Args:
+        limits: the transfer limits that the search ended with.
+        solve_all: also solve the zones whose switching uses no tie.
+    """
+    outcome = Outcome(model, assessor, plan, limits, solve_all)
+    if model.power_flow():
+        # This needs the engine, which the result may outlive.
+        outcome.restoration  # noqa: B018
+        if outcome.changes:
+            announce("Re-simulating the written model")
+            outcome.resimulation = model.adapter.resimulate(outcome.changes)
+    return outcome

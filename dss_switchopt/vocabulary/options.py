@@ -1,0 +1,109 @@
+"""The options of a search, checked once. This module loads no numerical library."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from dss_switchopt.plumbing import caps
+from dss_switchopt.plumbing.errors import InputError, choose
+from dss_switchopt.vocabulary.devices import KIND_BY_NAME, PLACEABLE
+
+OBJECTIVES = ("ens", "saidi", "saifi", "maifi", "maidi", "cost")
+INDEX_OF_OBJECTIVE = dict(
+    zip(
+        OBJECTIVES,
+        ("ens_kwh", "saidi_hours", "saifi", "maifi", "maidi_hours", "cost_per_year"),
+        strict=True,
+    )
+)
+RESTORATIONS = ("full", "upstream", "none")
+ENDS = ("both", "start")
+METHODS = ("exact", "milp", "genetic", "greedy", "exhaustive")
+DEFAULT_DEVICES = 10
+KM_PER_UNIT = {
+    "km": 1.0,
+    "m": 1e-3,
+    "cm": 1e-5,
+    "mm": 1e-6,
+    "mi": 1.609344,
+    "kft": 0.3048,
+    "ft": 0.0003048,
+    "in": 0.0000254,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What to search for. `devices` is None if the prices decide the count."""
+
+    devices: int | None
+    device: tuple[str, ...]
+    objectives: tuple[str, ...]
+    restoration: str = "full"
+    ends: str = "both"
+    relocate: bool = False
+    exactly: bool = False
+    max_saidi: float | None = None
+    method: str = "exact"
+    seed: int = 0
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.devices is not None:
+            whole_number("-n/--devices", self.devices, caps.MAX_DEVICES)
+        whole_number("--seed", self.seed, 2**63)
+        choose("--restoration", self.restoration, RESTORATIONS)
+        choose("--ends", self.ends, ENDS)
+        for option, value in (("--max-saidi", self.max_saidi), ("--time-limit", self.time_limit)):
+            if value is not None and not (isinstance(value, Real) and 0 <= value < math.inf):
+                raise InputError(f"{option} is {value!r}. Give a finite number, 0 or more.")
+        if len(self.device) > 1 and "cost" not in self.objectives:
+            raise InputError(
+                "Several --device kinds need the objective cost: without prices the strongest "
+                "kind always wins. Choose one kind, or minimise cost."
+            )
+        if self.exactly and self.devices is None:
+            raise InputError("--exactly needs a count. Give it with -n.")
+
+    @property
+    def kinds(self) -> tuple[int, ...]:
+        """The kinds of new device."""
+        return tuple(sorted(KIND_BY_NAME[name] for name in self.device))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the options as in the result document."""
+        content = asdict(self)
+        for key, value in content.items():
+            if isinstance(value, tuple):
+                content[key] = list(value)
+            elif isinstance(value, Real) and not isinstance(value, bool):
+                content[key] = int(value) if isinstance(value, Integral) else float(value)
+        return content
+
+
+def whole_number(option: str, value: object, most: int) -> int:
+    """Return a count, or refuse it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= most:
+        raise InputError(f"{option} is {value!r}. Give a whole number from 0 to {most:,}.")
+    return int(value)
+
+
+def words(option: str, value: str | Sequence[str], known: Sequence[str]) -> tuple[str, ...]:
+    """Return the distinct known words of a list, or of a text with commas."""
+    listed = value if isinstance(value, Sequence) and not isinstance(value, str) else [value]
+    given = [word.strip().lower() for text in listed for word in str(text).split(",")]
+    return tuple(dict.fromkeys(choose(option, word, known) for word in given or [""]))
+
+
+def device_cap(devices: int | None, objective: str) -> int | None:
+    """Return the most devices to place. Unless it is given, prices decide it for "cost"."""
+    return DEFAULT_DEVICES if devices is None and objective != "cost" else devices
+
+
+def device_kinds(device: str | Sequence[str]) -> tuple[str, ...]:
+    """Return the kinds that `--device` names."""
+    return words("--device", device, PLACEABLE)

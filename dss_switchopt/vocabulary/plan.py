@@ -1,0 +1,125 @@
+"""What a study recommends: placements, and the indices that they give."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from dss_switchopt.plumbing.errors import InputError, choose
+from dss_switchopt.vocabulary import devices
+
+HOURS_A_YEAR = 8760.0
+
+
+class Placement(NamedTuple):
+    """A device on an element, at the end by `bus`. Without a bus it is at the upstream end."""
+
+    element: str
+    bus: str | None = None
+    device: str = "recloser"
+
+    @classmethod
+    def parse(cls, text: str) -> Placement:
+        """Read "recloser:Line.x@bus".
+
+        >>> Placement.parse("fuse:Line.L7@b12")
+        Placement(element='Line.L7', bus='b12', device='fuse')
+        """
+        parts = re.fullmatch(r"\s*(\w+)\s*:\s*(.+?)\s*(?:@\s*([^@]+?)\s*)?", text)
+        if not parts:
+            raise InputError(
+                f"'{text}' is not a placement. Write DEVICE:ELEMENT@BUS, as in recloser:Line.x@b1."
+            )
+        return cls(parts[2], parts[3], choose("The device", parts[1].lower(), devices.PLACEABLE))
+
+    def __str__(self) -> str:
+        return f"{self.device}:{self.element}" + (f"@{self.bus}" if self.bus else "")
+
+
+class Indices(NamedTuple):
+    """Yearly reliability indices. One that is undefined, or a cost without prices, is None."""
+
+    saifi: float | None
+    saidi_hours: float | None
+    caidi_hours: float | None
+    asai: float | None
+    ens_kwh: float
+    aens_kwh: float | None
+    maifi: float | None
+    maidi_hours: float | None
+    cost_per_year: float | None
+
+    def to_dict(self) -> dict[str, float | None]:
+        """Return the indices as in the result document."""
+        return self._asdict()
+
+
+def indices_of(objectives: Sequence[float], customers: float, with_cost: bool) -> Indices:
+    """Return the indices that follow from the six objectives."""
+    ens, saidi, saifi, maifi, maidi, cost = objectives
+    price = cost if with_cost else None
+    if not customers:
+        return Indices(None, None, None, None, ens, None, None, None, price)
+    caidi = saidi / saifi if saifi > 1e-12 else None
+    asai = 1 - saidi / HOURS_A_YEAR
+    return Indices(saifi, saidi, caidi, asai, ens, ens / customers, maifi, maidi, price)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """New devices, and existing ones that were taken out to be relocated.
+
+    Attributes:
+        optimal: whether it is proven that no plan is better.
+        gap: the most by which a plan could be better, as a share of this one's value.
+        restoration: the mode that the plan was made for. Pickups allow for its transfers.
+    """
+
+    placements: tuple[Placement, ...] = ()
+    indices: Indices | None = None
+    optimal: bool = False
+    gap: float | None = None
+    removed: tuple[Placement, ...] = ()
+    restoration: str = "full"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the plan as in the result document."""
+        return {
+            "placements": [placement._asdict() for placement in self.placements],
+            "removed": [placement._asdict() for placement in self.removed],
+            "indices": self.indices.to_dict() if self.indices else None,
+            "optimal": self.optimal,
+            "gap": self.gap,
+        }
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Plan:
+        """Return the devices of a plan in a result document. Its indices are left behind."""
+
+        def placements(key: str) -> tuple[Placement, ...]:
+            return tuple(
+                Placement(
+                    str(entry["element"]),
+                    None if entry.get("bus") is None else str(entry["bus"]),
+                    choose("The device", entry["device"], devices.PLACEABLE),
+                )
+                for entry in content.get(key, ())
+            )
+
+        try:
+            if "placements" in content:
+                return cls(placements("placements"), removed=placements("removed"))
+        except (AttributeError, KeyError, TypeError):
+            pass
+        raise InputError('A plan needs "placements": a list of {"element", "bus", "device"}.')
+
+
+class Front(NamedTuple):
+    """The non-dominated plans for one count. `recommended` is an index into them."""
+
+    devices: int
+    plans: list[Plan]
+    recommended: int
+    complete: bool
