@@ -37,7 +37,7 @@ def installed(tmp_path):
 def test_the_import_check(installed, file, added, broken):
     with (installed / file).open("a", encoding="utf-8") as source:
         source.write(f"\n{added}\n")
-    command = [program("lint-imports"), "--config", ROOT / "pyproject.toml", "--no-cache"]
+    command = [program("lint-imports"), ROOT / "pyproject.toml", "--no-cache"]
     done = subprocess.run(command, cwd=installed.parent, capture_output=True, encoding="utf-8")
     assert done.returncode == bool(broken), done.stdout
     assert (f"{broken} BROKEN" if broken else "0 broken") in done.stdout

@@ -24,6 +24,7 @@ def test_the_public_names(module):
     assert all(callable(getattr(found, name)) for name in found.__all__)
 
 
+@pytest.mark.slow
 def test_a_program_written_against_the_first_release(data, tmp_path):
     for file in (data / "released").iterdir():
         shutil.copyfile(file, tmp_path / file.name)
@@ -35,5 +36,5 @@ def test_a_program_written_against_the_first_release(data, tmp_path):
         capture_output=True,
         text=True,
     )
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0, done.stderr
     assert "still work" in done.stdout

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -34,9 +35,14 @@ class _ChildFlow:
     def base_case(self) -> FlowState:
         return self._base_case
 
-    def switched(self, switching: Switching) -> FlowState:
-        state: FlowState = self.running().call("switched", switching)
-        return state
+    def switched(self, switchings: Sequence[Switching]) -> list[FlowState]:
+        return [self.running().call("switched", switching) for switching in switchings]
+
+    def confirmed(self, switching: Switching) -> None:
+        return None
+
+    def distrust(self) -> None:
+        pass
 
 
 class OpenDSSAdapter(Adapter):
@@ -90,7 +96,7 @@ class OpenDSSAdapter(Adapter):
 
     def resimulate(self, changes: Changes) -> Resimulation:
         converged, change, tripped = self._flow.running().call("resimulate", self.files(changes))
-        return Resimulation(converged, change, tripped, self._flow.base_case().converged)
+        return Resimulation(converged, change, tripped)
 
     def step_command(self, action: str, branch: int, end: int | None) -> str:
         wiring = self._reading.wiring[branch]

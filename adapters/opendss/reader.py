@@ -72,7 +72,7 @@ class CircuitReader:
             sources,
             meters,
             self.crossings,
-            self._generation_kw(),
+            generation_kw=self._generation_kw(),
         )
         warnings = [*self.script.warnings, *self.base.warnings(), *warnings, *self._warnings()]
         return Reading(

@@ -46,7 +46,7 @@ class PandapowerAdapter(Adapter):
     def resimulate(self, changes: Changes) -> Resimulation:
         grid, base_converged = self.changed(changes), self._flow.base_case().converged
         if (failed := solve(grid)) or not base_converged:
-            return Resimulation(not failed, None, (), base_converged)
+            return Resimulation(not failed, None)
         change = np.abs(grid.res_bus.vm_pu.fillna(0) - self._flow.base_voltages.fillna(0)).max()
         protected = self._reader.grid.get("protection", {}).get("object", ())
         earlier = {f"switch.{getattr(device, 'switch_index', None)}" for device in protected}

@@ -1,6 +1,7 @@
 """The power-flow protocol with `runpp`."""
 
 import copy
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,16 @@ class NetFlow:
     def base_case(self) -> FlowState:
         return self._base
 
-    def switched(self, switching: Switching) -> FlowState:
+    def switched(self, switchings: Sequence[Switching]) -> list[FlowState]:
+        return [self._switched(switching) for switching in switchings]
+
+    def confirmed(self, switching: Switching) -> None:
+        return None
+
+    def distrust(self) -> None:
+        pass
+
+    def _switched(self, switching: Switching) -> FlowState:
         grid, branches = self.grid, [*(branch for branch, _ in switching.open), *switching.close]
         touched = {"switch", *(self.wiring[branch].table for branch in branches)}
         try:

@@ -10,9 +10,12 @@ from dss_switchopt.grid import network as net
 from dss_switchopt.grid.rates import Rates, apply_rules
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
-from dss_switchopt.plumbing.errors import counted
+from dss_switchopt.plumbing.errors import counted, some
 from dss_switchopt.rules import Rules
 from dss_switchopt.vocabulary import devices
+
+# A line no longer than this is part of the substation.
+_LONGEST_BUSBAR_KM = 0.01
 
 
 class Faults(NamedTuple):
@@ -96,7 +99,29 @@ class Feeder:
         found = [*self.tree.network.warnings, *self.tree.warnings, *self.rules.warnings]
         if not self.faults.per_year.any():
             found.append("Nothing in the model fails. Give its lines a length or a failure rate.")
-        return found + self.rates.warnings
+        return found + self.rates.warnings + self._shared_breakers()
+
+    def _shared_breakers(self) -> list[str]:
+        """Warn where several loaded lines leave a busbar that only an assumed breaker protects."""
+        tree, notes = self.tree, []
+        branches = tree.network.branches
+        for head in np.flatnonzero(tree.is_head & (tree.device < devices.PROTECTIVE)).tolist():
+            feeders, node = [], head
+            while node < tree.end[head]:
+                branch = tree.branch[node]
+                is_line = tree.is_start[node] and branches.kind[branch] == net.LINE
+                is_line = is_line and not branches.length_km[branch] <= _LONGEST_BUSBAR_KM
+                protects = node != head and self.device[node] >= devices.PROTECTIVE
+                if is_line and not protects and self.kw_below[node] > 0:
+                    feeders.append(tree.element(node))
+                node = tree.end[node] if is_line or protects else node + 1
+            if len(feeders) > 1:
+                notes.append(
+                    f"{len(feeders)} feeders share the one assumed breaker at "
+                    f"{tree.bus_name(head)}: {some(feeders)}. So a fault on one interrupts them "
+                    "all, which raises SAIFI. If each has a breaker, add those to the model."
+                )
+        return notes
 
     @cached_property
     def assumptions(self) -> list[str]:
@@ -105,7 +130,15 @@ class Feeder:
         added = int((tree.is_head & (tree.device < devices.PROTECTIVE)).sum())
         where = "energy meter" if tree.network.meters else "source"
         breakers = [f"A free breaker at {counted(added, where)}."] if added else []
-        return self.rates.assumptions + breakers
+        notes = [*self.rates.assumptions, *breakers, *tree.network.assumptions]
+        names = tree.network.branches.name
+        spare = tree.redundant[: len(names)] & (self.rates.branch["faults_per_year"] > 0)
+        if spare.any():
+            notes.append(
+                "Their own protection clears them, and a parallel path carries all the load, so "
+                f"faults interrupt nobody on {some([names[at] for at in np.flatnonzero(spare)])}."
+            )
+        return notes
 
 
 def build_feeder(tree: Tree, rules: Rules) -> Feeder:
@@ -135,7 +168,7 @@ def _faults(tree: Tree, rates: Rates) -> Faults:
             "temporary_minutes",
         )
     )
-    rows = np.flatnonzero((node >= 0) & (rate + temporary > 0))
+    rows = np.flatnonzero((node >= 0) & (rate + temporary > 0) & ~tree.redundant)
     return Faults(node[rows], rows, rate[rows], hours[rows], temporary[rows], minutes[rows] / 60)
 
 

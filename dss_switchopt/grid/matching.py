@@ -6,15 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from dss_switchopt.grid.network import TRANSFORMER_ROLES
+from dss_switchopt.grid.network import TRANSFORMER_ROLES, Aliases
 from dss_switchopt.plumbing.arrays import Flags
 
 # Wide enough for 12.47 to match 12.5, and too narrow for 13.2 to match 13.8.
 _KV_TOLERANCE = 0.02
 
 
-def matching_names(patterns: Iterable[str], names: Sequence[str]) -> Flags:
+def matching_names(patterns: Iterable[str], names: Sequence[str], aliases: Aliases = None) -> Flags:
     """Flag the names that fit a pattern, with or without their class ("Line.")."""
+    if aliases:
+        patterns = list(patterns)
+        named = np.array(list(map(bool, aliases)), bool)
+        named &= matching_names(patterns, aliases)
+        named |= matching_names(patterns, names)
+        return named
     wildcards = [
         re.escape(pattern.strip()).replace(r"\*", ".*").replace(r"\?", ".") for pattern in patterns
     ]
@@ -28,7 +34,9 @@ def matching(match: Mapping[str, Any], facts: Mapping[str, Any]) -> Flags:
     """Flag the elements that meet every condition. `facts` holds a column an attribute."""
     chosen = np.ones(len(facts["name"]), bool)
     for key, wanted in match.items():
-        if key in ("name", "line_code"):
+        if key == "name":
+            chosen &= matching_names(wanted, facts["name"], facts["alias"])
+        elif key == "line_code":
             chosen &= matching_names(wanted, facts[key])
         elif key == "construction":
             chosen &= facts["cable"] == (wanted == "cable")

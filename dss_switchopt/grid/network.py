@@ -23,6 +23,8 @@ CABLE_NF_PER_KM = 60.0
 
 # The model's own figures by their name in the rules, with NaN where it gives none.
 Figures = dict[str, Floats]
+# A second name for each row, by which rules find it too; empty where it has none.
+Aliases = list[str] | None
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Buses:
     xy: Floats
     virtual: Flags
     figures: Figures = field(default_factory=dict)
+    alias: Aliases = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Branches:
     code: list[str]
     cable: Flags
     figures: Figures = field(default_factory=dict)
+    alias: Aliases = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,38 @@ class Loads:
     bus: Ints
     kw: Floats
     figures: Figures = field(default_factory=dict)
+    alias: Aliases = None
+
+
+class BusLimit(NamedTuple):
+    """A voltage band that the model sets for a bus. A side that it leaves open is NaN."""
+
+    name: str
+    bus: int
+    min_pu: float
+    max_pu: float
+
+
+class RatedSwitch(NamedTuple):
+    """A switch on a branch, with a rating of its own."""
+
+    name: str
+    branch: int
+
+
+@dataclass(frozen=True)
+class OwnLimits:
+    """What the model itself says of limits. They count beside those of the rules.
+
+    Attributes:
+        loading_percent: by branch, the most loading that the model allows.
+        built_in: the branches whose rating is only the engine's built-in value.
+    """
+
+    buses: list[BusLimit] = field(default_factory=list)
+    switches: list[RatedSwitch] = field(default_factory=list)
+    loading_percent: dict[int, float] = field(default_factory=dict)
+    built_in: set[int] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -69,6 +105,10 @@ class Network:
     Attributes:
         meters: the (branch, end) at which each metered zone starts.
         crossings: for an open branch, the phase at either end of each conductor.
+        locked: the open branches that may not be closed.
+        units: for a transformer that stands for several in parallel, how many.
+        generators: the bus of each generator or store that can be switched off. Sources are none.
+        assumptions: what the reader had to assume.
         figures_always_count: whether the model's own figures outrank the rules.
     """
 
@@ -78,7 +118,12 @@ class Network:
     sources: list[int]
     meters: list[tuple[int, int]] = field(default_factory=list)
     crossings: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
+    locked: set[int] = field(default_factory=set)
+    units: dict[int, float] = field(default_factory=dict)
+    limits: OwnLimits = field(default_factory=OwnLimits)
+    generators: list[int] = field(default_factory=list)
     generation_kw: float = 0.0
+    assumptions: list[str] = field(default_factory=list)
     figures_always_count: bool = False
     warnings: list[str] = field(default_factory=list)
 

@@ -60,10 +60,8 @@ def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
     """Return every element's figures. `studied` flags the branches that the notes speak of."""
     branches, buses, loads = network.branches, network.buses, network.loads
     branch = _Ledger(_FAULT_FIGURES, _branch_facts(network))
-    bus = _Ledger(_FAULT_FIGURES, {"name": buses.name, "kv": buses.kv})
-    load = _Ledger(
-        schema.LOAD_FIGURES, {"name": loads.name, "kv": buses.kv[loads.bus], "kw": loads.kw.clip(0)}
-    )
+    bus = _Ledger(_FAULT_FIGURES, {"name": buses.name, "alias": buses.alias, "kv": buses.kv})
+    load = _Ledger(schema.LOAD_FIGURES, _load_facts(network))
     warnings: list[str] = []
     _apply_overrides(rules, branch, bus, load)
     if network.figures_always_count:
@@ -87,13 +85,28 @@ def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
     has_prices = "per_kwh" in rules.given.get("cost", {}) or not load.lacking("cost_per_kwh").all()
     warnings += _unused_figures(network, rules) + _unmeasured_lines(branch, studied)
     assumptions = _branch_defaults(branch, studied) + _other_defaults(bus, load, rules)
+    for row, units in network.units.items():
+        for rate in _PER_KM.values():
+            branch.values[rate][row] *= units
     return Rates(branch.values, bus.values, load.values, has_prices, assumptions, warnings)
+
+
+def _load_facts(network: net.Network) -> dict[str, Any]:
+    loads = network.loads
+    return {
+        "name": loads.name,
+        "alias": loads.alias,
+        "kv": network.buses.kv[loads.bus],
+        "kw": loads.kw.clip(0),
+        "connected": loads.kw != 0,
+    }
 
 
 def _branch_facts(network: net.Network) -> dict[str, Any]:
     branches = network.branches
     return {
         "name": branches.name,
+        "alias": branches.alias,
         "line_code": branches.code,
         "kind": branches.kind,
         "cable": branches.cable,
@@ -147,6 +160,11 @@ def _rows_by_name(ledger: _Ledger, prefix: str) -> dict[str, tuple[_Ledger, list
     for name in names:
         rows.setdefault(name.lower(), rows[name])
         rows.setdefault(prefix + name.lower(), rows[name])
+    aliased: dict[str, list[int]] = {}
+    for row, alias in enumerate(ledger.facts["alias"] or ()):
+        aliased.setdefault(alias.lower(), []).append(row)
+    for alias, chosen in aliased.items():
+        rows.setdefault(alias, (ledger, chosen))
     return rows
 
 
@@ -225,10 +243,11 @@ def _fault_defaults(ledger: _Ledger, noun: str) -> list[str]:
 
 def _other_defaults(bus: _Ledger, load: _Ledger, rules: Rules) -> list[str]:
     notes = _fault_defaults(bus, "bus")
-    drawing: Floats = (load.facts["kw"] > 0).astype(float)
-    if count := int((load.lacking("customers") * drawing).sum()):
+    # One who exports loses no energy, but is a customer.
+    connected: Floats = load.facts["connected"].astype(float)
+    if count := int((load.lacking("customers") * connected).sum()):
         notes.append(f"Default of one customer each for {counted(count, 'load')}.")
-    load.offer({"customers": drawing, "load_factor": 1.0, "cost_per_kwh": rules.cost.per_kwh})
+    load.offer({"customers": connected, "load_factor": 1.0, "cost_per_kwh": rules.cost.per_kwh})
     if (load.values["load_factor"] == 1).all():
         notes.append("Load factor 1: every outage interrupts the model's full load.")
     return notes

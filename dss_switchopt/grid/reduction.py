@@ -6,8 +6,10 @@ import numpy as np
 
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.loops import describe_loops
+from dss_switchopt.grid.open_points import TieFinder
+from dss_switchopt.grid.redundancy import redundant_elements
 from dss_switchopt.grid.topology import Forest, radial_forest
-from dss_switchopt.grid.tree import Tie, Tree, subtree_ends
+from dss_switchopt.grid.tree import Supply, Tree, subtree_ends
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Flags, Ints
 from dss_switchopt.plumbing.errors import InputError, counted, some
@@ -54,8 +56,8 @@ def reduce_network(network: net.Network) -> Tree:
     nodes = _nodes(network, graph, forest)
     warnings += _place_devices(network, nodes)
 
-    is_head = _heads(network, nodes, warnings)
     end = subtree_ends(nodes.parent)
+    is_head = _heads(network, nodes, end, warnings)
     heads = np.flatnonzero(is_head)
     entered = np.bincount(heads, minlength=len(end) + 1)
     kept = (entered - np.bincount(end[heads], minlength=len(end) + 1)).cumsum()[:-1] > 0
@@ -66,7 +68,16 @@ def reduce_network(network: net.Network) -> Tree:
     parent = renumbered[nodes.parent[kept]].clip(0)
     bus_phases = _bus_phases(network)
     bus_node = renumbered[nodes.of_vertex[graph.of_bus]]
-    warnings += _left_out(network, nodes.of_vertex[graph.of_bus] >= 0, bus_node >= 0)
+    supply = Supply(end, nodes.of_branch, nodes.of_vertex[graph.of_bus])
+    # A line that hangs open is live from its closed end, so there a tie starts at its tip.
+    is_open = network.branches.is_open
+    is_stub = (graph.closed & is_open.any(axis=1))[:, None]
+    tips = np.where(is_stub & ~is_open, graph.ends[:, ::-1], graph.of_bus[network.branches.bus])
+    finder = TieFinder(network, supply, renumbered[nodes.of_vertex[tips]], bus_phases, graph.of_bus)
+    ties = finder.ties()
+    warnings += _left_out(network, (supply.bus_node >= 0), bus_node >= 0, finder.within_ties)
+    meshed = (nodes.of_branch >= 0) & ~nodes.is_start[nodes.of_branch]
+    meshed[[branch for section in nodes.parallels.values() for branch, _ in section]] = True
     return Tree(
         network=network,
         parent=parent,
@@ -81,7 +92,9 @@ def reduce_network(network: net.Network) -> Tree:
         bus_node=bus_node,
         bus_phases=bus_phases,
         parallels=nodes.parallels,
-        ties=_ties(network, graph, nodes.of_vertex, renumbered, bus_phases),
+        ties=ties,
+        supply=supply,
+        redundant=redundant_elements(network, meshed & ~is_open.any(axis=1)),
         warnings=warnings,
     )
 
@@ -181,7 +194,8 @@ def _place_devices(network: net.Network, nodes: _Nodes) -> list[str]:
     return [f"Devices that a parallel element bypasses do not count: on {some(names)}."]
 
 
-def _heads(network: net.Network, nodes: _Nodes, warnings: list[str]) -> Flags:
+def _heads(network: net.Network, nodes: _Nodes, subtree_end: Ints, warnings: list[str]) -> Flags:
+    """Flag where the outermost meters stand, or else the sources."""
     is_head = np.zeros(len(nodes.parent), bool)
     for branch, end in network.meters:
         node = nodes.of_branch[branch]
@@ -192,13 +206,19 @@ def _heads(network: net.Network, nodes: _Nodes, warnings: list[str]) -> Flags:
         has_length = network.branches.kind[branch] != net.SWITCH
         at_end = nodes.is_start[node] and has_length and end != nodes.upstream_end[branch]
         is_head[node + at_end] = True
+    covered_to = 0
+    for node in np.flatnonzero(is_head).tolist():
+        is_head[node] = node >= covered_to
+        covered_to = max(covered_to, subtree_end[node])
     if not is_head.any():
         is_head[1:] = nodes.parent[1:] == 0
     return is_head
 
 
-def _left_out(network: net.Network, energised: Flags, studied: Flags) -> list[str]:
-    loads, real = network.loads, ~network.buses.virtual
+def _left_out(
+    network: net.Network, energised: Flags, studied: Flags, within_ties: Flags
+) -> list[str]:
+    loads, real = network.loads, ~network.buses.virtual & ~within_ties
     kw = loads.kw.clip(0)
     if not kw[studied[loads.bus]].any():
         first = loads.name[int(kw.argmax())]
@@ -236,29 +256,3 @@ def _bus_phases(network: net.Network) -> Ints:
     np.bitwise_or.at(phases, branches.bus[closed].ravel(), branches.phases[closed].ravel())
     phases[network.sources] = net.ALL_PHASES
     return phases
-
-
-def _ties(
-    network: net.Network, graph: _Graph, of_vertex: Ints, renumbered: Ints, bus_phases: Ints
-) -> list[Tie]:
-    branches = network.branches
-    is_tie = branches.is_open.any(axis=1) & np.isin(branches.kind, (net.LINE, net.SWITCH))
-    is_tie &= (of_vertex[graph.of_bus[branches.bus]] >= 0).all(axis=1)
-    is_tie &= branches.bus[:, 0] != branches.bus[:, 1]
-    # A line that hangs open is live from its closed end, so there the tie starts at its tip.
-    is_stub = (graph.closed & branches.is_open.any(axis=1))[:, None]
-    tips = np.where(is_stub & ~branches.is_open, graph.ends[:, ::-1], graph.of_bus[branches.bus])
-    nodes = renumbered[of_vertex[tips]]
-    is_tie &= (nodes >= 0).any(axis=1)
-    ties: dict[tuple[int, int], Tie] = {}
-    for branch in sorted(np.flatnonzero(is_tie).tolist(), key=branches.name.__getitem__):
-        first, second = np.argsort(graph.of_bus[branches.bus[branch]])
-        buses = (branches.bus.item(branch, first), branches.bus.item(branch, second))
-        near, far = nodes[branch, [first, second]].clip(0).tolist()
-        tie = ties.get(buses) or Tie((), (near, far), buses, (0, 0))
-        here, there = tie.phases
-        for pair in network.crossings.get(branch, [(1, 1), (2, 2), (4, 4)]):
-            if pair[first] & bus_phases[buses[0]] and pair[second] & bus_phases[buses[1]]:
-                here, there = here | pair[first], there | pair[second]
-        ties[buses] = tie._replace(branches=(*tie.branches, branch), phases=(here, there))
-    return list(ties.values())

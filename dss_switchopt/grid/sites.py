@@ -1,5 +1,6 @@
 """Where devices may go, and the translation between a user's placements and tree nodes."""
 
+from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -58,10 +59,10 @@ class Sites:
         return lines
 
     def _matching(self, key: str, patterns: Iterable[str]) -> Flags:
-        names = self.tree.network.branches.name
-        chosen = np.zeros(len(names), bool)
+        branches = self.tree.network.branches
+        chosen = np.zeros(len(branches.name), bool)
         for pattern in patterns:
-            fits = matching_names([pattern], names)
+            fits = matching_names([pattern], branches.name, branches.alias)
             if not fits.any():
                 self.warnings.append(f"[candidates] {key}: '{pattern}' matches no element.")
             chosen |= fits
@@ -188,4 +189,9 @@ class Sites:
             rows.setdefault(name.lower(), row)
             if name[:5].lower() == "line.":
                 rows.setdefault(name[5:].lower(), row)
+        aliases = [alias.lower() for alias in branches.alias or ()]
+        uses = Counter(aliases)
+        for row, alias in enumerate(aliases):
+            if alias and uses[alias] == 1:
+                rows.setdefault(alias, row)
         return rows

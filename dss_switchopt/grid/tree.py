@@ -20,18 +20,37 @@ from dss_switchopt.plumbing.arrays import Flags, Ints
 
 
 class Tie(NamedTuple):
-    """Open lines between the same two energised buses.
+    """The open branches that would join two energised buses, side by side or in series.
 
     Attributes:
         nodes: the tree node at each end; 0 where the end lies outside the study.
         buses: the network bus at each end.
         phases: at each end, the phases that the tie joins to a live phase of the other.
+        capacity_kw: the most that it may carry; NaN if the model does not say.
+        locked: whether it may not be closed.
     """
 
     branches: tuple[int, ...]
     nodes: tuple[int, int]
     buses: tuple[int, int]
     phases: tuple[int, int]
+    capacity_kw: float = np.nan
+    locked: bool = False
+
+
+class Supply(NamedTuple):
+    """The tree of all that is energised, also outside the meters' zones. -1 is nowhere."""
+
+    end: Ints
+    branch_node: Ints
+    bus_node: Ints
+
+    def feeding(self, buses: Ints) -> Flags:
+        """Flag the branches on the way from the sources to some buses."""
+        reached = np.bincount(self.bus_node[buses] + 1, minlength=len(self.end) + 1)
+        before = reached.cumsum()
+        on_the_way: Flags = np.append(before[self.end] > before[:-1], False)[self.branch_node]
+        return on_the_way
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +66,7 @@ class Tree:
         branch_node, bus_node: the node that carries each branch and bus; -1 if left out.
         bus_phases: the phases that closed elements bring to each bus.
         parallels: for the first branch of a section, all its branches with their upstream ends.
+        redundant: by branch and then by bus, whether its faults interrupt nobody.
     """
 
     network: Network
@@ -63,6 +83,8 @@ class Tree:
     bus_phases: Ints
     parallels: dict[int, list[tuple[int, int]]]
     ties: list[Tie]
+    supply: Supply
+    redundant: Flags
     warnings: list[str]
 
     def __len__(self) -> int:

@@ -17,18 +17,20 @@ _SAME_VOLTAGE_PU = 1e-4
 
 @dataclass(frozen=True)
 class Resimulation:
-    """How the written model solves in a fresh engine, against the original."""
+    """How the written model solves in a fresh engine, against the user's own.
+
+    Attributes:
+        max_voltage_change_pu: None if the two cannot be compared, since one of them does not
+            converge or has no live load.
+    """
 
     converged: bool
     max_voltage_change_pu: float | None
     tripped: tuple[str, ...] = ()
-    base_converged: bool = True
 
     @property
     def passed(self) -> bool:
         """Whether the new devices left the power flow as it was."""
-        if not self.base_converged:
-            return True
         change = self.max_voltage_change_pu
         same = change is not None and change <= _SAME_VOLTAGE_PU
         return self.converged and same and not self.tripped

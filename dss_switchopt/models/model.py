@@ -15,6 +15,7 @@ from dss_switchopt.grid.sites import Sites
 from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.errors import InputError, some
 from dss_switchopt.plumbing.files.output import write_files
+from dss_switchopt.restoration.cases import Cases
 from dss_switchopt.restoration.power_flow import PowerFlow
 from dss_switchopt.rules import Rules
 from dss_switchopt.vocabulary.plan import Plan
@@ -76,12 +77,17 @@ class Model:
         return self.adapter.power_flow()
 
     @cached_property
+    def cases(self) -> Cases:
+        """The model's power flows."""
+        return Cases(self.feeder, self.power_flow())
+
+    @cached_property
     def assessors(self) -> Assessors:
         """The verified value of any plan, by kind of restoration."""
         # Imported late: numba is slow to load, and `inspect` does without it.
         from dss_switchopt.restoration.assessor import Assessors
 
-        return Assessors(self.feeder, self.power_flow())
+        return Assessors(self.cases)
 
     @cached_property
     def site_trees(self) -> SiteTrees:
@@ -101,20 +107,21 @@ class Model:
         )
 
     def engine_warnings(self, with_ties: bool) -> list[str]:
-        """Return which ties cannot be credited at all, and why."""
-        tree, engine, notes = self.feeder.tree, self.power_flow(), []
+        """Return which ties cannot be credited at all, and what is wrong with the base case."""
+        tree, notes = self.feeder.tree, []
         dead = [tree.tie_name(tie) for tie in tree.ties if not any(tie.phases)]
         if dead and with_ties:
             notes.append(
                 f"Ties that connect nothing, and are not credited: {some(dead, 6)}. Each is wired "
                 "to a phase that one of its buses does not have. Correct its node numbers."
             )
-        if engine and not engine.base_case().converged:
+        locked = [tree.tie_name(tie) for tie in tree.ties if tie.locked]
+        if locked and with_ties:
             notes.append(
-                "The base case does not converge, so no tie is credited and the written model "
-                f"cannot be compared with it. {engine.base_case().trouble}".strip()
+                f"Ties that are locked open, and are not credited: {some(locked, 6)}. Unlock any "
+                "that a crew may close."
             )
-        return notes
+        return notes + (self.cases.base.warnings() if self.cases.base else [])
 
 
 def require_model(model: object) -> Model:

@@ -8,13 +8,12 @@ import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import kernel, leaf
+from dss_switchopt.reliability.reach import NO_REACH
 from dss_switchopt.reliability.terms import RELIEF, TRIP, WAIT, WEIGHT
 from dss_switchopt.vocabulary.devices import KINDS, PROTECTIVE
 
 # The columns of a zone table. ABOVE and PROTECTOR are rows of the same table.
 NODE, KIND, ABOVE, PROTECTOR = range(4)
-# `reach[d]` is the highest zone top for whose faults a tie can take over all below `d`.
-NO_REACH = 2**62
 
 
 @leaf

@@ -6,14 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
-from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.reliability import terms as term
 from dss_switchopt.reliability.evaluator import NO_DEVICES, Evaluator, Zones
-from dss_switchopt.reliability.zones import ABOVE, NO_REACH, NODE
-from dss_switchopt.restoration.power_flow import PowerFlow
-from dss_switchopt.restoration.restorer import Failure, Restorer, Transfer
+from dss_switchopt.reliability.reach import NO_REACH
+from dss_switchopt.reliability.zones import ABOVE, NODE
+from dss_switchopt.restoration.cases import Case, Cases
+from dss_switchopt.restoration.restorer import Failure, Restorer
 from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.options import OBJECTIVES
 from dss_switchopt.vocabulary.plan import Indices, indices_of
@@ -25,27 +24,26 @@ class Assessment:
 
     Attributes:
         with_ties: by zone, whether a transfer would shorten any of its outages.
-        transfers: by the node at the top of a zone.
+        passed: by the node at the top of a zone, its switching.
     """
 
     zones: Zones
     with_ties: Flags
-    transfers: dict[int, tuple[Transfer, ...]]
+    passed: dict[int, Case]
     failures: list[Failure]
 
 
 class Assessor:
     """Evaluates plans for faults, or for `planned` work."""
 
-    def __init__(
-        self, feeder: Feeder, restorer: Restorer, restoration: str, planned: bool = False
-    ) -> None:
+    def __init__(self, restorer: Restorer, restoration: str, planned: bool = False) -> None:
+        feeder = restorer.feeder
         self.feeder, self.restorer, self.restoration = feeder, restorer, restoration
         self.measures = term.WORK_MEASURES if planned else OBJECTIVES
         self.terms = (term.work_terms if planned else term.fault_terms)(feeder, restoration)
         self.relieved: Flags = np.asarray(self.terms[:, :, term.RELIEF].any(axis=1))
         self.uses_ties = restoration == "full" and bool(feeder.tree.ties)
-        self.is_verified = self.uses_ties and restorer.power_flow is not None
+        self.is_verified = self.uses_ties and restorer.cases.power_flow is not None
         self.evaluator = Evaluator(
             feeder.tree.end,
             term.sum_subtrees(feeder.tree.parent, self.terms),
@@ -66,24 +64,36 @@ class Assessor:
         """Return [plan, measure], crediting only transfers that pass, and those that failed."""
         evaluator = self.evaluator.without(removed)
         values, failures = evaluator.values(plans), []
-        for row, plan in enumerate(plans if self.is_verified else ()):
-            announce(f"Verifying transfers by power flow, plan {row + 1} of {len(plans)}")
-            assessed = self.assess(plan, removed)
+        # A search lists its largest plan last, and under a deadline that one matters most.
+        rows = range(len(plans) - 1, -1, -1) if self.is_verified else range(0)
+        for row, assessed in zip(
+            rows, self._assess([plans[r] for r in rows], removed), strict=True
+        ):
             if assessed.failures:
-                values[row] += evaluator.zones(plan).relief() - assessed.zones.relief()
+                values[row] += evaluator.zones(plans[row]).relief() - assessed.zones.relief()
                 failures += assessed.failures
         return values.clip(0), failures
 
     def assess(self, plan: Ints, removed: Ints = NO_DEVICES) -> Assessment:
         """Return a plan's zones and their verified transfers."""
-        zones = self.evaluator.without(removed).zones(plan)
         if not self.uses_ties:
+            zones = self.evaluator.without(removed).zones(plan)
             return Assessment(zones, np.zeros(len(zones.table), bool), {}, [])
-        with_ties = self.zones_holding(zones, self.relieved)
-        passed, failures = self.restorer.verify(zones, with_ties)
-        pairs = [(zone, move.device) for zone, moves in passed.items() for move in moves]
-        rows = np.searchsorted(zones.table[:, NODE], np.array(pairs, np.int64).reshape(-1, 2))
-        return Assessment(zones._replace(transfers=rows), with_ties, passed, failures)
+        return self._assess([plan], removed)[0]
+
+    def _assess(self, plans: Sequence[Ints], removed: Ints) -> list[Assessment]:
+        every_zones = map(self.evaluator.without(removed).zones, plans)
+        asked = [(zones, self.zones_holding(zones, self.relieved)) for zones in every_zones]
+        assessed = []
+        for (zones, with_ties), verified in zip(asked, self.restorer.verify(asked), strict=True):
+            pairs = [
+                (zone, transfer.device)
+                for zone, case in verified.passed.items()
+                for transfer in case.transfers
+            ]
+            rows = np.searchsorted(zones.table[:, NODE], np.array(pairs, np.int64).reshape(-1, 2))
+            assessed.append(Assessment(zones._replace(transfers=rows), with_ties, *verified))
+        return assessed
 
     def zones_holding(self, zones: Zones, marked: Flags) -> Flags:
         """Flag the zones that hold a marked node."""
@@ -107,12 +117,12 @@ class Assessor:
 
     def peak_amps(self, plan: Ints, removed: Ints) -> Floats:
         """Return, as [branch, end], the most current in the base case and the plan's transfers."""
-        network, engine = self.feeder.tree.network, self.restorer.power_flow
+        network, engine = self.feeder.tree.network, self.restorer.cases.power_flow
         amps = np.full(len(network.branches.name), np.nan)
         if engine and engine.base_case().converged:
             amps = engine.base_case().amps
-            for zone, transfers in self.assess(plan, removed).transfers.items():
-                amps = np.fmax(amps, self.restorer.amps(zone, transfers))
+            for case in self.assess(plan, removed).passed.values():
+                amps = np.fmax(amps, self.restorer.cases.amps(case))
         near, far = network.buses.kv[network.branches.bus].T
         return np.column_stack([amps, amps * np.nan_to_num(near / far, nan=1.0)])
 
@@ -120,13 +130,13 @@ class Assessor:
 class Assessors:
     """The assessors of one feeder. They share its power flows."""
 
-    def __init__(self, feeder: Feeder, power_flow: PowerFlow | None) -> None:
-        self.feeder, self.restorer = feeder, Restorer(feeder, power_flow)
+    def __init__(self, cases: Cases) -> None:
+        self.cases = cases
         self._made: dict[tuple[str, bool], Assessor] = {}
 
     def get(self, restoration: str, planned: bool = False) -> Assessor:
         """Return the assessor of faults, or of `planned` work, under a kind of restoration."""
         key = (restoration, planned)
         if key not in self._made:
-            self._made[key] = Assessor(self.feeder, self.restorer, restoration, planned)
+            self._made[key] = Assessor(Restorer(self.cases), restoration, planned)
         return self._made[key]

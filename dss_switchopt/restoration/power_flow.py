@@ -1,30 +1,33 @@
-"""The small protocol through which the core reaches an engine, and the judging of its answers."""
+"""The small protocol through which the core reaches an engine."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from dss_switchopt.grid.network import Network
-from dss_switchopt.plumbing.arrays import Flags, Floats
-from dss_switchopt.rules.schema import Limits
-
-# Engines converge on dead sections too, at a voltage near zero or at what is induced.
-_DEAD_PU = 0.5
+from dss_switchopt.plumbing.arrays import Floats
 
 
 class Switching(NamedTuple):
-    """The (branch, end) terminals to open, and the open branches to close."""
+    """A change to the base case.
+
+    Attributes:
+        open: the (branch, end) terminals to open.
+        close: the open branches to close.
+        generators_off: places in `Network.generators`.
+    """
 
     open: tuple[tuple[int, int], ...] = ()
     close: tuple[int, ...] = ()
+    generators_off: tuple[int, ...] = ()
 
 
 class FlowState(NamedTuple):
     """A solved network.
 
     Attributes:
-        lowest_pu, highest_pu: by load, over its phases. A load without supply has 0 or NaN.
-        loading_percent, amps: by branch; `amps` at its first end. NaN where there is no rating.
+        lowest_pu, highest_pu: by load, over its phases, and then by `OwnLimits.buses`. Without
+            supply they are 0 or NaN.
+        loading_percent: by branch, and then by `OwnLimits.switches`. NaN without a rating.
+        amps: by branch, at its first end.
         tripped: the protective devices that opened.
         trouble: why it did not converge, if that is known.
     """
@@ -44,73 +47,14 @@ class PowerFlow(Protocol):
     def base_case(self) -> FlowState:
         """Return the model solved as it stands."""
 
-    def switched(self, switching: Switching) -> FlowState:
-        """Return the model solved after switching, always starting from the base case."""
+    def switched(self, switchings: Sequence[Switching]) -> list[FlowState]:
+        """Return the model solved after each switching, always starting from the base case.
 
+        No answer may depend on the others or on their order, so they may be solved side by side.
+        """
 
-class Verdict(NamedTuple):
-    """Whether a switched network keeps its limits. `limit` is the element that does not."""
+    def confirmed(self, switching: Switching) -> FlowState | None:
+        """Solve a case by the engine's plain route; None if `switched` does just that."""
 
-    passed: bool
-    limit: str | None = None
-    reason: str | None = None
-    min_voltage_pu: float | None = None
-    min_voltage_at: str | None = None
-    max_loading_percent: float | None = None
-    max_loading_at: str | None = None
-    restored_min_voltage_pu: float | None = None
-
-
-def judge(
-    network: Network,
-    limits: Limits,
-    base: FlowState,
-    state: FlowState,
-    supplied: Flags,
-    restored: Flags,
-) -> Verdict:
-    """Judge a state. A violation counts if it is new, or clearly worse than in the base case.
-
-    `supplied` flags the loads that should have supply, and `restored` those fed through a tie.
-    """
-    if state.tripped:
-        return Verdict(False, state.tripped[0], f"{state.tripped[0]} trips")
-    if not state.converged:
-        return Verdict(False, None, "the power flow does not converge")
-    loads, branches = network.loads.name, network.branches.name
-    watched = supplied & (base.lowest_pu > _DEAD_PU)
-    lowest = np.where(watched, np.nan_to_num(state.lowest_pu), np.inf)
-    highest = np.where(watched, state.highest_pu, 0.0)
-    loading = np.nan_to_num(state.loading_percent)
-    too_low = lowest < np.minimum(
-        limits.min_voltage_pu, base.lowest_pu - limits.voltage_tolerance_pu
-    )
-    too_high = highest > np.maximum(
-        limits.max_voltage_pu, base.highest_pu + limits.voltage_tolerance_pu
-    )
-    overloaded = loading > np.maximum(
-        limits.max_loading_percent, base.loading_percent + limits.loading_tolerance_percent
-    )
-    limit = reason = None
-    if lowest.min() < _DEAD_PU:
-        limit = loads[lowest.argmin()]
-        reason = f"{limit} has no supply on at least one phase"
-    elif overloaded.any():
-        at = (loading * overloaded).argmax()
-        limit, reason = branches[at], f"{branches[at]} is loaded to {np.ceil(loading[at]):.0f}%"
-    elif too_low.any():
-        at = np.where(too_low, lowest, np.inf).argmin()
-        limit, reason = loads[at], f"{loads[at]} falls to {lowest[at]:.3f} pu"
-    elif too_high.any():
-        at = (highest * too_high).argmax()
-        limit, reason = loads[at], f"{loads[at]} rises to {highest[at]:.3f} pu"
-    return Verdict(
-        reason is None,
-        limit,
-        reason,
-        float(lowest.min()) if watched.any() else None,
-        loads[lowest.argmin()] if watched.any() else None,
-        float(loading.max()),
-        branches[loading.argmax()],
-        float(lowest[restored].min()) if (restored & watched).any() else None,
-    )
+    def distrust(self) -> None:
+        """Take the plain route from now on."""

@@ -1,20 +1,35 @@
 """The "restoration" and "transfer_limits" parts of the result document."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags
 from dss_switchopt.reliability.evaluator import Zones
 from dss_switchopt.reliability.zones import KIND, NODE, PROTECTOR
-from dss_switchopt.restoration.power_flow import Verdict
-from dss_switchopt.restoration.restorer import Failure, Restorer, Transfer
+from dss_switchopt.restoration.assessor import Assessment
+from dss_switchopt.restoration.cases import Case, Transfer
+from dss_switchopt.restoration.judging import Verdict
+from dss_switchopt.restoration.restorer import Failure, Restorer
 from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.vocabulary import devices
 
 # Words one operation, ("open" or "close", branch, end or None for a tie), for an engine.
 StepWording = Callable[[str, int, int | None], str | None]
+
+
+class _Attempt(NamedTuple):
+    """A row to be. Its verdict is None until its case has been solved.
+
+    Attributes:
+        beyond_screen: why the screen refuses it, in case its own power flow names no limit.
+    """
+
+    zone: int
+    case: Case
+    verdict: Verdict | None
+    beyond_screen: Verdict | None = None
 
 
 class Sequences:
@@ -25,68 +40,60 @@ class Sequences:
         self.tree, self.feeder = restorer.tree, restorer.feeder
         self.overstrained = False
 
-    def rows(
-        self,
-        listed: Flags,
-        with_ties: Flags,
-        verified: tuple[dict[int, tuple[Transfer, ...]], list[Failure]],
-        solve_all: bool,
-    ) -> list[dict[str, Any]]:
+    def rows(self, listed: Flags, assessed: Assessment, solve_all: bool) -> list[dict[str, Any]]:
         """Return a row for each listed zone, then one for each transfer that it had to forgo.
 
         A zone that uses no tie is solved only if `solve_all`.
         """
-        passed, failures = verified
-        failed: dict[int, list[Failure]] = {}
-        for failure in failures:
-            failed.setdefault(failure.zone, []).append(failure)
-        rows = []
+        failed: dict[int | None, list[Failure]] = {}
+        for failure in assessed.failures:
+            failed.setdefault(failure.case.zone, []).append(failure)
+        attempts: list[_Attempt] = []
         for zone in np.flatnonzero(listed).tolist():
-            top = int(self.zones.table[zone, NODE])
-            transfers = passed.get(top, ())
-            switched = transfers or (solve_all and self.zones.table[zone, PROTECTOR] != zone)
-            verdict = self.restorer.verdict(top, transfers) if switched else Verdict(True)
-            self.overstrained |= not verdict.passed
-            rows.append(self._row(zone, transfers, verdict))
-            if with_ties[zone]:
-                refused = self._refused(top, transfers, failed.get(top, []))
-                rows += [self._row(zone, attempt, verdict) for attempt, verdict in refused]
+            top, protector = self.zones.table[
+                [zone, self.zones.table[zone, PROTECTOR]], NODE
+            ].tolist()
+            case = assessed.passed.get(top, Case((), top, protector))
+            switched = case.transfers or (solve_all and protector != top)
+            attempts.append(_Attempt(zone, case, None if switched else Verdict(True)))
+            if assessed.with_ties[zone]:
+                attempts += self._refused(zone, case, failed.get(top, []))
+        solved = iter(self.restorer.verdicts([a.case for a in attempts if a.verdict is None]))
+        rows = []
+        for attempt in attempts:
+            verdict = attempt.verdict or next(solved)
+            if attempt.beyond_screen and not verdict.limit:
+                verdict = attempt.beyond_screen
+            elif attempt.verdict is None:
+                self.overstrained |= not verdict.passed
+            rows.append(self._row(attempt.zone, attempt.case.transfers, verdict))
         return rows
 
-    def _refused(
-        self, top: int, transfers: tuple[Transfer, ...], failures: list[Failure]
-    ) -> list[tuple[tuple[Transfer, ...], Verdict]]:
+    def _refused(self, zone: int, credited: Case, failures: list[Failure]) -> list[_Attempt]:
         """Return, for each tie end, why it does not feed all the way up to the zone."""
         restorer, tops = self.restorer, self.zones.table[:, NODE]
-        refused = []
+        top, refused = tops.item(zone), []
         for number in restorer.ends_below(top):
             path = restorer.ends[number].path
             switches = path[(path > top) & (tops[np.searchsorted(tops, path, "right") - 1] == path)]
             if path[-1] > top or not len(switches) or not restorer.has_load(switches[-1]):
                 continue
             whole = Transfer(int(switches[-1]), number)
-            if any(transfer.device == whole.device for transfer in transfers):
+            if any(transfer.device == whole.device for transfer in credited.transfers):
                 continue
-            screened = restorer.screened[number]
-            failure = next((failure for failure in failures if failure.transfer == whole), None)
+            screened, alone = restorer.screened[number], credited._replace(transfers=(whole,))
+            stop = screened.stop
+            failure = next((found for found in failures if found.case.transfers[-1] == whole), None)
             if failure:
-                refused.append(((*failure.alongside, whole), failure.verdict))
-            elif screened.stop:
-                refused.append(((whole,), self._why_not(top, whole, screened.stop)))
-            self.overstrained |= bool(failure) or not screened.by_phases
+                refused.append(_Attempt(zone, *failure))
+            elif stop and stop.min_voltage_pu is None:
+                refused.append(_Attempt(zone, alone, stop))
+            elif stop:
+                moved_kw = self.feeder.kw_below[path[screened.carried]]
+                reason = f"{stop.reason} in the screen, with {moved_kw:,.0f} kW moved"
+                refused.append(_Attempt(zone, alone, None, Verdict(False, stop.limit, reason)))
+            self.overstrained |= bool(failure) or not screened.by_design
         return refused
-
-    def _why_not(self, top: int, transfer: Transfer, stop: Verdict) -> Verdict:
-        """Return the verdict on a transfer that goes beyond where its tie's screen stopped."""
-        if stop.min_voltage_pu is None:
-            return stop
-        verdict = self.restorer.verdict(top, (transfer,))
-        if verdict.limit:
-            return verdict
-        restorer = self.restorer
-        site = restorer.ends[transfer.end].path[restorer.screened[transfer.end].carried]
-        reason = f"{stop.reason} in the screen, with {self.feeder.kw_below[site]:,.0f} kW moved"
-        return Verdict(False, stop.limit, reason)
 
     def _row(self, zone: int, transfers: tuple[Transfer, ...], verdict: Verdict) -> dict[str, Any]:
         tree, table = self.tree, self.zones.table
@@ -115,7 +122,7 @@ class Sequences:
             "restored_kw": float(kw[moved].sum()) * credited,
             "restored_customers": float(customers[moved].sum()) * credited,
             "feasible": credited,
-            **{key: value for key, value in verdict._asdict().items() if key != "passed"},
+            **verdict.reported(),
         }
 
     def _steps(self, action: str, node: int, purpose: str) -> list[dict[str, Any]]:

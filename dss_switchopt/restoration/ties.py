@@ -6,7 +6,10 @@ import numpy as np
 
 from dss_switchopt.grid.tree import Tie, Tree
 from dss_switchopt.plumbing.arrays import Ints
-from dss_switchopt.reliability.zones import NO_REACH
+from dss_switchopt.reliability.reach import NO_REACH
+
+# Nobody feeds a higher voltage level backwards through a standby transformer.
+_STEP_UP = 2.5
 
 
 class TieEnd(NamedTuple):
@@ -26,9 +29,12 @@ def tie_ends(tree: Tree) -> list[TieEnd]:
     """Return every end that has something to take over."""
     ends = []
     subtree_end = tree.end.tolist() if tree.ties else []
+    kv = tree.network.buses.kv
     for tie in tree.ties:
         for side in (0, 1):
             node, other = tie.nodes[side], tie.nodes[1 - side]
+            if kv[tie.buses[side]] > _STEP_UP * kv[tie.buses[1 - side]]:
+                continue
             path = []
             while not node <= other < subtree_end[node]:
                 path.append(node)

@@ -63,8 +63,7 @@ class Outcome:
         fails[faults.node[faults.per_year > 0]] = True
         listed = self.assessor.zones_holding(assessed.zones, fails)
         listed &= ~self.feeder.assumed_fuse[assessed.zones.table[:, NODE]]
-        verified = assessed.transfers, assessed.failures
-        return self._sequences.rows(listed, assessed.with_ties, verified, self._solve_all)
+        return self._sequences.rows(listed, assessed, self._solve_all)
 
     @property
     def overstrained(self) -> bool:

@@ -65,6 +65,9 @@ class Result:
         """Whether every check passed."""
         if self.resimulation and not self.resimulation.passed:
             return False
+        base = self.outcome.assessor.restorer.cases.base
+        if base and not base.is_live and (base.state.converged or self.command == "check"):
+            return False
         return self.command != "check" or not self.outcome.overstrained
 
     @property

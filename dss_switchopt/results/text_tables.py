@@ -188,7 +188,7 @@ def checks(document: Document) -> list[str]:
         voltages = f"voltages change by at most {most:.2g} pu" if most else "no voltage changes"
         notes.append(f"The written model solves, nothing trips, and {voltages}.")
     elif run:
-        notes.append("The written model could not be compared: a power flow does not converge.")
+        notes.append("The written model could not be compared: a power flow has no live solution.")
     rows = document["restoration"]
     if transfers := [row for row in rows if row["close"]]:
         passed = sum(row["feasible"] for row in transfers)
@@ -208,8 +208,12 @@ def checks(document: Document) -> list[str]:
             "count on it all the same."
         )
     if not document["passed"]:
-        cause = "a voltage or a rating rules out some switching"
-        if document["command"] != "check":
-            cause = "the written model does not solve like the original"
+        cause = "the written model does not solve like the original"
+        if any(
+            note.startswith("The base case") and "no tie" in note for note in document["warnings"]
+        ):
+            cause = "the model itself gives no live solution to check against"
+        elif document["command"] == "check" and any(not row["feasible"] for row in rows):
+            cause = "a voltage or a rating rules out some switching"
         notes.append(f"The check FAILED: {cause}.")
     return notes

@@ -29,6 +29,7 @@ WORDS = {
     "construction": ("overhead", "cable"),
     "role": ("service", "regulator", "substation"),
     "rating": ("normal", "emergency"),
+    "generation": ("model", "restored-off", "off"),
 }
 # The engines' own names for a line code.
 ALIASES = {"linecode": "line_code", "std_type": "line_code"}
@@ -70,6 +71,7 @@ class Limits:
     rating: str = "normal"
     voltage_tolerance_pu: float = 0.005
     loading_tolerance_percent: float = 2.0
+    generation: str = "model"
 
 
 @dataclass(frozen=True)

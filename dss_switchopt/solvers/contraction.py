@@ -6,8 +6,8 @@ import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.jit import kernel
+from dss_switchopt.reliability.reach import NO_REACH
 from dss_switchopt.reliability.terms import RELIEF, TRIP, WAIT, WEIGHT
-from dss_switchopt.reliability.zones import NO_REACH
 from dss_switchopt.solvers.problem import Problem, SiteTree
 from dss_switchopt.vocabulary.devices import PROTECTIVE, SWITCH
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.reliability.evaluator import Evaluator
+from dss_switchopt.reliability.reach import NO_REACH
 from dss_switchopt.reliability.terms import RELIEF, TRIP, WAIT, WEIGHT, sum_subtrees
-from dss_switchopt.reliability.zones import NO_REACH
 from dss_switchopt.vocabulary import devices
 
 # Values that differ by less than this share of the total count as equal, so that rounding
@@ -28,7 +28,7 @@ class SiteTree:
         node: the feeder node that each stands for.
         terms: [node, objective, term]: the node's own faults, and the weight at and below it.
         fixed: the existing device.
-        reach: see `reliability.zones`.
+        reach: see `reliability.reach`.
         allowed: a bit for each kind of new device that may stand there.
         prices: [kind, objective]: what a new device adds.
     """

@@ -6,6 +6,7 @@ from typing import Any
 
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.errors import counted, some
 from dss_switchopt.restoration.assessor import Assessor
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.results.result import Result
@@ -61,7 +62,7 @@ def assemble(
 
 def _assumptions(outcome: Outcome, with_cost: bool) -> list[str]:
     model, assessor = outcome.model, outcome.assessor
-    times, limits = model.rules.study, model.rules.limits
+    times = model.rules.study
     notes = list(model.feeder.assumptions)
     if assessor.restoration == "none":
         notes.append("No restoration: all behind the tripped device wait for the repair.")
@@ -70,14 +71,7 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> list[str]:
     if assessor.uses_ties:
         notes.append(f"A transfer through a tie takes {times.tie_switching_hours:g} h.")
     if assessor.is_verified:
-        generation_kw = model.feeder.tree.network.generation_kw
-        notes.append(
-            f"Transfers must keep {limits.min_voltage_pu:g} to {limits.max_voltage_pu:g} pu "
-            f"and {limits.max_loading_percent:g}% of {limits.rating} rating, or be no worse "
-            "than the base case, at the model's load and with "
-            + (f"its {generation_kw:,.0f} kW of" if generation_kw else "no")
-            + " generation."
-        )
+        notes += _transfer_terms(model)
     elif assessor.uses_ties and model.power_flow() is None:
         notes.append("A table has no power flow: only capacity_kw limits a tie.")
     defaults = {
@@ -90,4 +84,31 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> list[str]:
         notes.append(f"Placeholder prices, where the rules and model give none: {listed}.")
     if model.power_flow() and outcome.changes:
         notes += model.adapter.write_back_notes(outcome.changes)
+    return notes
+
+
+def _transfer_terms(model: Model) -> list[str]:
+    limits, network = model.rules.limits, model.feeder.tree.network
+    generation = "no generation"
+    if network.generation_kw:
+        generation = (
+            f"its {network.generation_kw:,.0f} kW of generation"
+            + {
+                "model": "",
+                "restored-off": ", less what the outage has tripped",
+                "off": " switched off",
+            }[limits.generation]
+        )
+    notes = [
+        f"Transfers must keep {limits.min_voltage_pu:g} to {limits.max_voltage_pu:g} pu and "
+        f"{limits.max_loading_percent:g}% of {limits.rating} rating, or be no worse than the base "
+        f"case, at the model's load and with {generation}."
+    ]
+    if network.limits.buses or network.limits.loading_percent:
+        notes.append("Transfers must also keep the model's own limits on buses and branches.")
+    if unrated := [network.branches.name[branch] for branch in sorted(network.limits.built_in)]:
+        notes.append(
+            f"The engine's built-in rating for {counted(len(unrated), 'element')} with none in the "
+            f"model: {some(unrated)}."
+        )
     return notes

@@ -10,7 +10,7 @@ from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.reliability.zones import ABOVE, NODE
 from dss_switchopt.restoration.assessor import Assessor
-from dss_switchopt.restoration.restorer import Transfer
+from dss_switchopt.restoration.cases import Transfer
 from dss_switchopt.results.result import Result
 from dss_switchopt.solvers.heuristics.centrality import ranked_groups
 from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
@@ -120,7 +120,8 @@ def _job(assessor: Assessor, branch: int, added: Ints, removed: Ints) -> dict[st
     transfers: tuple[Transfer, ...] = ()
     if assessor.uses_ties:
         only = np.arange(len(zones.table)) == zone
-        transfers = restorer.verify(zones, only)[0].get(top, ())
+        (verified,) = restorer.verify([(zones, only)])
+        transfers = verified.passed[top].transfers if verified.passed else ()
     without = restorer.loads_below(top)
     for transfer in transfers:
         without &= ~restorer.loads_below(transfer.device)

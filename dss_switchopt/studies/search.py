@@ -9,6 +9,7 @@ import numpy as np
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.restoration.restorer import Failure, Restorer
+from dss_switchopt.restoration.screening import most_carried
 from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.solvers import methods
 from dss_switchopt.solvers.problem import Problem, Solution
@@ -82,8 +83,12 @@ def search(question: Question) -> Findings:
 def _withdraw(
     restorer: Restorer, limits: TransferLimits, failures: list[Failure], gently: bool
 ) -> None:
-    for zone, (device, end), alongside, _ in failures:
-        limits.withdraw(end, device, zone)
+    for case, _ in failures:
+        *alongside, (device, end) = case.transfers
+        limits.withdraw(end, device, case.zone or 0)
         if not gently:
             below = int((limits.ends[end].path > device).sum())
-            limits.shorten(end, restorer.bisect(end, below, zone, alongside)[0])
+            inquiry = most_carried(
+                restorer.cases, end, below, case._replace(transfers=tuple(alongside))
+            )
+            limits.shorten(end, restorer.cases.inquire([inquiry], "Narrowing")[0].carried)

@@ -1,5 +1,7 @@
 """The third step of a study: check a plan in the model's engine."""
 
+from dataclasses import replace
+
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.restoration.assessor import Assessor
@@ -22,10 +24,13 @@ def verify(
         solve_all: also solve the zones whose switching uses no tie.
     """
     outcome = Outcome(model, assessor, plan, limits, solve_all)
-    if model.power_flow():
+    if base := model.cases.base:
         # This needs the engine, which the result may outlive.
         outcome.restoration  # noqa: B018
         if outcome.changes:
             announce("Re-simulating the written model")
-            outcome.resimulation = model.adapter.resimulate(outcome.changes)
+            outcome.resimulation = run = model.adapter.resimulate(outcome.changes)
+            if run and not base.is_live:
+                # Two circuits at 0 V are alike, and that proves nothing.
+                outcome.resimulation = replace(run, max_voltage_change_pu=None)
     return outcome

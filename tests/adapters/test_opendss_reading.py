@@ -102,6 +102,7 @@ def test_each_gives_the_result_of_the_clean_model(read, tmp_path, way):
     assert snapshot(tmp_path) == before
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.lists(st.sampled_from(sorted(KM_PER_UNIT)), min_size=4, max_size=4), st.booleans())
 def test_length_unit_and_direction_change_nothing(read, tmp_path, units, turned):
@@ -115,6 +116,7 @@ def test_length_unit_and_direction_change_nothing(read, tmp_path, units, turned)
     assert list(map(str, result.plan.placements)) == ["recloser:Line.b@b1", "recloser:Line.d@b1"]
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, len(SMALL)), st.integers(0, 12), st.text('=. \n"[(-0e9x~', max_size=3))
 def test_no_damage_ends_in_a_traceback(read, tmp_path, start, length, inserted):

@@ -49,6 +49,7 @@ def ens_kwh(net, rules=None):
     return evaluate(load(net, rules)).base.ens_kwh
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_sample_nets_from_end_to_end(name):
     net = SAMPLES[name]()

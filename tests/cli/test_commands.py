@@ -130,6 +130,7 @@ def test_names_cannot_steer_the_terminal(command):
     assert "b\\x1b]0;title\\x07" in shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["", "--device switch --objective cost"])
 def test_ieee_8500_from_end_to_end(command, data, options):
     command("run", data / "opendss/ieee8500/Master.dss", *options.split())

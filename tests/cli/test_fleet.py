@@ -18,6 +18,7 @@ from support.engine import snapshot
 from support.naive import INDEX
 from support.processes import program, wait_for
 
+pytestmark = pytest.mark.slow
 RESULTS = Path("switchopt-results")
 
 

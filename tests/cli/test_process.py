@@ -19,6 +19,7 @@ from dss_switchopt.plumbing import jit
 from support.engine import snapshot
 from support.processes import copy_of_the_project, is_gone, program, run, wait_for
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and pseudo-terminals")
 

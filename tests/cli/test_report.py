@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 from dss_switchopt.feeders import synthetic_table
 from dss_switchopt.results import feeder_map
 
+pytestmark = pytest.mark.slow
 REPORT = Path("switchopt-results/report.html")
 NEW_DEVICES = """document.getElementById("map").data
     .filter((trace) => trace.name?.startsWith("new")).flatMap((trace) => trace.text)"""

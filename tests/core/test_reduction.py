@@ -2,6 +2,7 @@
 
 import random
 
+import networkx as nx
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -47,13 +48,20 @@ def turned(row):
     return {swapped.get(key, key): value for key, value in row.items()}
 
 
+def is_spare(row, closed):
+    """Whether fuses clear a line at both ends, and its buses stay connected without it."""
+    others = nx.MultiGraph([(other["from"], other["to"]) for other in closed if other is not row])
+    fused = row.get("from_device") == row.get("to_device") == "fuse"
+    return fused and nx.has_path(others, row["from"], row["to"])
+
+
 @settings(max_examples=150)
 @given(networks())
 def test_load_and_faults_are_conserved(tmp_path, rows):
     feeder = load(write_rows(tmp_path / "net.csv", rows)).feeder
     closed = [row for row in rows if not row.get("normally_open")]
     assert feeder.kw_below[0] == sum(row.get("load_kw", 0) for row in rows)
-    faults = sum(row.get("faults_per_year", 0) for row in closed)
+    faults = sum(row["faults_per_year"] for row in closed[1:] if not is_spare(row, closed[1:]))
     assert feeder.faults.per_year.sum() == pytest.approx(faults)
 
 

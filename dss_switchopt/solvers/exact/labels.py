@@ -7,8 +7,8 @@ import numpy as np
 
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.reliability.reach import NO_REACH
 from dss_switchopt.reliability.terms import TRIP, WEIGHT
-from dss_switchopt.reliability.zones import NO_REACH
 from dss_switchopt.solvers import watch
 from dss_switchopt.solvers.exact import dominance
 from dss_switchopt.solvers.exact.bounds import Bounds

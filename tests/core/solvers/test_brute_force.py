@@ -16,6 +16,11 @@ def near(value):
     return pytest.approx(value, rel=1e-9, abs=1e-9)
 
 
+def batches(count):
+    """The quick run takes only the first."""
+    return [0, *(pytest.param(batch, marks=pytest.mark.slow) for batch in range(1, count))]
+
+
 def seeds(batch, size=50):
     return range(batch * size, (batch + 1) * size)
 
@@ -25,7 +30,7 @@ def assert_indices_are_naive(plan, naive, restoration, removed=()):
     assert {name: getattr(plan.indices, key) for name, key in INDEX.items()} == near(expected)
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", batches(4))
 def test_evaluator_gives_each_load_its_naive_outage(tmp_path, batch):
     for seed in seeds(batch):
         draw, model, naive = random_case(tmp_path, seed, sections=(2, 25), ties=(0, 6))
@@ -44,7 +49,7 @@ def test_evaluator_gives_each_load_its_naive_outage(tmp_path, batch):
         )
 
 
-@pytest.mark.parametrize("batch", range(12))
+@pytest.mark.parametrize("batch", batches(12))
 def test_optimum_for_every_count(tmp_path, batch):
     for seed in seeds(batch):
         draw, model, naive = random_case(tmp_path, 1000 + seed)
@@ -77,7 +82,7 @@ def test_optimum_for_every_count(tmp_path, batch):
         assert_indices_are_naive(result.plan, naive, restoration, removed)
 
 
-@pytest.mark.parametrize("batch", range(2))
+@pytest.mark.parametrize("batch", batches(2))
 def test_prices_decide_count_and_kind(tmp_path, batch):
     for seed in seeds(batch):
         draw, model, naive = random_case(tmp_path, 2000 + seed, sections=(2, 4), existing=0.3)
@@ -93,7 +98,7 @@ def test_prices_decide_count_and_kind(tmp_path, batch):
         assert (plan.indices.cost_per_year, plan.optimal) == (near(cheapest), True), seed
 
 
-@pytest.mark.parametrize("batch", range(6))
+@pytest.mark.parametrize("batch", batches(6))
 def test_fronts_are_complete(tmp_path, monkeypatch, batch):
     if batch % 2:
         # Feeders this small are not bounded otherwise.
@@ -120,7 +125,7 @@ def test_fronts_are_complete(tmp_path, monkeypatch, batch):
             assert (sorted(map(rounded, found)), front.complete) == (expected, True), seed
 
 
-@pytest.mark.parametrize("batch", range(2))
+@pytest.mark.parametrize("batch", batches(2))
 def test_saidi_ceiling(tmp_path, batch):
     for seed in seeds(batch):
         draw, model, naive = random_case(tmp_path, 4000 + seed)
@@ -139,7 +144,7 @@ def test_saidi_ceiling(tmp_path, batch):
             assert refusal.value.lowest_saidi_hours == near(lowest), seed
 
 
-@pytest.mark.parametrize("batch", range(3))
+@pytest.mark.parametrize("batch", batches(3))
 def test_larger_feeders_against_the_exhaustive_method(tmp_path, batch):
     """The pruning margins only come into play with more sites and devices."""
     for seed in seeds(batch, 25):
@@ -149,7 +154,7 @@ def test_larger_feeders_against_the_exhaustive_method(tmp_path, batch):
         assert optimize(model, *question).curve.value.tolist() == near(tried.curve.value.tolist())
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", batches(6))
 def test_bounds_lose_no_plan_of_a_long_front(tmp_path, monkeypatch, seed):
     _, model, _ = random_case(tmp_path, 6000 + seed, (70, 90), (0, 0), existing=0.03)
 

@@ -11,6 +11,7 @@ from dss_switchopt.adapters import load
 
 from support.tables import load_text
 
+pytestmark = pytest.mark.slow
 WITH_OPTIMA = ["poland-76", "poland-262", "ieee8500-2249", "ieee8500-3636", "bauru"]
 # Usberti, Cavellucci and Lyra, Table 4: the least ENS by number of switches.
 TABLE_4 = {

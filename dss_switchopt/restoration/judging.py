@@ -1,0 +1,182 @@
+"""Whether a switched network keeps its limits.
+
+Many models break the usual limits before any switching. So a violation counts only if it is new,
+or clearly worse than in the base case.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dss_switchopt.grid.tree import Tree
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.restoration.power_flow import FlowState
+from dss_switchopt.rules.schema import Limits
+
+# Engines converge on dead sections too, at a voltage near zero or at what is induced.
+_DEAD_PU = 0.5
+# The room to its limits that makes a pass a clear one: more than a regulator's band.
+_CLEAR_PU, _CLEAR_PERCENT = 0.02, 10.0
+
+
+class Verdict(NamedTuple):
+    """Whether a switched network keeps its limits. `limit` is the element that does not.
+
+    Attributes:
+        room: the least distance to a limit, where 1 is that of a clear pass; negative beyond.
+        stretch: the multiple of the change from the base case that would just reach a limit.
+    """
+
+    passed: bool
+    limit: str | None = None
+    reason: str | None = None
+    min_voltage_pu: float | None = None
+    min_voltage_at: str | None = None
+    max_loading_percent: float | None = None
+    max_loading_at: str | None = None
+    restored_min_voltage_pu: float | None = None
+    room: float = -np.inf
+    stretch: float | None = None
+
+    def reported(self) -> dict[str, str | float | None]:
+        """Return the fields that a row of the result document has."""
+        internal = ("passed", "room", "stretch")
+        return {key: value for key, value in self._asdict().items() if key not in internal}
+
+
+class Judge:
+    """Holds states against one base case. Arrays are by gauge, as those of a `FlowState` are."""
+
+    def __init__(self, tree: Tree, limits: Limits, state: FlowState) -> None:
+        network, own = tree.network, tree.network.limits
+        self.state, self.load_count, self.built_in = state, len(network.loads.name), own.built_in
+        self.voltage_names = network.loads.name + [bus.name for bus in own.buses]
+        self.loading_names = network.branches.name + [switch.name for switch in own.switches]
+        buses = np.append(network.loads.bus, [bus.bus for bus in own.buses]).astype(np.int64)
+        self.node: Ints = tree.bus_node[buses]
+        self.branch = np.append(
+            np.arange(len(network.branches.name)), [switch.branch for switch in own.switches]
+        ).astype(np.int64)
+        self.live = state.lowest_pu > _DEAD_PU
+        self.is_live = state.converged and bool((self.live & (self.node >= 0)).any())
+
+        loads = np.ones(self.load_count)
+        self.min_pu = np.append(limits.min_voltage_pu * loads, [bus.min_pu for bus in own.buses])
+        self.max_pu = np.append(limits.max_voltage_pu * loads, [bus.max_pu for bus in own.buses])
+        self.max_percent = np.full(len(self.branch), limits.max_loading_percent)
+        for branch, percent in own.loading_percent.items():
+            self.max_percent[branch] = min(percent, limits.max_loading_percent)
+        self.loading = np.nan_to_num(state.loading_percent)
+        # NaN, for a side without a limit, stays NaN and so compares as no violation.
+        self.floor_pu = np.minimum(self.min_pu, state.lowest_pu - limits.voltage_tolerance_pu)
+        self.top_pu = np.maximum(self.max_pu, state.highest_pu + limits.voltage_tolerance_pu)
+        self.top_percent = np.maximum(
+            self.max_percent, self.loading + limits.loading_tolerance_percent
+        )
+
+    def verdict(
+        self, state: FlowState, supplied: Flags, restored: Flags, changed: Flags
+    ) -> Verdict:
+        """Judge a state.
+
+        Args:
+            supplied, restored: the gauges that should have supply, and those fed through a tie.
+            changed: the branches whose flow the switching changes. The others only feel its
+                voltage, and are not judged by their loading.
+        """
+        if state.tripped:
+            return Verdict(False, state.tripped[0], f"{state.tripped[0]} trips")
+        if not state.converged:
+            return Verdict(False, None, "the power flow does not converge")
+        watched = supplied & self.live
+        lowest = np.where(watched, np.nan_to_num(state.lowest_pu), np.nan)
+        highest = np.where(watched, state.highest_pu, np.nan)
+        loading = np.nan_to_num(state.loading_percent)
+        judged = np.where(changed[self.branch], loading, np.nan)
+        limit, reason = self._violation(lowest, highest, judged)
+        at_loads = lowest[: self.load_count]
+        at = int(np.nanargmin(at_loads)) if watched[: self.load_count].any() else None
+        moved = at_loads[(restored & watched)[: self.load_count]]
+        # For each kind of limit: the distance to it now, that in the base case, and a clear one.
+        distances = (
+            (lowest - self.floor_pu, self.state.lowest_pu - self.floor_pu, _CLEAR_PU),
+            (self.top_pu - highest, self.top_pu - self.state.highest_pu, _CLEAR_PU),
+            (self.top_percent - judged, self.top_percent - self.loading, _CLEAR_PERCENT),
+        )
+        stretch = min(_least_stretch(now, before) for now, before, _ in distances)
+        return Verdict(
+            passed=reason is None,
+            limit=limit,
+            reason=reason,
+            min_voltage_pu=None if at is None else float(lowest[at]),
+            min_voltage_at=None if at is None else self.voltage_names[at],
+            max_loading_percent=float(loading.max()),
+            max_loading_at=self.loading_names[loading.argmax()],
+            restored_min_voltage_pu=float(moved.min()) if len(moved) else None,
+            room=min(_least(now) / clear for now, _, clear in distances),
+            stretch=None if _least(lowest) < _DEAD_PU or stretch == np.inf else stretch,
+        )
+
+    def _violation(
+        self, lowest: Floats, highest: Floats, loading: Floats
+    ) -> tuple[str | None, str | None]:
+        """Return the element with the worst violation, and the reason in words."""
+        if _least(lowest) < _DEAD_PU:
+            name = self.voltage_names[np.nanargmin(lowest)]
+            return name, f"{name} has no supply on at least one phase"
+        if (overloaded := loading > self.top_percent).any():
+            at = int(np.where(overloaded, loading, 0).argmax())
+            return self.loading_names[at], self._loaded(at, loading)
+        if (too_low := lowest < self.floor_pu).any():
+            at = int(np.where(too_low, lowest, np.inf).argmin())
+            return self.voltage_names[at], f"{self.voltage_names[at]} falls to {lowest[at]:.3f} pu"
+        if (too_high := highest > self.top_pu).any():
+            at = int(np.where(too_high, highest, 0).argmax())
+            return self.voltage_names[at], f"{self.voltage_names[at]} rises to {highest[at]:.3f} pu"
+        return None, None
+
+    def _loaded(self, at: int, loading: Floats) -> str:
+        words = f"{self.loading_names[at]} is loaded to {np.ceil(loading[at]):,.0f}%"
+        if at in self.built_in:
+            return f"{words} of the engine's built-in rating, as the model gives it none"
+        return words
+
+    def warnings(self) -> list[str]:
+        """Return what is wrong with the base case itself."""
+        state = self.state
+        if not self.is_live:
+            what, remedy = "does not converge", state.trouble
+            if state.converged:
+                what = "has no live load"
+                remedy = "Check its source's voltage and frequency, and its voltage bases."
+            return [
+                f"The base case {what}, so no tie is credited and the written model cannot be "
+                f"checked against it. {remedy}".strip()
+            ]
+        studied, names = self.node >= 0, self.voltage_names
+        lowest = np.where(studied, np.nan_to_num(state.lowest_pu), np.inf)
+        highest = np.where(studied, np.nan_to_num(state.highest_pu), 0.0)
+        too_high = highest > self.max_pu
+        if not (
+            (lowest < self.min_pu).any()
+            or too_high.any()
+            or (self.loading > self.max_percent).any()
+        ):
+            return []
+        at = highest.argmax()
+        high = f", the highest {highest[at]:.3f} pu at {names[at]}" if too_high.any() else ""
+        return [
+            f"The base case breaks a limit before any switching: the lowest voltage is "
+            f"{lowest.min():.3f} pu at {names[lowest.argmin()]}{high}, and "
+            f"{self._loaded(int(self.loading.argmax()), self.loading)}. A transfer is refused only "
+            "if it makes such a violation worse."
+        ]
+
+
+def _least(values: Floats) -> float:
+    return float(np.fmin.reduce(values, initial=np.inf))
+
+
+def _least_stretch(now: Floats, before: Floats) -> float:
+    nearer = now < before - 1e-9
+    return _least(before[nearer] / (before - now)[nearer])
