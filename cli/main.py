@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import click
 
-from dss_switchopt.cli import commands
+from dss_switchopt.cli import commands, streams
 from dss_switchopt.plumbing.errors import InfeasibleError, SwitchOptError
 from dss_switchopt.plumbing.version import VERSION
 from dss_switchopt.results.wording import plain
@@ -35,9 +35,9 @@ class _Commands(click.Group):
 def cli() -> None:
     """Find the provably best places for reclosers, fuses and switches.
 
-    A MODEL is an OpenDSS script, a pandapower .json, a feeder table .csv, or example:town. The
-    exit status is 0 if done, 1 if a check failed or the constraints cannot be met, and 2 for bad
-    input.
+    A MODEL is an OpenDSS script, a pandapower .json, a feeder table (.csv or .xlsx), or
+    example:town. The exit status is 0 if done, 1 if a check failed or the constraints cannot be
+    met, and 2 for bad input.
 
     \b
     Example:
@@ -53,9 +53,8 @@ def main() -> NoReturn:
     """Run the command line, and end the process."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupted)
-    for stream in (sys.stdout, sys.stderr):
-        if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="backslashreplace")
+    stdout = streams.guard("stdout", 1)
+    streams.guard("stderr", 2)
     # Nothing here gains from threads in BLAS, and they slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # By default, the collector would walk the large libraries again and again as they load.
@@ -68,12 +67,20 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):
             stream.flush()
+    if stdout.failure:
+        click.echo(
+            f"Error: Cannot write to standard output: {stdout.failure}. Any result files are "
+            "complete. Make room, or send the output elsewhere.",
+            err=True,
+        )
+        status = 2
     _end(status)
 
 
 def _interrupted(number: int, _: object) -> None:
     # An exception could be lost in a callback of the compiler, so the handler does it all.
-    os.write(2, b"\nInterrupted.\n")
+    with contextlib.suppress(OSError):
+        os.write(2, b"\nInterrupted.\n")
     _end(128 + number)
 
 

@@ -18,6 +18,7 @@ from dss_switchopt.cli.status_line import StatusLine
 from dss_switchopt.plumbing.errors import InfeasibleError
 from dss_switchopt.plumbing.files.output import check_output, write_files
 from dss_switchopt.plumbing.progress import announce
+from dss_switchopt.results.folder import earlier_files, leftover_warnings
 
 if TYPE_CHECKING:
     from dss_switchopt.results.result import Result
@@ -44,7 +45,9 @@ def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> in
                 result, refusal = error.result, error
             announce("Writing the results")
             files = result.files()
-        paths = write_files(folder, files, inputs)
+        earlier = earlier_files(folder)
+        paths = write_files(folder, files, inputs, earlier_files)
+    terminal.print_warnings(leftover_warnings(folder, earlier, files, inputs))
     terminal.print_warnings(note for note in result.warnings if note != str(refusal))
     if as_json:
         click.echo(files["result.json"], nl=False)

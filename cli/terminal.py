@@ -45,7 +45,8 @@ def print_result(result: Result, folder: Path, paths: Sequence[Path]) -> None:
         table = text_tables.front_plans(document, front)
         stride = -(-len(table.rows) // _FRONT_ROWS)
         shown = sorted({*range(0, len(table.rows), stride), front["recommended"]})
-        title += f" ({len(shown)} of its {len(table.rows):,} plans)" * (stride > 1)
+        if stride > 1:
+            title += f" ({len(shown)} of its {len(table.rows):,} plans)"
         print_table(title, table._replace(rows=[table.rows[place] for place in shown]))
     if job := document.get("maintenance", {}).get("work"):
         print_table(f"Work on {job['section']}", text_tables.work(document))
@@ -99,8 +100,9 @@ def print_inspection(document: Document) -> None:
     facts = [
         f"Existing devices: {', '.join(existing)}.",
         f"Candidate sites: {document['candidate_sites']:,}.",
-        *["The base case converges."] * bool(document["base_case_converged"]),
     ]
+    if document["base_case_converged"]:
+        facts.append("The base case converges.")
     print_list("Read", facts)
     print_list("Assumed", document["assumptions"])
 
@@ -117,7 +119,8 @@ def _print_restoration(document: Document) -> None:
         print_text(f"{zone}: {verdict}", "  ", "      ", bold=verdict != "passes")
         print_text(steps, "      ", "      ")
         figures = f"{upstream} kW back upstream; {kw} kW and {customers} customers by tie"
-        figures += f"; lowest {lowest} pu, highest loading {highest}%" * (lowest != "-")
+        if lowest != "-":
+            figures += f"; lowest {lowest} pu, highest loading {highest}%"
         print_text(figures, "      ", "      ")
     if len(rows) > _MOST_ZONE_ROWS:
         click.echo(f"  ... and {len(rows) - _MOST_ZONE_ROWS:,} more in restoration.csv")

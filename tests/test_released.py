@@ -36,5 +36,5 @@ def test_a_program_written_against_the_first_release(data, tmp_path):
         capture_output=True,
         text=True,
     )
-    assert done.returncode == 0, done.stderr
+    assert (done.returncode, done.stderr) == (0, "")
     assert "still work" in done.stdout

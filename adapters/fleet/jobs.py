@@ -1,15 +1,14 @@
 """What a worker does with one model. Requests and answers are plain data."""
 
-import hashlib
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from dss_switchopt.adapters.loading import model_kind, model_path, read_model
 from dss_switchopt.adapters.opendss.process import Engine
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.errors import SwitchOptError
+from dss_switchopt.plumbing.files.fingerprints import fingerprint
 from dss_switchopt.rules import Rules
 from dss_switchopt.vocabulary.options import Options
 
@@ -36,15 +35,6 @@ def find_curve(job: Job) -> Answer:
 def write_back(job: Job) -> Answer:
     """Return the checked best plan for the job's count, and its files."""
     return _on_model(job, _plan)
-
-
-def fingerprint(path: str | Path) -> str | None:
-    """Return a hash of a file's content; None if it cannot be read."""
-    try:
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return None
 
 
 def _on_model(job: Job, work: Callable[[Model, Options], Answer]) -> Answer:

@@ -10,8 +10,9 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from dss_switchopt.adapters.fleet.jobs import Answer, fingerprint
+from dss_switchopt.adapters.fleet.jobs import Answer
 from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.files.fingerprints import fingerprint
 
 Source = str | os.PathLike[str]
 

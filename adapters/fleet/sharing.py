@@ -1,6 +1,5 @@
 """`fleet`: find each model's curve, share the budget, write every model back."""
 
-import hashlib
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,6 +14,7 @@ from dss_switchopt.adapters.fleet.members import Source
 from dss_switchopt.adapters.loading import as_rules
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InfeasibleError, InputError, choose, counted
+from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
 from dss_switchopt.plumbing.files.output import check_output
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.plumbing.version import RESULT_SCHEMA, VERSION
@@ -76,7 +76,7 @@ def fleet(
     header = _header(job, rules)
     folder = None if output is None else Path(output)
     entries = members.find_models(models, folder)
-    inputs = [Path(entry["path"]) for entry in entries]
+    inputs = [Path(entry["path"]) for entry in entries] + job.rules.files
     if folder:
         check_output(folder, ["result.json", "fleet.csv"], inputs)
     earlier = members.unchanged_entries(folder, header) if folder else {}
@@ -102,7 +102,7 @@ def _header(job: Job, rules: object) -> dict[str, Any]:
         "version": VERSION,
         "command": "fleet",
         "options": {**job.options.to_dict(), "rules": path, "length_unit": job.length_unit},
-        "rules": job.rules.to_dict(),
+        "rules": job.rules.for_document(),
     }
 
 
@@ -169,10 +169,7 @@ class _Sharing:
 
     def _keep_texts(self, entry: Answer) -> None:
         self.texts[entry["folder"]] = texts = entry.pop("texts", {})
-        entry["files"] = {
-            name: hashlib.sha256(text.encode(errors="replace")).hexdigest()
-            for name, text in texts.items()
-        }
+        entry["files"] = {name: text_fingerprint(text) for name, text in texts.items()}
         if "error" in entry:
             del entry["devices"]
 

@@ -8,10 +8,11 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dss_switchopt.plumbing.errors import counted
+from dss_switchopt.plumbing.errors import InputError, counted
+from dss_switchopt.plumbing.files.fingerprints import fingerprint
 from dss_switchopt.plumbing.files.output import write_files
-from dss_switchopt.plumbing.files.text import read_text
 from dss_switchopt.results import fleet_totals, wording
+from dss_switchopt.results.folder import earlier_files, fleet_files
 from dss_switchopt.vocabulary.plan import Indices
 
 if TYPE_CHECKING:
@@ -61,21 +62,35 @@ class FleetResult:
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the totals and a folder a model, all or none. Return the paths."""
-        files = {}
-        for entry in self._document["models"]:
-            for name, text in self._files_of(entry, Path(folder)).items():
-                files[f"{entry['folder']}/{name}"] = text
+        target = Path(folder)
+        files = {
+            f"{entry['folder']}/{name}": text
+            for entry in self._document["models"]
+            for name, text in self._texts.get(entry["folder"], {}).items()
+        }
+        skipped = fleet_files(entry for entry in self._document["models"] if entry.get("skipped"))
+        kept = {}
+        if self._earlier and target.resolve() == self._earlier.resolve():
+            kept = skipped
+        elif self._earlier:
+            _require_unchanged(self._earlier, skipped)
+            files |= {name: (self._earlier / name).read_bytes().decode() for name in skipped}
         files["result.json"] = self.to_json()
         files["fleet.csv"] = fleet_totals.fleet_sheet(self._document)
-        return write_files(Path(folder), files, self._inputs)
 
-    def _files_of(self, entry: wording.Document, folder: Path) -> dict[str, str]:
-        if not (entry.get("skipped") and self._earlier):
-            return self._texts.get(entry["folder"], {})
-        if folder.resolve() == self._earlier.resolve():
-            return {}
-        return {name: read_text(self._earlier / entry["folder"] / name) for name in entry["files"]}
+        def replaced(held: Path) -> dict[str, str]:
+            _require_unchanged(held, kept)
+            return {name: known for name, known in earlier_files(held).items() if name not in kept}
+
+        return write_files(target, files, self._inputs, replaced)
 
     def __repr__(self) -> str:
         devices = wording.device_count(self._document["plan"]["placements"]) or "no device"
         return f"<FleetResult: {devices} in {counted(len(self._document['models']), 'model')}>"
+
+
+def _require_unchanged(folder: Path, files: dict[str, str]) -> None:
+    """Refuse to count on the files of skipped models once another run has replaced them."""
+    for name, known in files.items():
+        if fingerprint(folder / name) != known:
+            raise InputError(f"{folder / name} has changed since the fleet began. Run it again.")

@@ -30,7 +30,7 @@ def inspection(model: Model) -> dict[str, Any]:
         "version": VERSION,
         "command": "inspect",
         "model": model.name,
-        "rules": model.rules.to_dict(),
+        "rules": model.rules.for_document(),
         "network": feeder.summary,
         "elements": _element_groups(feeder),
         "existing_devices": {name: kinds[kind] for name, kind in devices.KIND_BY_NAME.items()},

@@ -16,6 +16,7 @@ from dss_switchopt.plumbing.files.output import write_files
 from dss_switchopt.plumbing.files.sheet_writer import format_sheet
 from dss_switchopt.plumbing.version import RESULT_SCHEMA, VERSION
 from dss_switchopt.results import wording
+from dss_switchopt.results.folder import REPORT, earlier_files, with_file_list
 from dss_switchopt.results.report.page import report_html
 from dss_switchopt.vocabulary.plan import Front, Indices, Plan
 
@@ -120,7 +121,7 @@ class Result:
             "command": self.command,
             "model": outcome.model.name,
             "options": self.options,
-            "rules": outcome.model.rules.to_dict(),
+            "rules": outcome.model.rules.for_document(),
             "network": outcome.feeder.summary,
             "base": self.base.to_dict(),
             "plan": self.plan.to_dict() if self.plan else None,
@@ -150,10 +151,8 @@ class Result:
 
     def files(self, with_report: bool = True) -> dict[str, str]:
         """Return the report, the document, the tables and the written model, by file name."""
-        outcome, files = self.outcome, {}
-        if with_report:
-            files["report.html"] = report_html(self.document(), outcome, self.fronts)
-        files |= {
+        outcome = self.outcome
+        files = {
             "result.json": self.to_json(),
             "placements.csv": format_sheet(outcome.placements),
             "loads.csv": format_sheet(outcome.loads),
@@ -161,11 +160,17 @@ class Result:
         }
         if outcome.changes:
             files |= outcome.model.adapter.files(outcome.changes)
-        return files
+        if not with_report:
+            return files
+        report = report_html(self.document(), outcome, self.fronts)
+        return {REPORT: with_file_list(report, files), **files}
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the report and all other files into a folder, all or none. Return their paths."""
-        return write_files(Path(folder), self.files(), self.outcome.model.inputs)
+        """Write the report and all other files into a folder, all or none. Return their paths.
+
+        They take the place of an earlier result there, less any of its files that were edited.
+        """
+        return write_files(Path(folder), self.files(), self.outcome.model.inputs, earlier_files)
 
     def __repr__(self) -> str:
         return f"<Result: {wording.plain(' '.join(wording.headline(self.document())))}>"

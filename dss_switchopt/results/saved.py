@@ -72,6 +72,6 @@ def differences(document: Mapping[str, Any], rules: Rules, restoration: str) -> 
         notes.append(
             f"The plan was made for --restoration {made_for}, and is evaluated under {restoration}."
         )
-    if document.get("rules", rules.to_dict()) != rules.to_dict():
+    if "rules" in document and not rules.agree_with(document["rules"]):
         notes.append("The plan was made under other rules. Pass those with --rules to compare.")
     return notes

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import copy
+import json
 import os
 import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import asdict
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
 from dss_switchopt.plumbing.files.sheet import read_sheet
 from dss_switchopt.plumbing.files.text import read_text
 from dss_switchopt.rules import schema
 from dss_switchopt.rules.validation import check_alternatives, validated
+
+_OVERRIDES_HASH = "overrides_sha256"
 
 
 class Rules:
@@ -34,7 +38,9 @@ class Rules:
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Rules:
-        """Return rules from the data of a rules file, or from `to_dict()`."""
+        """Return rules from the data of a rules file, from `to_dict()`, or from a result."""
+        if isinstance(content, Mapping):
+            content = {key: value for key, value in content.items() if key != _OVERRIDES_HASH}
         rules = cls()
         rules._adopt(content, "rules", Path())
         return rules
@@ -63,7 +69,9 @@ class Rules:
         self.warnings: list[str] = []
         self.overrides: dict[str, dict[str, float]] = {}
         if "overrides" in self.given:
-            self.files.append((folder / self.given["overrides"].replace("\\", "/")).absolute())
+            written = Path(self.given["overrides"].replace("\\", "/"))
+            self._overrides_name = written.name if written.is_absolute() else written.as_posix()
+            self.files.append((folder / written).absolute())
             self.given["overrides"] = str(self.files[0])
             self.overrides = _read_overrides(self.files[0], self.warnings)
 
@@ -74,6 +82,39 @@ class Rules:
             "study": asdict(self.study),
             "limits": asdict(self.limits),
         }
+
+    def for_document(self) -> dict[str, Any]:
+        """Return `to_dict()` as a result stores it: the same wherever the study's folder lies."""
+        content = self.to_dict()
+        if "overrides" in content:
+            content["overrides"] = self._overrides_name
+            content[_OVERRIDES_HASH] = text_fingerprint(json.dumps(self.overrides, sort_keys=True))
+        return content
+
+    def agree_with(self, stored: object) -> bool:
+        """Say whether the rules that a result stores mean the same as these."""
+        if not isinstance(stored, Mapping):
+            return False
+        try:
+            theirs = Rules.from_dict({key: stored[key] for key in stored if key != "overrides"})
+        except InputError:
+            return False
+        return self._same_overrides(stored) and theirs._in_force() == self._in_force()
+
+    def _same_overrides(self, stored: Mapping[str, Any]) -> bool:
+        own = self.for_document()
+        if _OVERRIDES_HASH in stored:
+            return bool(stored[_OVERRIDES_HASH] == own.get(_OVERRIDES_HASH))
+        # Older results hold only a path, which may be that of another computer.
+        theirs, ours = (PureWindowsPath(str(rules.get("overrides", ""))) for rules in (stored, own))
+        return theirs.name == ours.name
+
+    def _in_force(self) -> object:
+        """Spell the rules out, so that a key at its default equals one that is not given."""
+        tables = {name: getattr(self, name) for name in schema.TABLES}
+        entries = {name: self.given.get(name, []) for name in schema.VALUE_KEYS}
+        # Through JSON and back, so that a list equals a tuple, and 1 equals 1.0.
+        return json.loads(json.dumps(tables | entries, default=asdict))
 
     def __repr__(self) -> str:
         return f"Rules({', '.join(f'{key}={value!r}' for key, value in self.given.items())})"

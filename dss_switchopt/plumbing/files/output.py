@@ -4,12 +4,16 @@ import contextlib
 import os
 import shutil
 import signal
-import tempfile
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.files.fingerprints import fingerprint
+from dss_switchopt.plumbing.files.folder_lock import locked
+
+# Gives the files of a folder's earlier result: by name, the fingerprint that each was written with.
+Earlier = Callable[[Path], Mapping[str, str]]
 
 
 def check_output(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
@@ -31,53 +35,97 @@ def _identity(path: Path) -> tuple[int, int] | None:
     """Identify a file through links and through file systems that ignore letter case."""
     try:
         status = path.stat()
-    except OSError:
+    except (OSError, ValueError):
         return None
     return status.st_dev, status.st_ino
 
 
-def write_files(folder: Path, files: Mapping[str, str], inputs: Iterable[Path] = ()) -> list[Path]:
-    """Write the files into the folder and return their paths. On failure nothing changes."""
+def write_files(
+    folder: Path,
+    files: Mapping[str, str],
+    inputs: Iterable[Path] = (),
+    earlier: Earlier = lambda _: {},
+) -> list[Path]:
+    """Write the files into the folder and return their paths. On failure nothing changes.
+
+    The `earlier` files go in the same step, unless they were edited or are inputs. Runs that
+    write into one folder take turns.
+    """
+    inputs = list(inputs)
     check_output(folder, files, inputs)
-    needed = {parent for name in files for parent in (folder / name).parents}
-    created = sorted((path for path in needed if not path.exists()), reverse=True)
-    with _signals_deferred():
+    targets = [folder / name for name in files]
+    needed = {parent for target in targets for parent in target.parents}
+    created = [path for path in needed if not path.exists()]
+    with _signals_deferred() as signals:
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            staging = Path(tempfile.mkdtemp(prefix=".switchopt-", dir=folder))
-            try:
-                _stage_and_swap(staging, folder, files)
-            finally:
-                shutil.rmtree(staging, ignore_errors=True)
+            with _staging_in(folder) as staging:
+                for number, text in enumerate(files.values()):
+                    (staging / f"{number}.new").write_text(text, "utf-8", "replace", newline="")
+                with locked(folder, lambda: bool(signals)):
+                    stale = _stale(folder, earlier(folder), [*targets, *inputs])
+                    _swap(staging, targets, stale)
+                    _remove_if_empty({path.parent for path in stale} - {folder})
         except OSError as error:
-            for path in created:
-                with contextlib.suppress(OSError):
-                    path.rmdir()
+            _remove_if_empty(created)
             raise InputError(
                 f"Cannot write to {folder}: {error.strerror}. Close any program that has its "
                 "files open, or choose another output folder."
             ) from None
-    return [folder / name for name in files]
+    return targets
 
 
-def _stage_and_swap(staging: Path, folder: Path, files: Mapping[str, str]) -> None:
-    for number, text in enumerate(files.values()):
-        (staging / f"{number}.new").write_text(text, "utf-8", errors="replace", newline="")
-    swapped: list[Path] = []
+@contextlib.contextmanager
+def _staging_in(folder: Path) -> Iterator[Path]:
+    # Not `mkdtemp`: on Windows its files are for their owner alone, and stay so when moved.
+    staging = folder / f".switchopt-{os.urandom(8).hex()}"
+    staging.mkdir(parents=True)
     try:
-        for number, target in enumerate(folder / name for name in files):
+        yield staging
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _stale(folder: Path, earlier: Mapping[str, str], spared: Iterable[Path]) -> list[Path]:
+    """Return the earlier files that lie in the folder itself, just as they were written."""
+    protected = {_identity(path) for path in spared} | {None}
+    root = folder.resolve()
+    return [
+        folder / name
+        for name, known in earlier.items()
+        if _identity(folder / name) not in protected
+        # The names come from a file, so they may lead outside, by themselves or through a link.
+        and (root / name).resolve() == root / name
+        and root in (root / name).parents
+        and known
+        and fingerprint(folder / name) == known
+    ]
+
+
+def _swap(staging: Path, targets: list[Path], stale: list[Path]) -> None:
+    changed: list[Path] = []
+    try:
+        for number, target in enumerate(targets):
             target.parent.mkdir(exist_ok=True)
             _keep_copy(target, staging / f"{number}.old")
             os.replace(staging / f"{number}.new", target)
-            swapped.append(target)
+            changed.append(target)
+        for number, path in enumerate(stale, len(targets)):
+            os.replace(path, staging / f"{number}.old")
+            changed.append(path)
     except OSError:
         # On Windows one file may be locked by a spreadsheet. Put the others back.
-        for number, target in enumerate(swapped):
+        for number, target in enumerate(changed):
             if (staging / f"{number}.old").exists():
                 os.replace(staging / f"{number}.old", target)
             else:
                 target.unlink()
         raise
+
+
+def _remove_if_empty(folders: Iterable[Path]) -> None:
+    for folder in sorted(folders, reverse=True):
+        with contextlib.suppress(OSError):
+            folder.rmdir()
 
 
 def _keep_copy(path: Path, copy: Path) -> None:
@@ -89,10 +137,10 @@ def _keep_copy(path: Path, copy: Path) -> None:
 
 
 @contextlib.contextmanager
-def _signals_deferred() -> Iterator[None]:
-    """Hold Ctrl-C and termination back until the block ends."""
+def _signals_deferred() -> Iterator[list[int]]:
+    """Hold Ctrl-C and termination back until the block ends. Yield those that are waiting."""
     if threading.current_thread() is not threading.main_thread():
-        yield
+        yield []
         return
     received: list[int] = []
     earlier = {
@@ -101,7 +149,7 @@ def _signals_deferred() -> Iterator[None]:
         if signal.getsignal(number) is not None
     }
     try:
-        yield
+        yield received
     finally:
         for number, handler in earlier.items():
             signal.signal(number, handler)

@@ -1,0 +1,97 @@
+"""Knows which files in an output folder an earlier run wrote.
+
+A report ends with the fingerprints of the files that were written with it, and the document of a
+fleet lists those of its models. Only a file that still has its fingerprint is ours to remove.
+"""
+
+import contextlib
+import json
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from dss_switchopt.plumbing.errors import some
+from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
+from dss_switchopt.results import fleet_totals
+
+REPORT = "report.html"
+_OPENING, _CLOSING = "\n<!-- written with: ", " -->\n"
+_DAMAGED = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
+# Beside a report that lists no files, these may be its written model. That cannot be proven.
+_UNPROVEN = dict.fromkeys(
+    ("master.dss", "model.dss", "devices.dss", "buscoords.csv", "network.json", "feeder.csv"), ""
+)
+
+
+def with_file_list(report: str, others: Mapping[str, str]) -> str:
+    """Return the report, ending with its own fingerprint and those of the other files."""
+    listed = {name: text_fingerprint(text) for name, text in {REPORT: report, **others}.items()}
+    return report + _ending(listed)
+
+
+def earlier_files(folder: Path) -> dict[str, str]:
+    """Return, by name, the fingerprint that each file of the folder's result was written with."""
+    found: dict[str, str] = {}
+    for files_of in (_files_of_report, _files_of_fleet):
+        with contextlib.suppress(*_DAMAGED):
+            found |= files_of(folder)
+    return found
+
+
+def leftover_warnings(
+    folder: Path, earlier: Iterable[str], current: Collection[str], inputs: Iterable[Path]
+) -> list[str]:
+    """Name the files of an earlier result that had to stay beside the current one."""
+    read = {path.resolve() for path in inputs}
+    left = [
+        name
+        for name in earlier
+        if name not in current
+        and (folder / name).is_file()
+        and (folder / name).resolve() not in read
+    ]
+    if not left:
+        return []
+    return [
+        f"Not part of this result, but left in {folder} since they may hold your changes: "
+        f"{some(left, 6)}. Move or delete them."
+    ]
+
+
+def _ending(listed: Mapping[str, str]) -> str:
+    return _OPENING + json.dumps(listed) + _CLOSING
+
+
+def _files_of_report(folder: Path) -> dict[str, str]:
+    whole = _text(folder / REPORT)
+    report, opening, rest = whole.rpartition(_OPENING)
+    if not opening:
+        return _UNPROVEN
+    listed: dict[str, str] = json.loads(rest.partition(_CLOSING)[0])
+    # No file can hold its own hash, so the listed one is that of the text above the list.
+    if listed[REPORT] == text_fingerprint(report) and whole == report + _ending(listed):
+        listed[REPORT] = text_fingerprint(whole)
+    return listed
+
+
+def _files_of_fleet(folder: Path) -> dict[str, str]:
+    if not (folder / "fleet.csv").exists():
+        return {}
+    document = json.loads(_text(folder / "result.json"))
+    totals = {"fleet.csv": text_fingerprint(fleet_totals.fleet_sheet(document))}
+    return totals | fleet_files(document["models"])
+
+
+def fleet_files(entries: Iterable[Mapping[str, Any]]) -> dict[str, str]:
+    """Return the fingerprints of these models' files, by their path in the fleet's folder."""
+    return {
+        f"{entry['folder']}/{name}": known
+        for entry in entries
+        for name, known in entry.get("files", {}).items()
+    }
+
+
+def _text(path: Path) -> str:
+    if not path.is_file():
+        raise FileNotFoundError(path)
+    return path.read_bytes().decode()
