@@ -64,6 +64,7 @@ class Rules:
         self.study = schema.StudyTimes(**self.given.get("study", {}))
         self.cost = schema.Cost(**self.given.get("cost", {}))
         self.limits = schema.Limits(**self.given.get("limits", {}))
+        self.protection = schema.Protection(**self.given.get("protection", {}))
         self.candidates = schema.Candidates(**self.given.get("candidates", {}))
         self.files: list[Path] = []
         self.warnings: list[str] = []

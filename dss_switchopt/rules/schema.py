@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 NUMBER, FLAG, TEXTS, WORD = "a number", "true or false", "text or a list of texts", "a word"
+COUNT = "a whole number, 0 or more"
 
 FAULT_KEYS = {
     "faults_per_year": NUMBER,
@@ -30,7 +31,9 @@ WORDS = {
     "role": ("service", "regulator", "substation"),
     "rating": ("normal", "emergency"),
     "generation": ("model", "restored-off", "off"),
+    "scheme": ("fuse-blowing", "fuse-saving"),
 }
+SHARES = ("fuse_failure_share", "recloser_failure_share", "tie_availability")
 # The engines' own names for a line code.
 ALIASES = {"linecode": "line_code", "std_type": "line_code"}
 
@@ -49,6 +52,20 @@ class StudyTimes:
     upstream_switching_hours: float = 1.0
     tie_switching_hours: float = 1.0
     sustained_after_minutes: float = 5.0
+    fuse_failure_share: float = 0.0
+    recloser_failure_share: float = 0.0
+    tie_availability: float = 1.0
+
+
+@dataclass(frozen=True)
+class Protection:
+    """The `[protection]` table: the practice that `--coordinate` keeps to."""
+
+    max_reclosers_in_series: int = 3
+    max_fuses_in_series: int = 2
+    fuses_on_tie_paths: bool = False
+    scheme: str = "fuse-blowing"
+    fuse_replacement_hours: float = 1.5
 
 
 @dataclass(frozen=True)
@@ -89,5 +106,6 @@ TABLES: dict[str, type] = {
     "study": StudyTimes,
     "cost": Cost,
     "limits": Limits,
+    "protection": Protection,
     "candidates": Candidates,
 }

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import fields
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from dss_switchopt.plumbing import caps
@@ -15,7 +15,12 @@ _ALTERNATIVES = (
     ("temporary_faults_per_km_year", "temporary_faults_per_year"),
     ("customers", "kw_per_customer"),
 )
-_TYPE_OF_DEFAULT: dict[type, str] = {tuple: schema.TEXTS, str: schema.WORD}
+_TYPE_OF_DEFAULT: dict[type, str] = {
+    tuple: schema.TEXTS,
+    str: schema.WORD,
+    bool: schema.FLAG,
+    int: schema.COUNT,
+}
 
 
 def validated(content: Mapping[str, Any], label: str) -> dict[str, Any]:
@@ -94,7 +99,12 @@ def _values(table: object, types: Mapping[str, str], where: str) -> dict[str, An
 
 
 def _value(key: str, value: object, expected: str, where: str) -> object:
+    is_count = isinstance(value, Integral) and not isinstance(value, bool)
+    if expected == schema.COUNT and is_count and 0 <= (count := int(str(value))) <= caps.MAX_FIGURE:
+        return count
     if expected == schema.NUMBER and isinstance(value, Real) and not isinstance(value, bool):
+        if key in schema.SHARES and not 0 <= float(value) <= 1:
+            raise InputError(f"{where}: {key} is {value}. Give a share from 0 to 1.")
         if value < 0 or not value <= caps.MAX_FIGURE:
             raise InputError(f"{where}: {key} is {value}. Give a finite number, 0 or more.")
         return float(value)

@@ -51,6 +51,7 @@ class Options:
     method: str = "exact"
     seed: int = 0
     time_limit: float | None = None
+    coordinate: bool = False
 
     def __post_init__(self) -> None:
         if self.devices is not None:

@@ -75,6 +75,7 @@ class Plan:
         optimal: whether it is proven that no plan is better.
         gap: the most by which a plan could be better, as a share of this one's value.
         restoration: the mode that the plan was made for. Pickups allow for its transfers.
+        coordinate: whether it was made under protection practice. It is then written with settings.
     """
 
     placements: tuple[Placement, ...] = ()
@@ -83,6 +84,7 @@ class Plan:
     gap: float | None = None
     removed: tuple[Placement, ...] = ()
     restoration: str = "full"
+    coordinate: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Return the plan as in the result document."""
