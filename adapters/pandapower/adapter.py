@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandapower
 
-from dss_switchopt.adapters.pandapower import writer
-from dss_switchopt.adapters.pandapower.flow import NetFlow, solve
+from dss_switchopt.adapters.pandapower import base_case, writer
+from dss_switchopt.adapters.pandapower.copies import tidy
+from dss_switchopt.adapters.pandapower.flow import NetFlow
 from dss_switchopt.adapters.pandapower.quiet import quietly
 from dss_switchopt.adapters.pandapower.reader import NetReader
 from dss_switchopt.models.adapter import Adapter, Changes, Resimulation
@@ -20,35 +21,62 @@ class PandapowerAdapter(Adapter):
     """A copy of a net, so that neither side sees what the other does later."""
 
     def __init__(self, net: Any, file: Path | None = None) -> None:
-        self._reader = NetReader(copy.deepcopy(net))
+        """A net that was just read from a `file` is nobody else's, and is not copied."""
+        with quietly():
+            grid = net if file else copy.deepcopy(net)
+            tidy(grid)
+        self._reader = NetReader(grid)
         self.network, self.inputs = self._reader.network, [file.absolute()] if file else []
+        # Only a power flow shows which of these can be used.
+        if base_case.saved_options(grid) or base_case.controllers_in_service(grid):
+            self.network.assumptions.extend(self._base.assumptions())
+            self.network.warnings.extend(self._base.warnings())
+
+    @cached_property
+    def _base(self) -> base_case.BaseCase:
+        return base_case.BaseCase(self._reader.grid)
 
     @cached_property
     def _flow(self) -> NetFlow:
-        return NetFlow(self._reader)
+        return NetFlow(self._reader, self._base)
 
     def power_flow(self) -> NetFlow:
         return self._flow
 
     def changed(self, changes: Changes) -> Any:
         """Return a new net."""
-        return writer.net_with_devices(self._reader, changes)
+        with quietly():
+            return copy.deepcopy(writer.net_with_devices(self._reader, changes))
 
     def files(self, changes: Changes) -> dict[str, str]:
         """Return network.json."""
         with quietly():
-            return {"network.json": pandapower.to_json(self.changed(changes))}
+            grid = writer.net_with_devices(self._reader, changes)
+            return {"network.json": pandapower.to_json(grid)}
 
     def write_back_notes(self, changes: Changes) -> list[str]:
         has_fuse = (changes.added % devices.KINDS == devices.FUSE).any()
         return [writer.FUSE_NOTE] if has_fuse else []
 
     def resimulate(self, changes: Changes) -> Resimulation:
-        grid, base_converged = self.changed(changes), self._flow.base_case().converged
-        if (failed := solve(grid)) or not base_converged:
-            return Resimulation(not failed, None)
-        change = np.abs(grid.res_bus.vm_pu.fillna(0) - self._flow.base_voltages.fillna(0)).max()
-        protected = self._reader.grid.get("protection", {}).get("object", ())
-        earlier = {f"switch.{getattr(device, 'switch_index', None)}" for device in protected}
-        blown = tuple(name for name in writer.blown_fuses(grid) if name not in earlier)
-        return Resimulation(True, float(change), blown)
+        settings, original = self._as_the_user_solves_it
+        written = settings.applied(writer.net_with_devices(self._reader, changes))
+        if base_case.solve(written):
+            return Resimulation(False, None)
+        load_buses = np.array(self._reader.bus_index)[self.network.loads.bus]
+        if original is None or not (original.res_bus.vm_pu.loc[load_buses] > 0).any():
+            return Resimulation(True, None)
+        change = (written.res_bus.vm_pu.fillna(0) - original.res_bus.vm_pu.fillna(0)).abs().max()
+        with quietly():
+            return Resimulation(True, float(change), writer.blown_fuses(written, original))
+
+    @cached_property
+    def _as_the_user_solves_it(self) -> tuple[base_case.Settings, Any]:
+        """The user's net solved with all its saved options, or else as the study solves it."""
+        base, grid = self._base, self._reader.grid
+        own = base.settings._replace(options=base_case.saved_options(grid))
+        if own.options.keys() != base.settings.options.keys():
+            solved = own.applied(grid)
+            if not base_case.solve(solved) and solved.res_bus.vm_pu.notna().any():
+                return own, solved
+        return base.settings, None if base.trouble else base.grid

@@ -2,48 +2,42 @@
 
 import json
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dss_switchopt.adapters.pandapower import injections, protection
 from dss_switchopt.adapters.pandapower.tables import NetTable
 from dss_switchopt.grid import network as net
-from dss_switchopt.plumbing.arrays import Floats
-from dss_switchopt.plumbing.errors import InputError, counted, some
+from dss_switchopt.plumbing.errors import InputError, some
 from dss_switchopt.rules import schema
 from dss_switchopt.vocabulary import devices
 
 # A switch's `et` by the table of the element that it stands on.
 SWITCHED_AS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
-# The type of a closed bus-bus switch that only joins its buses.
-PLAIN_LINK = "link"
-_KIND_BY_TYPE = {
-    "cb": devices.BREAKER,
-    "breaker": devices.BREAKER,
-    "recloser": devices.RECLOSER,
-    "fuse": devices.FUSE,
-    PLAIN_LINK: devices.NONE,
-}
-_POWER_COLUMNS = {
-    "load": ("p_mw",),
-    "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw"),
-    "ward": ("ps_mw", "pz_mw"),
-    "xward": ("ps_mw", "pz_mw"),
-    "motor": ("pn_mech_mw",),
-    "sgen": ("p_mw",),
-    "asymmetric_sgen": ("p_a_mw", "p_b_mw", "p_c_mw"),
-    "gen": ("p_mw",),
-    "storage": ("p_mw",),
-}
-_LOAD_TABLES = ("load", "asymmetric_load", "motor", "ward", "xward")
+WINDINGS = ("hv", "mv", "lv")
+# What pandapower fills in for the other buses, once one bus is given an upper limit.
+_NO_UPPER_LIMIT_PU = 2.0
 
 
 class NetRow(NamedTuple):
-    """Where a branch is in the net: its table, its row's index, and the switches at each end."""
+    """Where a branch is in the net: its table, its row's index, and the switches at each end.
+
+    The three windings of a `trafo3w` share a row.
+    """
 
     table: str
     row: int
     switches: tuple[list[int], list[int]]
+    winding: int = 0
+
+
+class Terminal(NamedTuple):
+    """An end of a branch."""
+
+    branch: int
+    end: int
 
 
 class NetReader:
@@ -52,6 +46,10 @@ class NetReader:
     Attributes:
         wiring: by branch.
         bus_index: by bus, its index in the net. Star points come after these.
+        terminals: by the index of a switch, where it stands.
+        rated_amps: the ratings of the switches in the network's `limits`.
+        trip_amps: by the index of a switch, the current at which its fuse or relay opens it.
+        generators: the rows behind the network's `generators`.
     """
 
     def __init__(self, grid: Any) -> None:
@@ -65,40 +63,68 @@ class NetReader:
             self.buses[row] = self.buses[row]._replace(xy=_point(place))
         self.branches: list[net.Branch] = []
         self.wiring: list[NetRow] = []
+        self.terminals: dict[int, Terminal] = {}
         self.warnings: list[str] = []
+        self._aliases: list[str] = []
+        self._units: dict[int, float] = {}
+        self._limits = net.OwnLimits()
         self._read_lines()
         self._read_transformers()
         self._read_three_windings()
         for name in ("impedance", "tcsc"):
             self._add_rows(NetTable(grid, name), ("from_bus", "to_bus"))
-        self._read_switches()
-        stars = np.full(len(self.buses) - len(self.bus), np.nan)
+        switches = NetTable(grid, "switch")
+        objects = protection.read_objects(grid, switches)
+        self._read_switches(switches, protection.device_kinds(switches, objects, self.warnings))
+        self.trip_amps = {index: device.trip_amps for index, device in objects.items()}
+        self.rated_amps = self._read_switch_ratings(switches)
+        self.generators = injections.generators(grid, self.bus)
+        self.network = self._network()
+
+    def _network(self) -> net.Network:
+        stars = len(self.buses) - len(self.bus)
         figures = {
-            key: np.append(values, stars)
-            for key, values in _figures(self.bus, schema.FAULT_KEYS).items()
+            key: np.append(values, np.full(stars, np.nan))
+            for key, values in self.bus.figures(schema.FAULT_KEYS).items()
         }
-        self.network = net.Network(
-            net.bus_columns(self.buses, figures),
-            net.branch_columns(self.branches),
-            self._read_loads(),
-            self._read_sources(),
-            generation_kw=self._generation_kw(),
+        buses, branches = net.bus_columns(self.buses, figures), net.branch_columns(self.branches)
+        loads = injections.loads(self.grid, self.bus, self.warnings)
+        sources = injections.sources(self.grid, self.bus, self.warnings)
+        self._read_voltage_bands(sources)
+        # Closing a switch does not bring a bus back into service.
+        bus_off = np.append(~self.bus_on, np.zeros(stars, bool))
+        return net.Network(
+            replace(buses, alias=self.bus.aliases + [""] * stars),
+            replace(branches, alias=self._aliases),
+            loads,
+            sources,
+            locked=set(np.flatnonzero(bus_off[branches.bus].any(axis=1)).tolist()),
+            units=self._units,
+            limits=self._limits,
+            generators=[generator.bus for generator in self.generators],
+            generation_kw=round(sum((max(unit.kw, 0) for unit in self.generators), 0.0), 6),
             warnings=self.warnings,
         )
 
-    def _add(self, table: NetTable, row: int, branch: net.Branch) -> None:
+    def _add(self, branch: net.Branch, row: NetRow, alias: str, percent: float = math.nan) -> None:
+        if not math.isnan(percent):
+            self._limits.loading_percent[len(self.branches)] = percent
         self.branches.append(branch)
-        self.wiring.append(NetRow(table.name, table.index[row], ([], [])))
+        self.wiring.append(row)
+        self._aliases.append(alias)
 
     def _add_rows(self, table: NetTable, ends: tuple[str, str], **columns: list[Any]) -> None:
         """Add a branch a row. `columns` fill the further fields of `Branch`."""
         buses = np.column_stack([table.rows_in(column, self.bus) for column in ends])
         is_open = (~table.flags("in_service")[:, None] | ~self.bus_on[buses]).tolist()
-        figures = _row_figures(table)
+        figures, aliases = _row_figures(table), table.aliases
+        percent = table.limit("max_loading_percent").tolist()
         for row, (name, pair) in enumerate(zip(table.names, buses.tolist(), strict=True)):
             branch = net.Branch(name, net.LINK, tuple(pair), tuple(is_open[row]))
             fields = {key: values[row] for key, values in columns.items()}
-            self._add(table, row, branch._replace(figures=figures[row], **fields))
+            branch = branch._replace(figures=figures[row], **fields)
+            wiring = NetRow(table.name, table.index[row], ([], []))
+            self._add(branch, wiring, aliases[row], percent[row])
 
     def _read_lines(self) -> None:
         table = NetTable(self.grid, "line")
@@ -124,26 +150,31 @@ class NetReader:
         table = NetTable(self.grid, "trafo")
         ratings = zip(table.required("vn_hv_kv"), table.required("vn_lv_kv"), strict=True)
         kinds = [net.transformer_kind(max(pair), min(pair)) for pair in ratings]
+        for number, units in enumerate(table.required("parallel", 1.0), len(self.branches)):
+            if units > 1:
+                self._units[number] = float(units)
         self._add_rows(table, ("hv_bus", "lv_bus"), kind=kinds)
 
     def _read_three_windings(self) -> None:
         """Add each as a star, since a triangle would be a loop."""
         table = NetTable(self.grid, "trafo3w")
-        ends = [table.rows_in(f"{side}_bus", self.bus).tolist() for side in ("hv", "mv", "lv")]
+        ends = [table.rows_in(f"{side}_bus", self.bus).tolist() for side in WINDINGS]
         high_kv, middle_kv = table.required("vn_hv_kv"), table.required("vn_mv_kv")
         on, figures = table.flags("in_service"), _row_figures(table)
+        aliases, percent = table.aliases, table.limit("max_loading_percent").tolist()
         for row, name in enumerate(table.names):
             star = len(self.buses)
             self.buses.append(net.Bus(f"{name} star point", high_kv[row], virtual=True))
             kind = net.transformer_kind(high_kv[row], middle_kv[row])
             own: dict[str, float] | None = figures[row]
-            for bus in (end[row] for end in ends):
+            for winding, bus in enumerate(end[row] for end in ends):
                 is_open = not (on[row] and self.bus_on[bus]), not on[row]
-                self._add(table, row, net.Branch(name, kind, (bus, star), is_open, figures=own))
+                branch = net.Branch(name, kind, (bus, star), is_open, figures=own)
+                wiring = NetRow(table.name, table.index[row], ([], []), winding)
+                self._add(branch, wiring, aliases[row], percent[row])
                 kind, own = net.LINK, None
 
-    def _read_switches(self) -> None:
-        table = NetTable(self.grid, "switch")
+    def _read_switches(self, table: NetTable, kinds: list[int]) -> None:
         stands_on = np.array(table.texts("et"), str)
         known = ["b", *SWITCHED_AS.values()]
         table.refuse(~np.isin(stands_on, known), f"has an unknown et. Use {', '.join(known)}.")
@@ -152,30 +183,39 @@ class NetReader:
         for name, code in SWITCHED_AS.items():
             table.rows_in("element", NetTable(self.grid, name), stands_on == code)
         terminals = {
-            (SWITCHED_AS.get(wiring.table), wiring.row, bus): (number, end)
+            (SWITCHED_AS.get(wiring.table), wiring.row, bus): Terminal(number, end)
             for number, wiring in enumerate(self.wiring)
             for end, bus in enumerate(self.branches[number].bus)
         }
-        elements, protected = table.numbers("element").tolist(), self._protection(table)
-        for row, (name, label) in enumerate(zip(table.names, table.texts("type"), strict=True)):
-            index = table.index[row]
-            kind = protected.get(index, _KIND_BY_TYPE.get(label.lower(), devices.SWITCH))
+        lines = {row.row: number for number, row in enumerate(self.wiring) if row.table == "line"}
+        elements, aliases, astray = table.numbers("element").tolist(), table.aliases, []
+        for row, (name, index) in enumerate(zip(table.names, table.index, strict=True)):
+            kind, element = kinds[row], int(elements[row])
             if stands_on[row] == "b":
                 ends = buses[row], others[row]
                 is_open = not (closed[row] and self.bus_on[list(ends)].all())
-                self.branches.append(
-                    net.Branch(name, net.SWITCH, ends, (is_open, is_open), (kind, kind))
-                )
-                self.wiring.append(NetRow("switch", index, ([index], [index])))
-            elif terminal := terminals.get((str(stands_on[row]), int(elements[row]), buses[row])):
-                self._place_switch(index, kind, closed[row], *terminal)
+                self.terminals[index] = Terminal(len(self.branches), 0)
+                branch = net.Branch(name, net.SWITCH, ends, (is_open, is_open), (kind, kind))
+                self._add(branch, NetRow("switch", index, ([index], [index])), aliases[row])
+            elif terminal := terminals.get((str(stands_on[row]), element, buses[row])):
+                self._place_switch(index, kind, closed[row], terminal)
+            elif stands_on[row] == "l" and kind >= devices.PROTECTIVE:
+                # It protects the line that it names, so pandapower's relays never ask for its bus.
+                self._place_switch(index, kind, closed[row], Terminal(lines[element], 0))
+                astray.append(name)
             else:
                 raise InputError(
                     f"{name} is at bus {self.bus_index[buses[row]]}, where its element "
-                    f"{elements[row]:.0f} does not end. Correct its bus or its element."
+                    f"{element} does not end. Correct its bus or its element."
                 )
+        if astray:
+            self.warnings.append(
+                "Protective devices at a bus where their line does not end count at its from_bus, "
+                f"as in pandapower: {some(astray)}. Correct their bus or their element."
+            )
 
-    def _place_switch(self, index: int, kind: int, closed: bool, number: int, end: int) -> None:
+    def _place_switch(self, index: int, kind: int, closed: bool, terminal: Terminal) -> None:
+        number, end = self.terminals[index] = terminal
         branch = self.branches[number]
         device, is_open = list(branch.device), list(branch.is_open)
         device[end], is_open[end] = max(device[end], kind), is_open[end] or not closed
@@ -184,86 +224,29 @@ class NetReader:
         )
         self.wiring[number].switches[end].append(index)
 
-    def _protection(self, switches: NetTable) -> dict[int, int]:
-        """Return the kind of device that fuse and relay objects make of their switches."""
-        table, kinds = NetTable(self.grid, "protection"), {}
-        objects = table.frame.get("object", [])
-        for name, device, on in zip(table.names, objects, table.flags("in_service"), strict=True):
-            index = getattr(device, "switch_index", None)
-            if not on or index is None or not getattr(device, "in_service", True):
-                continue
-            if index not in switches.frame.index:
-                raise InputError(
-                    f"{name} acts on switch.{index}, which does not exist. Correct its "
-                    "switch_index, or drop it."
-                )
-            kinds[index] = devices.FUSE if hasattr(device, "fuse_type") else devices.BREAKER
-        return kinds
+    def _read_switch_ratings(self, table: NetTable) -> dict[int, float]:
+        ratings = zip(table.index, table.limit("in_ka").tolist(), strict=True)
+        amps = {index: 1000 * ka for index, ka in ratings if not math.isnan(ka)}
+        for index in amps:
+            rated = net.RatedSwitch(f"switch.{index}", self.terminals[index].branch)
+            self._limits.switches.append(rated)
+        return amps
 
-    def _read_loads(self) -> net.Loads:
-        tables = [NetTable(self.grid, name) for name in _LOAD_TABLES]
-        on = np.concatenate([table.flags("in_service") for table in tables])
-        names = [name for table in tables for name in table.names]
-        figures = {
-            key: np.concatenate([table.numbers(key) for table in tables])[on]
-            for key in schema.LOAD_FIGURES
-        }
-        if unbalanced := int(tables[1].flags("in_service").sum()):
-            self.warnings.append(
-                f"The power flow is balanced, and spreads {counted(unbalanced, 'asymmetric load')} "
-                "over three phases. Single phases may be loaded more."
-            )
-        return net.Loads(
-            [name for name, used in zip(names, on, strict=True) if used],
-            np.concatenate([table.rows_in("bus", self.bus) for table in tables])[on],
-            np.concatenate([_kw(table) for table in tables])[on],
-            {key: values for key, values in figures.items() if not np.isnan(values).all()},
-        )
-
-    def _read_sources(self) -> list[int]:
-        grids, generators = NetTable(self.grid, "ext_grid"), NetTable(self.grid, "gen")
-        slack = generators.numbers("slack", 0.0) > 0
-        buses = np.concatenate(
-            [
-                grids.rows_in("bus", self.bus)[grids.flags("in_service")],
-                generators.rows_in("bus", self.bus)[generators.flags("in_service") & slack],
-            ]
-        )
-        if not self.bus_on[buses].any():
-            raise InputError(
-                "The net has no source: no ext_grid or slack gen is in service on a bus that is. "
-                "Add one with pandapower.create_ext_grid."
-            )
-        if links := NetTable(self.grid, "dcline").names:
-            self.warnings.append(f"DC lines supply nothing, as in runpp: {some(links)}.")
-        sources: list[int] = buses[self.bus_on[buses]].tolist()
-        return sources
-
-    def _generation_kw(self) -> float:
-        total = 0.0
-        for name in _POWER_COLUMNS.keys() - _LOAD_TABLES:
-            table = NetTable(self.grid, name)
-            on = table.flags("in_service") & self.bus_on[table.rows_in("bus", self.bus)]
-            total += (_kw(table)[on] * (-1 if name == "storage" else 1)).clip(0).sum()
-        return round(float(total), 6)
-
-
-def _kw(table: NetTable) -> Floats:
-    power_mw = sum(table.required(column, signed=True) for column in _POWER_COLUMNS[table.name])
-    kw: Floats = 1000 * power_mw * table.required("scaling", 1.0)
-    if table.name == "motor":
-        kw *= table.required("loading_percent") / table.required("efficiency_percent").clip(1)
-    return kw
-
-
-def _figures(table: NetTable, keys: Any) -> net.Figures:
-    columns = {key: table.numbers(key) for key in keys if key in table.frame}
-    return {key: values for key, values in columns.items() if not np.isnan(values).all()}
+    def _read_voltage_bands(self, sources: list[int]) -> None:
+        low, high = self.bus.limit("min_vm_pu"), self.bus.limit("max_vm_pu")
+        self.bus.refuse(low > high, "has a min_vm_pu above its max_vm_pu. Correct them.")
+        high[high >= _NO_UPPER_LIMIT_PU] = np.nan
+        limited = self.bus_on & ~(np.isnan(low) & np.isnan(high))
+        # No switching changes the voltage of a source.
+        limited[sources] = False
+        for bus in np.flatnonzero(limited).tolist():
+            name = f"bus.{self.bus_index[bus]}"
+            self._limits.buses.append(net.BusLimit(name, bus, low.item(bus), high.item(bus)))
 
 
 def _row_figures(table: NetTable) -> list[dict[str, float]]:
     keys = schema.VALUE_KEYS["line" if table.name == "line" else "transformer"]
-    columns = {key: values.tolist() for key, values in _figures(table, keys).items()}
+    columns = {key: values.tolist() for key, values in table.figures(keys).items()}
     return [{key: values[row] for key, values in columns.items()} for row in range(len(table))]
 
 

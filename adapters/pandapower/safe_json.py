@@ -2,6 +2,7 @@
 
 pandapower imports any module that a file names. So the file is parsed as plain JSON first,
 every object in it is held against an allow list, and pandapower sees only what was checked.
+A controller or other object that is not on the list stays text, and is written back as it came.
 """
 
 import json
@@ -56,13 +57,38 @@ _KEYS = {
     *("is_multiindex", "is_multicolumn", "index_name", "index_names"),
     *("column_name", "column_names"),
 }
+# pandapower's conversion of old files expects an object in each row.
+_STAND_IN = {"_module": "pandapower.control.basic_controller", "_class": "Controller"}
+_NUMBER = "unbuilt_number"
+
+
+class Unbuilt(dict[str, Any]):
+    """A saved object that was not built. `pandapower.to_json` writes it as it was read."""
+
+    @property
+    def class_name(self) -> str:
+        """The name of the class that it would have."""
+        return str(self.get("_class"))[:80]
+
+    def __getattr__(self, name: str) -> Any:
+        """Return a saved attribute, such as the `switch_index` of a relay."""
+        try:
+            body = self["_object"]
+            value = (json.loads(body) if isinstance(body, str) else body)[name]
+        except (KeyError, TypeError, ValueError):
+            raise AttributeError(name) from None
+        is_number = isinstance(value, dict) and str(value.get("_class")) in _NUMBERS
+        return value.get("_object") if is_number else value
 
 
 def read_net(path: Path) -> Any:
     """Return the net in a file, converted to the installed pandapower's format."""
     text = read_text(path)
+    unbuilt: list[Unbuilt] = []
     try:
-        content = json.loads(text, object_hook=_checked)
+        content = json.loads(text)
+        _set_aside(content, unbuilt)
+        content = _checked_whole(content)
     except InputError as error:
         raise InputError(f"{path} {error}") from None
     except (ValueError, RecursionError) as error:
@@ -77,12 +103,70 @@ def read_net(path: Path) -> Any:
         import pandapower
 
         try:
-            return pandapower.from_json_string(json.dumps(content), convert=True)
+            net = pandapower.from_json_string(json.dumps(content), convert=True)
+            _put_back(net, unbuilt)
         except Exception as error:
             raise InputError(
                 f"pandapower {pandapower.__version__} cannot read {path}: {str(error)[:300]} "
                 f"({type(error).__name__}). Save it again, with this version or an older one."
             ) from None
+    return net
+
+
+def _set_aside(content: Any, unbuilt: list[Unbuilt]) -> None:
+    """Swap each object off the list, in the `object` column of a table, for a numbered stand-in."""
+    if not isinstance(content, dict):
+        return
+    if content.get("_class") == "pandapowerNet":
+        content["_object"] = _parsed(content.get("_object"))
+        _set_aside(content["_object"], unbuilt)
+        return
+    for table in content.values():
+        text = table.get("_object") if isinstance(table, dict) else None
+        if not isinstance(text, str) or '"object"' not in text:
+            continue
+        body = _parsed(text)
+        try:
+            cells = _object_cells(body)
+        except (LookupError, TypeError, ValueError):
+            continue  # Not a table of objects, so all in it must pass the check.
+        for row, key in cells:
+            try:
+                _checked_whole(row[key])
+            except InputError:
+                if isinstance(row[key], dict):
+                    unbuilt.append(Unbuilt(row[key]))
+                    row[key] = _STAND_IN | {"_object": json.dumps({_NUMBER: len(unbuilt) - 1})}
+        table["_object"] = json.dumps(body)
+
+
+def _parsed(body: Any) -> Any:
+    return json.loads(body) if isinstance(body, str) and body.lstrip().startswith("{") else body
+
+
+def _object_cells(body: Any) -> list[tuple[Any, Any]]:
+    """Return each cell of the `object` column as a container and a key."""
+    if isinstance(body, dict) and isinstance(body.get("object"), dict):
+        # Older versions wrote a table column by column.
+        return [(body["object"], label) for label in body["object"]]
+    column = list(body["columns"]).index("object")
+    return [(row, column) for row in body["data"] if isinstance(row, list) and len(row) > column]
+
+
+def _put_back(net: Any, unbuilt: list[Unbuilt]) -> None:
+    if not unbuilt:
+        return
+    for table in net.values():
+        if "object" in getattr(table, "columns", ()):
+            cells = table["object"].to_numpy(object, copy=True)
+            for row, cell in enumerate(cells):
+                if hasattr(cell, _NUMBER):
+                    cells[row] = unbuilt[getattr(cell, _NUMBER)]
+            table["object"] = cells
+
+
+def _checked_whole(content: Any) -> Any:
+    return json.loads(json.dumps(content), object_hook=_checked)
 
 
 def _checked(entry: dict[str, Any]) -> dict[str, Any]:

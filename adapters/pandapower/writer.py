@@ -1,6 +1,5 @@
 """Writes a plan into a copy of a pandapower net."""
 
-import copy
 import math
 from typing import Any
 
@@ -8,8 +7,10 @@ import pandapower
 from pandapower.protection.protection_devices.fuse import Fuse
 from pandapower.std_types import basic_fuse_std_types
 
+from dss_switchopt.adapters.pandapower.copies import scratch
+from dss_switchopt.adapters.pandapower.protection import PLAIN_LINK
 from dss_switchopt.adapters.pandapower.quiet import quietly
-from dss_switchopt.adapters.pandapower.reader import PLAIN_LINK, SWITCHED_AS, NetReader
+from dss_switchopt.adapters.pandapower.reader import SWITCHED_AS, NetReader
 from dss_switchopt.grid import network as net
 from dss_switchopt.models.adapter import Changes
 from dss_switchopt.plumbing.errors import InputError
@@ -20,14 +21,16 @@ FUSE_NOTE = (
     "included, or the largest scaled up. These are starting values, not a coordination study."
 )
 _TYPES = {devices.SWITCH: "LBS", devices.FUSE: "fuse", devices.RECLOSER: "recloser"}
-# For a current that the power flow does not give, as in a bus-bus switch.
+# For the current in a net whose power flow does not converge.
 _LOW_POWER_FACTOR = 0.8
+# Across a fuse between two buses, at its rated current. Much less, and runpp would not converge.
+_FUSE_DROP_PU = 1e-5
 
 
 def net_with_devices(reader: NetReader, changes: Changes) -> Any:
-    """Return a new net, without the removed devices and with the added ones."""
+    """Return a net without the removed devices and with the added ones. It shares objects."""
     feeder, amps = changes.feeder, changes.peak_amps
-    grid, tree = copy.deepcopy(reader.grid), feeder.tree
+    grid, tree = scratch(reader.grid), feeder.tree
     added, removed = changes.added.tolist(), changes.removed.tolist()
     with quietly():
         for code in removed:
@@ -59,7 +62,7 @@ def _take_out(grid: Any, switches: list[int]) -> None:
 
 def _switch_at(grid: Any, reader: NetReader, branch: int, end: int) -> int:
     """Return the switch to upgrade, or a new one."""
-    table, row, switches = reader.wiring[branch]
+    table, row, switches, _ = reader.wiring[branch]
     for index in switches[end]:
         if index in grid.switch.index:
             return index
@@ -85,19 +88,20 @@ def _add_fuse(grid: Any, switch: int, kv: float, least_amps: float) -> None:
             if link[curve]:
                 link[curve] = [amps * rating / links[-1]["i_rated_a"] for amps in link[curve]]
     # With a type that the net does not know, pandapower silently makes a fuse without a curve.
-    grid.std_types.setdefault("fuse", {}).setdefault(link["fuse_type"], link)
-    # A fuse's default resistance would change the power flow through a bus-bus switch.
+    grid.std_types["fuse"] = dict(grid.std_types.get("fuse", {}))
+    grid.std_types["fuse"].setdefault(link["fuse_type"], link)
     z_ohm = grid.switch.at[switch, "z_ohm"]
+    if grid.switch.at[switch, "et"] == "b" and not z_ohm > 0:
+        # pandapower gives an ideal switch no current, and melts a fuse whose current is unknown.
+        z_ohm = _FUSE_DROP_PU * 1000 * kv / (math.sqrt(3) * link["i_rated_a"])
     Fuse(grid, switch_index=switch, fuse_type=link["fuse_type"], z_ohm=z_ohm)
 
 
-def blown_fuses(grid: Any) -> tuple[str, ...]:
-    """Return the switches of a solved net whose fuses would melt."""
-    fuses = grid.protection.object if "protection" in grid else ()
+def blown_fuses(written: Any, original: Any) -> tuple[str, ...]:
+    """Return the switches of a solved net whose new fuses pandapower would melt."""
+    earlier = {id(device) for device in original.get("protection", {}).get("object", ())}
     return tuple(
         f"switch.{fuse.switch_index}"
-        for fuse in fuses
-        if isinstance(fuse, Fuse)
-        and fuse.i_start_a
-        and 1000 * grid.res_switch.i_ka.get(fuse.switch_index, 0.0) >= fuse.i_start_a
+        for fuse in written.get("protection", {}).get("object", ())
+        if id(fuse) not in earlier and fuse.protection_function(written, "pp")["trip_melt"]
     )
