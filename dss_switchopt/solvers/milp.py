@@ -5,24 +5,44 @@ up through that edge. Numbers in brackets are those of the paper's equations.
 """
 
 import math
+import threading
 import time
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import compress
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
+from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.reliability.terms import TRIP, WEIGHT
 from dss_switchopt.solvers import watch
-from dss_switchopt.solvers.contraction import contract, open_sums
+from dss_switchopt.solvers.contraction import contract, nearest_device, open_sums
 from dss_switchopt.solvers.problem import Problem, SiteTree, Solution
 from dss_switchopt.vocabulary import devices
 
 _MOST_ROUNDS = 200
 _VIOLATION = 1e-7
+_GRACE_SECONDS = 1.0
+_SLACK = 1e-5
 _PROVEN_GAP = 1e-8
-_Row = tuple[float, float, Ints, Floats]
+# No round may take more than this share of the room for cuts, so that later ones can steer.
+_ROUND_SHARE = 1 / 4
+
+
+class _Row(NamedTuple):
+    lower: float
+    upper: float
+    columns: Ints
+    factors: Floats
+
+
+class _Cut(NamedTuple):
+    lower: float
+    entries: int
 
 
 def solve(problem: Problem) -> Solution:
@@ -32,13 +52,16 @@ def solve(problem: Problem) -> Solution:
     if not tree.kinds:
         return Solution([tree.codes], True, False)
     stop = watch.new_flag()
-    return watch.watched(lambda: _Program(problem, tree, stop).solve(), stop, math.inf)
+    return watch.watched(lambda: _Program(problem, tree, stop).solve(), stop, problem.deadline)
 
 
 class _Program:
     def __init__(self, problem: Problem, tree: SiteTree, stop: Ints) -> None:
         self.problem, self.tree, self.stop = problem, tree, stop
         self.size = len(tree.node)
+        self.is_abandoned = False
+        self.cuts: list[_Cut] = []
+        self.shuffler = np.random.default_rng(0)
         # Outages of about 1 and a large objective keep HiGHS's absolute tolerances harmless.
         outage = tree.terms[:, :, TRIP]
         unit = float(outage[outage > 0].mean()) if outage.any() else 1.0
@@ -63,7 +86,7 @@ class _Program:
         tree, size = self.tree, self.size
         budget = math.inf if self.problem.budget is None else self.problem.budget
         least = budget if self.problem.exactly else 0
-        rows: list[_Row] = [(least, budget, np.arange(size), np.ones(size))]  # (15)
+        rows = [_Row(least, budget, np.arange(size), np.ones(size))]  # (15)
         children: list[list[int]] = [[] for _ in range(size)]
         for node in range(1, size):
             children[tree.parent[node]].append(size + node)
@@ -71,29 +94,48 @@ class _Program:
             outage, flows = self.outage[node], children[node]
             columns = np.array([node, size + node, *flows])
             factors = np.array([self.most_flow[node], 1.0, *[-1.0] * len(flows)])
-            rows.append((outage, math.inf, columns, factors))  # (16)
-            rows.append((outage, math.inf, columns[:2], np.array([outage, 1.0])))  # (21)
+            rows.append(_Row(outage, math.inf, columns, factors))  # (16)
+            rows.append(_Row(outage, math.inf, columns[:2], np.array([outage, 1.0])))  # (21)
         return rows
 
-    def _violated_rows(self, solution: Floats) -> list[_Row]:
-        """Return the most violated inequality (22) of each edge."""
+    def _violated_rows(self, solution: Floats, room: float) -> list[_Row]:
+        """Return the most violated inequality (22) of each edge, until `room` entries are used.
+
+        A cut has an entry for each node below its edge, so on a long chain all of them together
+        grow with the square of its length.
+        """
         tree = self.tree
         on_path = (solution[: self.size] + (tree.fixed > 0)).tolist()
         for node, parent in enumerate(tree.parent.tolist()[1:], 1):
             on_path[node] += on_path[parent]
         from_root = np.array(on_path)
-        rows: list[_Row] = []
-        for node in np.flatnonzero(tree.fixed == 0)[1:].tolist():
-            below = np.arange(node, tree.end[node])
+        rows: dict[int, _Row] = {}
+        # Shuffled, so that the cuts of a round that runs out of room are spread over the feeder.
+        for node in self.shuffler.permutation(np.flatnonzero(tree.fixed == 0)[1:]).tolist():
+            if room <= 0 or self.stop[0]:
+                break
+            below = slice(node, tree.end[node])
             uncut = 1 - (from_root[below] - from_root[tree.parent[node]])
             outage = self.outage[below] * (uncut > 1e-9)
             if outage @ uncut > solution[self.size + node] * (1 + _VIOLATION) + _VIOLATION:
                 before = np.concatenate([[0.0], outage.cumsum()])
                 behind = before[tree.end[below] - node] - before[:-1]
-                used = behind > 0
-                columns = np.append(below[used], self.size + node)
-                rows.append((before[-1], math.inf, columns, np.append(behind[used], 1.0)))
-        return rows
+                used = np.flatnonzero(behind > 0)
+                columns = np.append(node + used, self.size + node)
+                rows[node] = _Row(before[-1], math.inf, columns, np.append(behind[used], 1.0))
+                room -= len(columns)
+        return [rows[node] for node in sorted(rows)]
+
+    def _room_for_cuts(self) -> float:
+        """Return how many entries the next round may add. Slack cuts give way if room is short."""
+        wanted = caps.MAX_CUT_ENTRIES * _ROUND_SHARE
+        if sum(cut.entries for cut in self.cuts) + wanted > caps.MAX_CUT_ENTRIES:
+            first = self.highs.getNumRow() - len(self.cuts)
+            activity = np.array(self.highs.getSolution().row_value[first:])
+            slack = activity > np.array([cut.lower for cut in self.cuts]) * (1 + _SLACK) + _SLACK
+            self.highs.deleteRows(int(slack.sum()), first + np.flatnonzero(slack))
+            self.cuts = list(compress(self.cuts, ~slack))
+        return min(wanted, caps.MAX_CUT_ENTRIES - sum(cut.entries for cut in self.cuts))
 
     def _add(self, rows: list[_Row]) -> None:
         lower, upper, columns, factors = zip(*rows, strict=True)
@@ -101,33 +143,47 @@ class _Program:
         entries = np.concatenate(columns), np.concatenate(factors)
         self.highs.addRows(len(rows), lower, upper, starts[-1], starts[:-1], *entries)
 
-    def _run(self) -> bool:
+    def _run(self, branching: bool = False) -> bool:
         """Solve, and say whether that ended at an optimum."""
         seconds_left = self.problem.deadline - time.monotonic()
         if seconds_left <= 0 or self.stop[0]:
             return False
-        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds_left)
-        self.highs.run()
+        # HiGHS times all relaxations on one clock, but starts a new one to branch.
+        on_the_clock = 0.0 if branching else self.highs.getRunTime()
+        self.highs.setOptionValue("time_limit", on_the_clock + seconds_left)
+        # HiGHS can spend many seconds on one step without a look at the clock. It is then left to
+        # end by itself, and the interpreter waits for it before it exits.
+        thread = ThreadPoolExecutor(1)
+        running = thread.submit(self.highs.run)
+        thread.shutdown(wait=False)
+        try:
+            running.result(min(seconds_left + _GRACE_SECONDS, threading.TIMEOUT_MAX / 2))
+        except TimeoutError:
+            self.is_abandoned = True
+            return False
         return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def solve(self) -> Solution:
         bound, cuts = -math.inf, 0
-        shares = np.zeros(self.size)
+        plans = [self._rounded(np.zeros(self.size))]
         for rounds in range(1, _MOST_ROUNDS + 1):
             announce(f"MILP: round {rounds} of cuts")
             if not self._run():
                 break
             bound = self.highs.getInfo().objective_function_value
             solution = np.array(self.highs.getSolution().col_value)
-            shares = solution[: self.size]
-            rows = self._violated_rows(solution)
+            # A run that is cut short keeps the best of all rounds. Of equals, the latest wins.
+            plans = [min([self._rounded(solution[: self.size]), *plans], key=self._value)]
+            rows = self._violated_rows(solution, self._room_for_cuts())
             if not rows:
                 break
             self._add(rows)
+            self.cuts += [_Cut(row.lower, len(row.columns)) for row in rows]
             cuts += len(rows)
-        plans = [self._rounded(shares)]
         if self._value(plans[0]) - bound > _PROVEN_GAP * abs(bound):
             bound = max(bound, self._branch(plans))
+        if time.monotonic() >= self.problem.deadline:
+            plans += self._one_by_one()
         plan = min(plans, key=self._value)
         slack = max(self._value(plan) - bound, 0.0)
         proven = slack <= _PROVEN_GAP * max(self._value(plan), 1.0)
@@ -149,8 +205,8 @@ class _Program:
         self.highs.changeColsIntegrality(self.size, np.arange(self.size), whole_numbers)
         # Otherwise HiGHS takes the last relaxation for a partial start and solves twice.
         self.highs.clearSolver()
-        self._run()
-        if not self.highs.getSolution().value_valid:
+        self._run(branching=True)
+        if self.is_abandoned or not self.highs.getSolution().value_valid:
             return -math.inf
         plans.append(self._rounded(np.array(self.highs.getSolution().col_value)[: self.size]))
         return float(self.highs.getInfo().mip_dual_bound)
@@ -160,6 +216,25 @@ class _Program:
         count = self.problem.budget if self.problem.exactly else round(shares.sum())
         nodes = np.argsort(np.where(self.tree.allowed, -shares, 1), kind="stable")[:count]
         return np.sort(nodes) * devices.KINDS + self.tree.kinds[0]
+
+    def _one_by_one(self) -> list[Ints]:
+        """Return a plan of the best next site each time, since early relaxations round badly."""
+        tree, budget, exactly = self.tree, self.problem.budget, self.problem.exactly
+        outage, weight = tree.terms[:, :, TRIP], tree.terms[:, 0, WEIGHT]
+        fixed, free = tree.fixed.copy(), tree.allowed > 0
+        until = time.monotonic() + _GRACE_SECONDS
+        nodes: list[int] = []
+        while len(nodes) != budget and free.any() and time.monotonic() < until:
+            spared = weight[nearest_device(replace(tree, fixed=fixed), devices.SWITCH)] - weight
+            saving = np.where(free, open_sums(tree, outage, fixed > 0)[:, 0] * spared, -math.inf)
+            node = int(saving.argmax())
+            if saving[node] <= tree.prices[tree.kinds[0], 0] and not exactly:
+                break
+            nodes.append(node)
+            fixed[node], free[node] = devices.BREAKER, False
+        if exactly and len(nodes) != budget:
+            return []
+        return [np.sort(np.array(nodes, np.int64)) * devices.KINDS + tree.kinds[0]]
 
     def _value(self, plan: Ints) -> float:
         protective = plan - plan % devices.KINDS + devices.BREAKER
