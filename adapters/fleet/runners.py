@@ -3,9 +3,11 @@
 import contextlib
 import logging
 import os
+import queue
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import Any
 
 from dss_switchopt.adapters.fleet.jobs import Answer, Job
 from dss_switchopt.plumbing.children import GONE, Child, Parent, usable_cores
@@ -22,6 +24,10 @@ _MOST_JOBS = 4096
 _ATTEMPTS = 2
 _CONNECT_SECONDS = 10
 _WORKERS_SECONDS = 60
+# Long enough for Dask to restart a worker that has died.
+_RESTART_SECONDS = 15
+_POLL_SECONDS = 1
+_FETCH_SECONDS = 10
 
 
 @contextlib.contextmanager
@@ -103,23 +109,59 @@ def dask_cluster(address: str) -> Iterator[Runner]:
             f"No Dask scheduler answers at {address}: {error}. Start one with `dask scheduler`."
         ) from None
 
-    def run(work: Work, jobs: Sequence[Job]) -> Iterator[tuple[int, Answer]]:
-        places = {client.submit(work, job, pure=False): place for place, job in enumerate(jobs)}
-        for future in distributed.as_completed(list(places), loop=client.loop):
-            try:
-                answer = future.result()
-            except distributed.KilledWorker:
-                answer = _CRASHED
-            except Exception as error:
-                raise InputError(
-                    f"The cluster at {address} failed with {type(error).__name__}: {error}. Check "
-                    "that it is running, and that its workers have this version of dss-switchopt."
-                ) from None
-            yield places.pop(future), answer
-
     with client:
         try:
             client.wait_for_workers(1, timeout=_WORKERS_SECONDS)
         except TimeoutError:
             raise InputError(f"{address} has no worker. Start one with `dask worker`.") from None
-        yield run
+        yield _Cluster(client, address).run
+
+
+class _Cluster:
+    """Dask itself would wait for ever for a worker, so this watches that one is left."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self.client, self.address = client, address
+
+    def run(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[int, Answer]]:
+        import distributed
+
+        try:
+            places = {self.client.submit(work, job, pure=False): at for at, job in enumerate(jobs)}
+            finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+            for future in places:
+                future.add_done_callback(finished.put)
+            while places:
+                future = self._next(finished)
+                try:
+                    answer = future.result(timeout=_FETCH_SECONDS)
+                except distributed.KilledWorker:
+                    answer = _CRASHED
+                except TimeoutError:  # The answer went with its worker, and is worked out again.
+                    self._require_a_worker()
+                    future.add_done_callback(finished.put)
+                    continue
+                yield places.pop(future), answer
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"The cluster at {self.address} failed with {type(error).__name__}: {error}. Check "
+                "that it is running, and that its workers have this version of dss-switchopt."
+            ) from None
+
+    def _next(self, finished: "queue.SimpleQueue[Any]") -> Any:
+        while True:
+            try:
+                return finished.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                self._require_a_worker()
+
+    def _require_a_worker(self) -> None:
+        try:
+            self.client.wait_for_workers(1, timeout=_RESTART_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"{self.address} has lost its last worker, and nothing was written. Start one "
+                "with `dask worker`, and run the fleet again."
+            ) from None
