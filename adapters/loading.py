@@ -19,11 +19,16 @@ if TYPE_CHECKING:
     from dss_switchopt.models.model import Model
     from dss_switchopt.rules import Rules
 
+_KIND_BY_SUFFIX = {
+    **dict.fromkeys((".csv", ".tsv", ".xlsx", ".xlsm", ".xls"), "table"),
+    ".json": "pandapower",
+    ".dss": "opendss",
+}
 _REFUSED = {
     (".p", ".pkl", ".pickle"): "is a pickle, which can run any code when it is opened. If you "
     "trust it, open it in pandapower yourself and save it with pandapower.to_json.",
-    (".xlsx", ".xls", ".ods", ".db", ".sqlite"): "cannot be read directly. Save a feeder table "
-    "as CSV, or a pandapower net with pandapower.to_json.",
+    (".ods", ".xlsb", ".numbers", ".db", ".sqlite"): "cannot be read directly. Save a feeder table "
+    "as .xlsx or CSV, or a pandapower net with pandapower.to_json.",
     (".toml",): "looks like a rules file. Give the model first, and the rules with --rules.",
 }
 
@@ -39,8 +44,8 @@ def load(
     """Read a feeder model. The source is never changed.
 
     Args:
-        source: the path of an OpenDSS script, a pandapower .json or a feeder table .csv;
-            "example:NAME"; a pandapower net; or a live opendssdirect engine.
+        source: the path of an OpenDSS script, a pandapower .json or a feeder table (.csv or
+            .xlsx); "example:NAME"; a pandapower net; or a live opendssdirect engine.
         rules: a `Rules`, the path of a rules file, or its content as a dictionary.
         length_unit: the unit of OpenDSS lines that declare none, such as "kft".
         nodes: Galias's nodes file, if `source` is his line segments file.
@@ -115,12 +120,17 @@ def model_path(source: str | os.PathLike[str]) -> Path:
 
 
 def model_kind(path: Path) -> str:
-    """Return "table", "pandapower" or "opendss", going by the file's suffix."""
+    """Return "table", "pandapower" or "opendss", by the file's suffix or else its start."""
     suffix = path.suffix.lower()
     for suffixes, reason in _REFUSED.items():
         if suffix in suffixes:
             raise InputError(f"{path} {reason}")
-    return {".csv": "table", ".tsv": "table", ".json": "pandapower"}.get(suffix, "opendss")
+    if suffix in _KIND_BY_SUFFIX:
+        return _KIND_BY_SUFFIX[suffix]
+    from dss_switchopt.adapters.table.preview import looks_like_table
+
+    # Excel exports a table as .txt, and some OpenDSS scripts have that suffix too.
+    return "table" if looks_like_table(path) else "opendss"
 
 
 def as_rules(rules: Rules | Mapping[str, Any] | str | os.PathLike[str] | None) -> Rules:

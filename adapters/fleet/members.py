@@ -15,6 +15,8 @@ from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.fingerprints import fingerprint
 
 Source = str | os.PathLike[str]
+# Excel keeps a file of this name beside each workbook that it has open.
+_OFFICE_LOCK = "~$"
 
 
 def find_models(models: Source | Iterable[Source], output: Path | None) -> list[Answer]:
@@ -27,7 +29,9 @@ def find_models(models: Source | Iterable[Source], output: Path | None) -> list[
             names = [
                 name
                 for name in sorted(glob.glob(pattern, recursive=True))
-                if os.path.isfile(name) and not _is_result(Path(name), output)
+                if os.path.isfile(name)
+                and not _is_result(Path(name), output)
+                and not Path(name).name.startswith(_OFFICE_LOCK)
             ]
             if not names:
                 raise InputError(f"'{pattern}' matches no file. Check it, and the directory.")

@@ -1,1 +1,1 @@
-"""Feeder tables: one CSV row a section."""
+"""Feeder tables: one row a section, in a CSV file or a workbook."""

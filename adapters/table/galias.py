@@ -6,7 +6,8 @@ Nodes: id, x, y, type (1 is a generator), kW, users, failure rate, failure hours
 
 from pathlib import Path
 
-from dss_switchopt.adapters.table.reader import NUMBER_COLUMNS, FeederTable
+from dss_switchopt.adapters.table.columns import LAYOUT
+from dss_switchopt.adapters.table.reader import FeederTable
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.numbers import parse_number
 from dss_switchopt.plumbing.files.sheet import Sheet
@@ -50,13 +51,14 @@ def read_galias(segments_path: Path, nodes_path: Path) -> FeederTable:
         for line, far, segment in neighbours[near]:
             if line not in rows:
                 rows[line] = _row(near, far, segment, None if far in seen else nodes[far])
-                reached += [far] * (far not in seen)
-                seen.add(far)
+                if far not in seen:
+                    reached.append(far)
+                    seen.add(far)
     for name in nodes.keys() - seen:
         raise InputError(f"{segments_path} does not connect node {name:g}. Add its segment.")
     names = ("from", "to", "length_km", "faults_per_year", "repair_hours", *_NODE_COLUMNS)
     columns = {name: [row.get(name, "") for row in rows.values()] for name in names}
-    return FeederTable(Sheet(str(segments_path), columns, list(rows), NUMBER_COLUMNS))
+    return FeederTable(Sheet(str(segments_path), columns, list(rows), LAYOUT))
 
 
 def _row(

@@ -5,18 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
+from dss_switchopt.adapters.table import columns
+from dss_switchopt.adapters.table.bus_names import case_warnings, one_spelling
+from dss_switchopt.adapters.table.device_words import device_kind
+from dss_switchopt.adapters.table.preview import check_bus_count
 from dss_switchopt.grid import network as net
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.errors import InputError, some, suggestion
-from dss_switchopt.plumbing.files.sheet import Sheet, read_sheet
+from dss_switchopt.plumbing.files.reading import read_sheet
+from dss_switchopt.plumbing.files.sheet import Sheet
 from dss_switchopt.vocabulary import devices
 
-TEXT_COLUMNS = ("name", "from", "to", "from_device", "to_device", "normally_open")
-_SECTION_FIGURES = ("faults_per_year", "repair_hours", "capacity_kw")
-_BUS_COLUMNS = ("bus_faults_per_year", "bus_repair_hours", "x", "y")
-_LOAD_COLUMNS = ("load_kw", "customers", "cost_per_kwh")
-NUMBER_COLUMNS = ("length_km", *_SECTION_FIGURES, *_BUS_COLUMNS, *_LOAD_COLUMNS)
-_SIGNED = ("load_kw", "x", "y")
+# Spreadsheets round what they show, so two rates of one section may differ by this share.
+_ROUNDING = 0.02
 
 
 class FeederTable:
@@ -30,12 +31,12 @@ class FeederTable:
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
         self.numbers = {
-            name: sheet.numbers(name, name in _SIGNED)
-            for name in NUMBER_COLUMNS
+            name: sheet.numbers(name, name in columns.SIGNED)
+            for name in columns.LAYOUT.numeric
             if name in sheet.columns
         }
         self.warnings = list(sheet.notes)
-        starts, ends = sheet.texts("from"), sheet.texts("to")
+        starts, ends = one_spelling(sheet.texts("from"), sheet.texts("to"), self.warnings)
         if "" in ends:
             raise sheet.error(ends.index(""), "'to' is empty. Name a bus, or delete the row.")
         numbering = {name: bus for bus, name in enumerate(dict.fromkeys(["", *ends, *starts]), -1)}
@@ -43,10 +44,11 @@ class FeederTable:
         self.start = np.fromiter(map(numbering.__getitem__, starts), np.int64, len(sheet))
         self.end = np.fromiter(map(numbering.__getitem__, ends), np.int64, len(sheet))
         self.section_rows = np.flatnonzero(self.start >= 0)
+        self.is_open = np.array(sheet.flags("normally_open"), bool)
         self._check_rows()
         self.network = net.Network(
             self._buses(),
-            self._branches(),
+            self._branches(self._names(starts, ends)),
             self._loads(),
             self.end[self.start < 0].tolist(),
             figures_always_count=True,
@@ -54,7 +56,13 @@ class FeederTable:
         )
 
     def _column(self, name: str) -> Floats:
-        return self.numbers.get(name, np.full(len(self.sheet), np.nan))
+        return self.numbers[name] if name in self.numbers else np.full(len(self.sheet), np.nan)
+
+    def _any_positive(self, *names: str) -> Flags:
+        found = np.zeros(len(self.sheet), bool)
+        for name in self.numbers.keys() & names:
+            found |= self.numbers[name] > 0
+        return found
 
     def _refuse(self, wrong: Flags, problem: str) -> None:
         if wrong.any():
@@ -72,16 +80,12 @@ class FeederTable:
             )
         self._refuse(self.start == self.end, "'from' and 'to' are the same bus. Correct one.")
         self._refuse(
-            is_source & ((self._column("faults_per_year") > 0) | (self._column("length_km") > 0)),
+            is_source & self._any_positive("length_km", *columns.RATES),
             "'from' is empty, which makes a source, but the row has a length or a failure rate. "
             "Name its 'from' bus, or use bus_faults_per_year.",
         )
-        if len({name.lower() for name in self.bus_names}) < len(self.bus_names):
-            spellings = Counter(name.lower() for name in self.bus_names)
-            alike = [name for name in self.bus_names if spellings[name.lower()] > 1]
-            self.warnings.append(
-                f"Buses whose names differ only in letter case are different buses: {some(alike)}."
-            )
+        self._refuse(is_source & self.is_open, "a source cannot be normally_open. Add a tie row.")
+        self.warnings += case_warnings(self.bus_names)
 
     def _by_bus(self, name: str) -> Floats:
         values = np.full(len(self.bus_names), np.nan)
@@ -101,21 +105,12 @@ class FeederTable:
             np.full(count, np.nan),
             np.column_stack([self._by_bus("x"), self._by_bus("y")]),
             np.zeros(count, bool),
-            {name[4:]: self._by_bus(name) for name in _BUS_COLUMNS[:2] if name in self.numbers},
+            {name[4:]: self._by_bus(name) for name in columns.BUS_FIGURES if name in self.numbers},
         )
 
-    def _branches(self) -> net.Branches:
-        rows = self.section_rows
-        is_open = np.array(self.sheet.flags("normally_open"), bool)
-        self._refuse(is_open & (self.start < 0), "a source cannot be normally_open. Add a tie row.")
-        names = self._names(rows)
-        failing = (is_open & (self._column("faults_per_year") > 0))[rows]
-        if failing.any():
-            self.warnings.append(
-                "A normally_open row carries no load and its faults do not count: "
-                f"{some([names[at] for at in np.flatnonzero(failing)])}. If the line is live, "
-                "give it a closed row of its own."
-            )
+    def _branches(self, names: list[str]) -> net.Branches:
+        rows, is_open = self.section_rows, self.is_open
+        self._review_rates(names)
         return net.Branches(
             names,
             np.full(len(rows), net.LINE),
@@ -126,11 +121,44 @@ class FeederTable:
             self._column("length_km")[rows],
             [""] * len(rows),
             np.zeros(len(rows), bool),
-            {name: self.numbers[name][rows] for name in _SECTION_FIGURES if name in self.numbers},
+            {
+                name: self.numbers[name][rows]
+                for name in columns.SECTION_FIGURES
+                if name in self.numbers
+            },
         )
 
-    def _names(self, rows: Ints) -> list[str]:
-        given, starts, ends = (self.sheet.texts(name) for name in ("name", "from", "to"))
+    def _review_rates(self, names: list[str]) -> None:
+        def warn(wrong: Flags, finding: str, remedy: str) -> None:
+            if named := [names[at] for at in np.flatnonzero(wrong[self.section_rows])]:
+                self.warnings.append(f"{finding}: {some(named)}. {remedy}")
+
+        by_length = self._any_positive(*columns.RATES.values()) & self._any_positive("length_km")
+        warn(
+            self.is_open & (self._any_positive(*columns.RATES) | by_length),
+            "A normally_open row carries no load and its faults do not count",
+            "If the line is live, give it a closed row of its own.",
+        )
+        for per_year, per_km in columns.RATES.items():
+            if per_km in self.numbers:
+                given = self._column(per_year)
+                derived = self.numbers[per_km] * self._column("length_km")
+                warn(
+                    np.abs(given - derived) > _ROUNDING * given,
+                    f"Rows whose {per_year} is not length_km times {per_km}",
+                    f"Their {per_year} counts.",
+                )
+                warn(
+                    (self.numbers[per_km] > 0)
+                    & np.isnan(derived)
+                    & np.isnan(given)
+                    & ~self.is_open,
+                    f"Rows whose {per_km} adds no fault, since they have no length_km",
+                    f"Give each a length, or {per_year}.",
+                )
+
+    def _names(self, starts: list[str], ends: list[str]) -> list[str]:
+        rows, given = self.section_rows, self.sheet.texts("name")
         names = [given[row] or f"{starts[row]}-{ends[row]}" for row in rows.tolist()]
         if len(set(names)) < len(names):
             seen: Counter[str] = Counter()
@@ -138,34 +166,76 @@ class FeederTable:
                 seen[names[at]] += 1
                 if seen[names[at]] > 1 and given[row]:
                     raise self.sheet.error(row, f"the name '{names[at]}' is taken. Choose another.")
-                names[at] += f"#{seen[names[at]]}" * (seen[names[at]] > 1)
+                if seen[names[at]] > 1:
+                    names[at] += f"#{seen[names[at]]}"
         return names
 
     def _devices(self, column: str) -> Ints:
-        cells = self.sheet.texts(column)
-        known = {"": devices.NONE, "none": devices.NONE, **devices.KIND_BY_NAME}
-        kinds = {cell: known.get(cell.lower(), -1) for cell in set(cells)}
-        found = np.fromiter(map(kinds.__getitem__, cells), np.int64, len(cells))
-        if (found < 0).any():
-            cell = cells[found.argmin()]
-            raise self.sheet.error(
-                int(found.argmin()),
-                f"{column} '{cell}' is unknown. Write breaker, recloser, fuse or switch."
-                + suggestion(cell, devices.KIND_BY_NAME),
-            )
-        return found
+        cells = self.sheet.columns.get(column)
+        if cells is None:
+            return np.full(len(self.sheet), devices.NONE, np.int64)
+        kinds = {cell: device_kind(cell) for cell in dict.fromkeys(cells)}
+        for cell, kind in kinds.items():
+            if kind is None:
+                *others, last = reversed(devices.KIND_BY_NAME)
+                raise self.sheet.error(
+                    cells.index(cell),
+                    f"{column} '{cell}' is unknown. Write {', '.join(others)} or {last}."
+                    + suggestion(cell, devices.KIND_BY_NAME),
+                )
+        return np.fromiter(map(kinds.__getitem__, cells), np.int64, len(cells))
 
     def _loads(self) -> net.Loads:
         kw = np.nan_to_num(self._column("load_kw"))
-        rows = np.flatnonzero((kw != 0) | (self._column("customers") > 0))
+        rows = self._without_repeats(np.flatnonzero((kw != 0) | self._any_positive("customers")))
         return net.Loads(
             [self.bus_names[bus] for bus in self.end[rows].tolist()],
             self.end[rows],
             kw[rows],
-            {name: self.numbers[name][rows] for name in _LOAD_COLUMNS[1:] if name in self.numbers},
+            {
+                name: self.numbers[name][rows]
+                for name in columns.LOAD_FIGURES
+                if name in self.numbers
+            },
         )
+
+    def _without_repeats(self, rows: Ints) -> Ints:
+        """Drop each tie row that repeats its bus's load, as a join of lines and buses leaves it."""
+        buses = self.end[rows]
+        doubtful = rows[(np.bincount(buses)[buses] > 1) | self.is_open[rows]]
+        figures = np.column_stack(
+            [self._column(name)[doubtful] for name in ("load_kw", "customers")]
+        )
+        counted: dict[int, list[Floats]] = {}
+        repeats, added = [], []
+        for at in np.argsort(self.is_open[doubtful], kind="stable").tolist():
+            row, own = doubtful[at], figures[at]
+            earlier = counted.setdefault(self.end[row], [])
+            if self.is_open[row] and any(
+                ((own == other) | np.isnan(own)).all() for other in earlier
+            ):
+                repeats.append(row)
+                continue
+            if earlier or self.is_open[row]:
+                added.append(row)
+            earlier.append(own)
+        if repeats:
+            self.warnings.append(
+                "A normally_open row repeats the load of its 'to' bus, which counts once: "
+                f"{self._bus_list(repeats)}."
+            )
+        if added:
+            self.warnings.append(
+                "Load on a normally_open row, or on a second row into one bus, is added to the "
+                f"'to' bus: {self._bus_list(added)}. If another row has it already, empty it."
+            )
+        return np.delete(rows, np.searchsorted(rows, repeats))
+
+    def _bus_list(self, rows: list[int]) -> str:
+        return some([self.bus_names[bus] for bus in dict.fromkeys(self.end[rows].tolist())])
 
 
 def read_table(path: Path) -> FeederTable:
-    """Read a feeder table from a CSV file."""
-    return FeederTable(read_sheet(path, ("from", "to"), TEXT_COLUMNS, NUMBER_COLUMNS))
+    """Read a feeder table from a CSV file or a workbook."""
+    check_bus_count(path)
+    return FeederTable(read_sheet(path, columns.LAYOUT))

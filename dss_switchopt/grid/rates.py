@@ -111,11 +111,18 @@ def _branch_facts(network: net.Network) -> dict[str, Any]:
         "kind": branches.kind,
         "cable": branches.cable,
         "length_km": np.nan_to_num(branches.length_km),
-        "unrated": np.isnan(branches.length_km)
-        & np.isnan(branches.figures.get("faults_per_year", np.nan)),
+        "unrated": _unrated(branches),
         "kv": np.fmax(*network.buses.kv[branches.bus].T),
         "phases": np.bitwise_count(branches.phases[:, 0]),
     }
+
+
+def _unrated(branches: net.Branches) -> Flags:
+    """Flag the branches for which the model has neither a length nor any rate."""
+    unrated: Flags = np.isnan(branches.length_km)
+    for rate in branches.figures.keys() & {*_PER_KM, *_PER_KM.values()}:
+        unrated &= np.isnan(branches.figures[rate])
+    return unrated
 
 
 def _scope(section: str, match: Mapping[str, Any], network: net.Network) -> Flags | bool:

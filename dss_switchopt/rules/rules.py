@@ -15,7 +15,8 @@ from typing import Any
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
-from dss_switchopt.plumbing.files.sheet import read_sheet
+from dss_switchopt.plumbing.files.headers import Layout
+from dss_switchopt.plumbing.files.reading import read_sheet
 from dss_switchopt.plumbing.files.text import read_text
 from dss_switchopt.rules import schema
 from dss_switchopt.rules.validation import check_alternatives, validated
@@ -151,13 +152,15 @@ def _read_overrides(path: Path, notes: list[str]) -> dict[str, dict[str, float]]
         for key, expected in keys.items()
         if expected == schema.NUMBER
     }
-    sheet = read_sheet(path, ["element"], ["element", "fused"], list(numeric))
-    notes += sheet.notes
+    small = numeric.keys() - {"customers", "kw_per_customer", "cost_per_kwh"}
+    layout = Layout(["element"], ["element", "fused"], list(numeric), small, counts=["customers"])
+    sheet = read_sheet(path, layout)
     columns = {key: sheet.numbers(key).tolist() for key in numeric if key in sheet.columns}
     columns["fused"] = [
         float(flag) if cell else float("nan")
         for flag, cell in zip(sheet.flags("fused"), sheet.texts("fused"), strict=True)
     ]
+    notes += sheet.notes
     overrides: dict[str, dict[str, float]] = {}
     for row, element in enumerate(sheet.texts("element")):
         values = {key: cells[row] for key, cells in columns.items() if cells[row] == cells[row]}
@@ -165,6 +168,6 @@ def _read_overrides(path: Path, notes: list[str]) -> dict[str, dict[str, float]]
             raise sheet.error(row, "the element is empty. Name it, or delete the row.")
         if element in overrides:
             raise sheet.error(row, f"{element} is listed twice. Keep one row.")
-        check_alternatives(values, f"{path}, line {sheet.lines[row]}")
+        check_alternatives(values, sheet.place(row))
         overrides[element] = values
     return overrides

@@ -43,7 +43,9 @@ def validated(content: Mapping[str, Any], label: str) -> dict[str, Any]:
         elif isinstance(value, str):
             checked[key] = value
         else:
-            raise InputError(f"{label}: overrides must be the path of a CSV file, in quotes.")
+            raise InputError(
+                f"{label}: overrides must be the path of a CSV or .xlsx file, in quotes."
+            )
     band = schema.Limits(**checked.get("limits", {}))
     if not 0 < band.min_voltage_pu < band.max_voltage_pu:
         raise InputError(f"{label}, [limits]: set 0 < min_voltage_pu < max_voltage_pu.")

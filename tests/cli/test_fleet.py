@@ -6,10 +6,12 @@ import sys
 from pathlib import Path
 
 import distributed
+import pandas as pd
 import psutil
 import pytest
 
-from dss_switchopt import evaluate, optimize
+from dss_switchopt import InputError, evaluate, optimize
+from dss_switchopt import fleet as fleet_of
 from dss_switchopt.adapters import load
 from dss_switchopt.adapters.fleet import runners
 from dss_switchopt.feeders import synthetic_opendss, synthetic_table
@@ -138,3 +140,48 @@ def test_200_feeders_get_one_plan_locally_and_on_a_cluster_that_loses_a_worker(c
     remote = json.loads(Path("cluster/result.json").read_text())
     assert remote["plan"] == local["plan"]
     assert [entry["files"] for entry in remote["models"]] == [e["files"] for e in local["models"]]
+
+
+def test_a_cluster_that_loses_its_last_worker_is_an_error(monkeypatch):
+    monkeypatch.setattr(runners, "_RESTART_SECONDS", 0.2)
+    options = {"n_workers": 1, "processes": False, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", protocol="tcp", **options) as cluster,
+        runners.dask_cluster(cluster.scheduler_address) as run,
+    ):
+        assert dict(run(abs, [-4, -5])) == {0: 4, 1: 5}
+        cluster.scale(0)
+        wait_for(lambda: not cluster.scheduler.workers)
+        with pytest.raises(InputError, match="lost its last worker"):
+            dict(run(abs, [-6]))
+
+
+def test_a_rerun_removes_the_files_of_a_model_that_has_left_and_of_an_earlier_run(command):
+    write_tables(3)
+    command("run", "all.csv")
+    first = fleet_of("area*/feeder.csv", 4, jobs=1, output=RESULTS)
+    assert not (RESULTS / "report.html").exists()
+    (RESULTS / "area1_feeder/notes.txt").write_text("mine")
+    fleet_of("area0/feeder.csv", 4, jobs=1, output=RESULTS)
+    assert {p.name for p in RESULTS.iterdir()} == {
+        "result.json",
+        "fleet.csv",
+        "feeder",
+        "area1_feeder",
+    }
+    assert os.listdir(RESULTS / "area1_feeder") == ["notes.txt"]
+    first.save(RESULTS)
+    again = fleet_of("area*/feeder.csv", 4, jobs=1, output=RESULTS)
+    command("run", "all.csv")
+    assert not (RESULTS / "fleet.csv").exists()
+    with pytest.raises(InputError, match="has changed since the fleet began"):
+        again.save(RESULTS)
+
+
+def test_a_fleet_of_workbooks_while_one_is_open_in_excel(command):
+    write_tables(2)
+    for seed in range(2):
+        pd.read_csv(f"area{seed}/feeder.csv").to_excel(f"{seed}.xlsx")
+    Path("~$0.xlsx").write_text("owner")
+    books, tables = (fleet(command, glob, "-n", 3, "-j", 1) for glob in ("*.xlsx", "a*/*.csv"))
+    assert books["plan"]["indices"] == pytest.approx(tables["plan"]["indices"])

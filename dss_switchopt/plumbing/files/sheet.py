@@ -1,38 +1,37 @@
-"""CSV files as spreadsheets save them: any separator, a title, empty rows, loose headers."""
+"""The cells of a table, and their meaning as numbers and as yes or no."""
 
-import csv
-import difflib
-import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats
-from dss_switchopt.plumbing.errors import InputError, some
-from dss_switchopt.plumbing.files.numbers import decimal_mark, parse_number
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.files.headers import Layout
+from dss_switchopt.plumbing.files.numbers import is_ambiguous, parse_number, proven_mark
 from dss_switchopt.plumbing.files.sheet_writer import without_guard
-from dss_switchopt.plumbing.files.text import read_text
 
-_SEPARATORS = ",;\t|"
-_TITLE_ROWS = 50
+_NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _YES = {"yes", "y", "true", "t", "1", "1.0", "1,0", "x", "open", "wahr", "vrai", "ja"}
 _NO = {"", "no", "n", "false", "f", "0", "0.0", "0,0", "closed", "falsch", "faux", "nein"}
 
 
 @dataclass
 class Sheet:
-    """The cells of a CSV file, by column, with the line on which each row stands."""
+    """The cells of a table, by column, with the line on which each row stands.
+
+    Attributes:
+        separator: that of a CSV file. A workbook has none.
+    """
 
     label: str
     columns: dict[str, list[str]]
     lines: Sequence[int]
-    numeric: Sequence[str] = ()
+    layout: Layout
     separator: str = ","
     notes: list[str] = field(default_factory=list)
 
@@ -45,16 +44,23 @@ class Sheet:
 
     def error(self, row: int, problem: str) -> InputError:
         """Return an error that points at a row."""
-        return InputError(f"{self.label}, line {self.lines[row]}: {problem}")
+        return InputError(f"{self.place(row)}: {problem}")
+
+    def place(self, row: int) -> str:
+        """Return where the user finds a row."""
+        return f"{self.label}, {'line' if self.separator else 'row'} {self.lines[row]}"
 
     def numbers(self, column: str, signed: bool = False) -> Floats:
         """Return a column as numbers, with NaN for an empty cell."""
         if column not in self.columns:
             return np.full(len(self), np.nan)
         cells = self.columns[column]
-        values = self._plain_numbers(cells)
+        values = self._plain_numbers(column)
         if values is None:
-            values = np.array([self._number(row, column) for row in range(len(self))])
+            mark = self._decimal_mark(column)
+            values = np.array([self._number(row, column, mark) for row in range(len(self))])
+        if column in self.layout.counts:
+            self._check_count(column, values)
         wrong = np.abs(values) > caps.MAX_FIGURE
         if not signed:
             wrong |= values < 0
@@ -74,143 +80,76 @@ class Sheet:
             raise self.error(row, f"{column} is '{cells[row]}'. Write yes, no or nothing.")
         return [meaning[cell] for cell in cells]
 
-    def _plain_numbers(self, cells: list[str]) -> Floats | None:
+    def _plain_numbers(self, column: str) -> Floats | None:
         """Convert at once a column that can only mean one thing."""
+        cells = self.columns[column]
         text = "".join(cells)
-        if re.search(r"[^0-9.eE+-]", text) or ("." in text and self._decimal_mark != "."):
+        if _NOT_PLAIN.search(text) or ("." in text and self._decimal_mark(column) != "."):
             return None
         try:
             return np.array([float(cell or "nan") for cell in cells])
         except ValueError:
             return None
 
-    @cached_property
-    def _decimal_mark(self) -> str | None:
-        columns = [self.columns[name] for name in self.numeric if name in self.columns]
-        return decimal_mark(columns, self.separator)
+    def _decimal_mark(self, column: str) -> str | None:
+        """Return the column's decimal mark, or None if nothing shows which it is."""
+        # Where the comma is the decimal mark, no program parts cells with it.
+        takes_points = self.separator == "," or (
+            self.separator != ";" and column in self.layout.small
+        )
+        return "." if takes_points and not self._has_commas else self._proven_mark
 
-    def _number(self, row: int, column: str) -> float:
+    @cached_property
+    def _number_columns(self) -> list[list[str]]:
+        return [self.columns[name] for name in self.layout.numeric if name in self.columns]
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        return any("," in "".join(column) for column in self._number_columns)
+
+    @cached_property
+    def _proven_mark(self) -> str | None:
+        return proven_mark(self._number_columns)
+
+    def _number(self, row: int, column: str, mark: str | None) -> float:
         cell = self.columns[column][row]
         try:
-            return parse_number(cell, self._decimal_mark) if cell else np.nan
+            return parse_number(cell, mark) if cell else np.nan
         except ValueError as error:
             raise self.error(row, f"{column} '{cell}' {error}") from None
 
+    def _check_count(self, column: str, values: Floats) -> None:
+        """Doubt a count such as 1.300, which only the file's separator made a decimal."""
+        cells = self.columns[column]
+        if "." not in "".join(cells) or self._proven_mark:
+            return
+        doubtful = [row for row, cell in enumerate(cells) if is_ambiguous(cell)]
+        for row in doubtful:
+            # Programs write 1.125 too, but no needless zero. This refuses it as ambiguous.
+            if cells[row].endswith("0"):
+                self._number(row, column, None)
+        if doubtful:
+            row = doubtful[0]
+            self.notes.append(
+                f"{Path(self.place(row)).name}: {column} '{cells[row]}' was read as a decimal. "
+                f"If it means {values[row] * 1000:.0f}, take out the thousands separators."
+            )
 
-def read_sheet(
-    path: Path, required: Sequence[str], texts: Sequence[str], numeric: Sequence[str]
-) -> Sheet:
-    """Read a CSV file whose header has the `required` columns among `texts` and `numeric`."""
-    notes: list[str] = []
-    text = read_text(path, notes)
-    if text.count("\n") > 2 * caps.MAX_BUSES:
-        raise InputError(f"{path} has over {2 * caps.MAX_BUSES:,} rows. Split it.")
-    try:
-        separator, skipped, header = _find_header(path, text, required)
-        names = _column_names(path, header, [*texts, *numeric], notes)
-        cells, lines = _plain_body(text, separator, skipped, len(names)) or _read_body(
-            path, _numbered_rows(text, separator, skipped), names
+
+def unguarded(columns: dict[str, list[str]], layout: Layout) -> dict[str, list[str]]:
+    """Take out the apostrophes that keep a spreadsheet from running a name as a formula."""
+    return {
+        name: list(map(without_guard, cells))
+        if name not in layout.numeric and "'" in "".join(cells)
+        else cells
+        for name, cells in columns.items()
+    }
+
+
+def check_cell_count(label: str, rows: int, columns: int) -> None:
+    """Refuse a table whose empty cells alone would fill the memory."""
+    if rows * columns > caps.MAX_CELLS:
+        raise InputError(
+            f"{label} has {rows:,} rows of {columns:,} columns, and the limit is "
+            f"{caps.MAX_CELLS:,} cells. Delete the columns that are not used."
         )
-    except csv.Error as error:
-        raise InputError(f"{path} is not valid CSV: {error}. Check its quotes.") from None
-    columns = {name: cells[place :: len(names)] for place, name in enumerate(names)}
-    for name in [name for name in columns if name not in numeric]:
-        if "'" in "".join(columns[name]):
-            columns[name] = [without_guard(cell) for cell in columns[name]]
-    for name in [name for name in columns if name.startswith("\x00")]:
-        filled = next((row for row, cell in enumerate(columns.pop(name)) if cell), None)
-        # A first column without a header is the row index that pandas writes.
-        if filled is not None and name != "\x000":
-            raise InputError(
-                f"{path}, line {lines[filled]}: a cell stands under no header. Name its column, "
-                f"or quote the cell that contains '{separator}'."
-            )
-    return Sheet(str(path), columns, lines, numeric, separator, notes)
-
-
-def _key(header: str) -> str:
-    return re.sub(r"[\W_]+", "", header.lower())
-
-
-def _find_header(path: Path, text: str, required: Sequence[str]) -> tuple[str, int, list[str]]:
-    wanted = {_key(name) for name in required}
-    start = text[:200_000]
-    for separator in _SEPARATORS:
-        lines = islice(io.StringIO(start), _TITLE_ROWS)
-        for skipped, line in enumerate(lines):
-            header = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            if wanted <= {_key(cell) for cell in header} and len(header) > 1:
-                return separator, skipped + 1, header
-    raise InputError(
-        f"{path} has no header row with the column{'s' * (len(required) > 1)} "
-        f"{' and '.join(repr(name) for name in required)}. Add one above the data."
-    )
-
-
-def _numbered_rows(text: str, separator: str, skipped: int) -> Iterator[tuple[int, list[str]]]:
-    lines = islice(io.StringIO(text), skipped, None)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    number = skipped + 1
-    for row in reader:
-        if skipped + reader.line_num > number and any(cell.count(separator) > 1 for cell in row):
-            raise csv.Error(f"the quote on line {number} takes in the rows below it")
-        yield number, row
-        number = skipped + reader.line_num + 1
-
-
-def _column_names(path: Path, header: list[str], known: list[str], notes: list[str]) -> list[str]:
-    by_key = {_key(name): name for name in known}
-    names = [
-        by_key.get(_key(cell), cell.strip()) or f"\x00{place}" for place, cell in enumerate(header)
-    ]
-    unknown = [name for name in names if name not in known and not name.startswith("\x00")]
-    missing = {key: name for key, name in by_key.items() if name not in names}
-    for name in unknown:
-        if near := difflib.get_close_matches(_key(name), missing, n=1, cutoff=0.75):
-            raise InputError(
-                f"{path}: the column '{name}' is unknown. Did you mean '{missing[near[0]]}'? "
-                "Rename it, and convert it if its unit differs."
-            )
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"{path}: the column '{name}' appears twice. Keep one.")
-    if unknown:
-        notes.append(f"{path.name}: columns that are not used: {some(unknown, 6)}.")
-    return names
-
-
-def _plain_body(
-    text: str, separator: str, skipped: int, width: int
-) -> tuple[list[str], Sequence[int]] | None:
-    """Split at once a body as programs write it: full rows, with no quotes and no spaces."""
-    rows = text.rstrip("\n").split("\n")[skipped:]
-    body = separator.join(rows)
-    if '"' in body or len(body.split(maxsplit=1)) != 1 or body != body.strip():
-        return None
-    if separator * (width - 1) in rows or {row.count(separator) for row in rows} != {width - 1}:
-        return None
-    return body.split(separator), range(skipped + 1, skipped + 1 + len(rows))
-
-
-def _read_body(
-    path: Path, rows: Iterator[tuple[int, list[str]]], names: list[str]
-) -> tuple[list[str], Sequence[int]]:
-    """Return all cells in one list, which for a million rows is far cheaper than a list each."""
-    cells: list[str] = []
-    lines: list[int] = []
-    width = len(names)
-    for number, row in rows:
-        if not "".join(row).strip():
-            continue
-        if len(row) != width:
-            if row[0].startswith("#"):
-                continue
-            if "".join(row[width:]).strip():
-                raise InputError(
-                    f"{path}, line {number}: {len(row)} cells under a header of {width}. "
-                    "Quote any cell that contains the separator, such as a decimal comma."
-                )
-            row = (row + [""] * width)[:width]
-        cells += map(str.strip, row)
-        lines.append(number)
-    return cells, lines

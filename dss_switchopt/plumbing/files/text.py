@@ -1,10 +1,15 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import contextlib
+import io
+import math
 import re
 import stat
 import unicodedata
+from collections.abc import Generator, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError
@@ -17,12 +22,15 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
-_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+ZIP_START, OLD_OFFICE_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ARCHIVES = (ZIP_START, OLD_OFFICE_START, b"\x1f\x8b")
+_PIECE_SIZE = 256 * 1024
 
 
 def read_text(path: Path, notes: list[str] | None = None, max_bytes: int | None = None) -> str:
     """Return a file's text with plain line ends. A guessed code page is added to `notes`."""
-    data = _read_bytes(path, max_bytes or caps.MAX_FILE_BYTES)
+    with _opened(path, max_bytes) as file:
+        data = file.read()
     if data.startswith(_ARCHIVES):
         raise InputError(f"{path} is a workbook or an archive. Save its content as plain text.")
     encoding = _unicode_encoding(data)
@@ -52,21 +60,48 @@ def read_text(path: Path, notes: list[str] | None = None, max_bytes: int | None 
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
+def first_bytes(path: Path) -> bytes:
+    """Return enough of a file's start to tell its format."""
+    with _opened(path) as file:
+        return file.read(200)
+
+
+def count_lines(path: Path) -> int:
+    """Count a file's line ends without holding it in memory."""
+    with _opened(path) as file:
+        pieces = iter(lambda: file.read(_PIECE_SIZE), b"")
+        return sum(piece.count(b"\n") or piece.count(b"\r") for piece in pieces)
+
+
+def text_pieces(path: Path) -> Generator[str, None, None]:
+    """Yield a file's text a few thousand lines at a time, for a look at one that may be huge."""
+    encoding = _unicode_encoding(first_bytes(path)) or "utf-8"
+    with _opened(path) as file, io.TextIOWrapper(file, encoding, "replace") as text:
+        while piece := text.read(_PIECE_SIZE):
+            yield piece + text.readline(_PIECE_SIZE)
+
+
 def _as_windows_text(stray: re.Match[str]) -> str:
     return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
-def _read_bytes(path: Path, max_bytes: int) -> bytes:
+@contextlib.contextmanager
+def _opened(path: Path, max_bytes: int | None = None) -> Iterator[BinaryIO]:
+    limit = max_bytes or caps.MAX_FILE_BYTES
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{path} is not a file. Give the path of the file itself.")
-        if status.st_size > max_bytes:
+        if status.st_size > limit:
+            # Rounded up, so that the size never reads as equal to the limit.
             raise InputError(
-                f"{path} has {status.st_size / 1024**2:,.0f} MB, and the limit is "
-                f"{max_bytes / 1024**2:,.0f} MB. Split it, or check that it is the right file."
+                f"{path} has {math.ceil(status.st_size / 1024**2):,} MB, and the limit is "
+                f"{limit // 1024**2:,} MB. Split it, or check that it is the right file."
             )
-        return path.read_bytes()
+        with path.open("rb") as file:
+            yield file
+    except InputError:
+        raise  # It is a ValueError too.
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the path and its spelling.") from None
     except (OSError, ValueError) as error:

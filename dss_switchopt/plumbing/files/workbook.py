@@ -1,0 +1,101 @@
+"""Finds the table in an .xlsx workbook, and refuses the cells that hold no data."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from openpyxl.utils import get_column_letter
+
+from dss_switchopt.plumbing.errors import InputError, some
+from dss_switchopt.plumbing.files.headers import TITLE_ROWS, Layout, column_names
+from dss_switchopt.plumbing.files.sheet import Sheet, check_cell_count, unguarded
+from dss_switchopt.plumbing.files.workbook_cells import Row, Unusable, Worksheet, worksheets
+
+_NO_SEPARATOR = ""
+
+
+class _Table(NamedTuple):
+    worksheet: Worksheet
+    header: Row
+    body: Iterator[Row]
+
+
+def read_workbook(path: Path, layout: Layout) -> Sheet:
+    """Read the one sheet that has the header."""
+    notes: list[str] = []
+    with worksheets(path) as sheets:
+        table = _choose(path, sheets, layout, notes)
+        rows = list(table.body)
+    label = f"{path}, sheet '{table.worksheet.title}'"
+    names = column_names(label, list(table.header.cells.values()), layout, notes)
+    name_at = dict(zip(table.header.cells, names, strict=True))
+    check_cell_count(label, len(rows), len(names))
+    rows = [row for row in rows if not _is_remark(row)]
+    used = {column: name for column, name in name_at.items() if name in layout.known}
+    _check_cells(label, rows, name_at, used)
+    # A first column without a header is the row index that pandas writes.
+    rows = [row for row in rows if not name_at.keys().isdisjoint(row.cells)]
+    numbers = [row.number for row in rows]
+    _check_merges(label, table.worksheet, numbers, used)
+    columns = {name: [row.cells.get(at, "") for row in rows] for at, name in name_at.items()}
+    return Sheet(label, unguarded(columns, layout), numbers, layout, _NO_SEPARATOR, notes)
+
+
+def _choose(path: Path, sheets: list[Worksheet], layout: Layout, notes: list[str]) -> _Table:
+    tables = [table for sheet in sheets if (table := _table_in(sheet, layout))]
+    if not tables:
+        titles = [sheet.title for sheet in sheets]
+        hint = f"Add one above the data. Its sheets are {some(titles, 6)}."
+        if {"bus", "line"} <= set(titles):
+            hint = "If it is a pandapower net, save that with pandapower.to_json."
+        raise layout.no_header(path, hint)
+    chosen, *rivals = [table for table in tables if table.worksheet.is_visible] or tables
+    if rivals:
+        titles = [f"'{table.worksheet.title}'" for table in (chosen, *rivals)]
+        raise InputError(
+            f"{path} has a table on several sheets: {some(titles, 6)}. Hide all but one, or "
+            "save each as a file of its own."
+        )
+    if hidden := [f"'{table.worksheet.title}'" for table in tables if table is not chosen]:
+        notes.append(f"{path.name}: hidden sheets with a table that was not read: {some(hidden)}.")
+    return chosen
+
+
+def _table_in(sheet: Worksheet, layout: Layout) -> _Table | None:
+    rows = sheet.rows()
+    for row in islice(rows, TITLE_ROWS):
+        if len(row.cells) > 1 and layout.is_header(row.cells.values()):
+            return _Table(sheet, row, rows)
+    return None
+
+
+def _is_remark(row: Row) -> bool:
+    first = next(iter(row.cells.values()))
+    return len(row.cells) == 1 and first.startswith("# ")
+
+
+def _check_cells(label: str, rows: list[Row], named: dict[int, str], used: dict[int, str]) -> None:
+    for row in rows:
+        for column, cell in row.cells.items():
+            if column in used and isinstance(cell, Unusable):
+                problem = f"{used[column]} {cell.problem}"
+            elif column not in named and column > 1:
+                problem = "it stands under no header. Name its column, or empty it."
+            else:
+                continue
+            raise InputError(f"{label}, cell {get_column_letter(column)}{row.number}: {problem}")
+
+
+def _check_merges(label: str, sheet: Worksheet, numbers: list[int], used: dict[int, str]) -> None:
+    """Only the first of merged cells has the value. Whether the others share it is unknown."""
+    for merged in sheet.merged:
+        if bisect_left(numbers, merged.min_row) == bisect_left(numbers, merged.max_row + 1):
+            continue
+        for column, name in used.items():
+            if merged.min_col <= column <= merged.max_col:
+                raise InputError(
+                    f"{label}: the cells {merged.coord} are merged, in the column '{name}'. "
+                    "Unmerge them, and give each row its own value."
+                )
