@@ -1,11 +1,13 @@
 """Tells which of a table's bus names stand for one bus."""
 
 import re
+import unicodedata
 from collections import Counter
 
 from dss_switchopt.plumbing.errors import some
 
 _WHOLE_WITH_DECIMALS = re.compile(r"^((-?\d+)[.,]0+)$", re.MULTILINE)
+_UNSEEN = " \t\n\u00ad\u200b\u200c\u200d\u200e\u200f\u2060"
 
 
 def one_spelling(
@@ -31,11 +33,21 @@ def one_spelling(
     return [same.get(name, name) for name in starts], [same.get(name, name) for name in ends]
 
 
-def case_warnings(names: list[str]) -> list[str]:
-    """Warn of buses that only their letter case tells apart."""
-    text = "".join(names)
-    if text in (text.lower(), text.upper()) or len(set(map(str.lower, names))) == len(names):
+def look_alike_warnings(names: list[str]) -> list[str]:
+    """Warn of buses that only letter case, spacing or a stray mark tells apart."""
+    # All at once, since a million calls would be slow. No name has a NUL.
+    text = "\0".join([*names, ""])
+    plain = unicodedata.normalize("NFKC", text).casefold().replace(".\0", "\0")
+    for mark in _UNSEEN:
+        plain = plain.replace(mark, "")
+    if plain == text:
         return []
-    spellings = Counter(map(str.lower, names))
-    alike = [name for name in names if spellings[name.lower()] > 1]
-    return [f"Buses whose names differ only in letter case are different buses: {some(alike)}."]
+    keys = plain.split("\0")[:-1]
+    if len(set(keys)) == len(keys):
+        return []
+    spellings = Counter(keys)
+    alike = sorted((key, name) for key, name in zip(keys, names, strict=True) if spellings[key] > 1)
+    return [
+        "Buses whose names differ only in letter case, spacing or punctuation are different "
+        f"buses: {some([repr(name) for _, name in alike], 4)}. If they are one, spell them alike."
+    ]

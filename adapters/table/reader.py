@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dss_switchopt.adapters.table import columns
-from dss_switchopt.adapters.table.bus_names import case_warnings, one_spelling
+from dss_switchopt.adapters.table.bus_names import look_alike_warnings, one_spelling
 from dss_switchopt.adapters.table.device_words import device_kind
 from dss_switchopt.adapters.table.preview import check_bus_count
 from dss_switchopt.grid import network as net
@@ -85,7 +85,7 @@ class FeederTable:
             "Name its 'from' bus, or use bus_faults_per_year.",
         )
         self._refuse(is_source & self.is_open, "a source cannot be normally_open. Add a tie row.")
-        self.warnings += case_warnings(self.bus_names)
+        self.warnings += look_alike_warnings(self.bus_names)
 
     def _by_bus(self, name: str) -> Floats:
         values = np.full(len(self.bus_names), np.nan)
