@@ -56,7 +56,11 @@ def read_text(path: Path, notes: list[str] | None = None, max_bytes: int | None 
         # Some exporters leave a string's terminator at the edge of a line.
         text = re.sub(r"(?<![^\s])\x00|\x00(?![^\s])", "", text)
     if "\x00" in text:
-        raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(
+            f"{path} is not a text file: line {line} has a NUL character. Take that out, or "
+            "save the file as UTF-8 text."
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
