@@ -98,11 +98,14 @@ def read_model(
 
     # Started first, so that the engine loads while this process imports and reads.
     with (engine or process.Engine(engine_timeout)).closed_on_error() as running:
-        from dss_switchopt.adapters.opendss.adapter import open_script
+        # An engine that is kept for many models is one of several, so no core is idle.
+        running.begin("open_file", path.absolute(), length_unit, engine is None)
+        from dss_switchopt.adapters.opendss.adapter import OpenDSSAdapter
 
         checked_rules = as_rules(rules)
         meanwhile()
-        return _model(open_script(running, path, length_unit, checked_rules), checked_rules, name)
+        adapter = OpenDSSAdapter(running, length_unit, checked_rules.limits.rating)
+        return _model(adapter, checked_rules, name)
 
 
 def _model(adapter: Adapter, rules: Rules, name: str) -> Model:

@@ -1,42 +1,60 @@
 """Brings a user's script to a solved base case that can be rebuilt from its commands."""
 
-import math
-from collections.abc import Callable
+import contextlib
 
-from dss_switchopt.adapters.opendss.circuit import Circuit, Control, each
-from dss_switchopt.adapters.opendss.script import Command
+import numpy as np
+
+from dss_switchopt.adapters.opendss import forks, voltage_bases
+from dss_switchopt.adapters.opendss.circuit import Circuit, Report, unreported
+from dss_switchopt.adapters.opendss.commands import Command
+from dss_switchopt.adapters.opendss.controls import Control, Controls, never_trips
 from dss_switchopt.adapters.opendss.syntax import quoted
+from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.plumbing.errors import InputError, counted, some
-from dss_switchopt.vocabulary import devices
 
 _ITERATIONS = 100
-_NEVER_TRIPS = {
-    devices.FUSE: "ratedcurrent=1e6",
-    devices.RECLOSER: "phasetrip=1e6 groundtrip=1e6 phaseinst=0 groundinst=0",
-    devices.BREAKER: "phasetrip=1e6 groundtrip=1e6 phaseinst=0 groundinst=0",
-}
+_CONTROLS_OFF, _TIME_DRIVEN = -1, 2
 # What most often keeps a distribution model from converging.
 _SUSPECTS = ("Storage", "InvControl", "PVSystem", "Generator", "CapControl", "RegControl")
 
 
 class BaseCase:
-    """A script made fit to study. `commands` rebuild it, up to its final Solve.
+    """A script made fit to study, with as few changes as that takes, each of which is reported.
 
     Short circuits are disabled, and devices that trip on load get higher pickups. A Solve in
-    the script stays for the taps that it sets, unless it fails. After each such repair the
-    circuit is built afresh, because a context does not recover from a trip or a divergence.
+    the script stays, for the taps that it sets. After a repair the circuit is built afresh,
+    because a context does not recover from a trip or a divergence.
+
+    Attributes:
+        commands: they rebuild it, up to its final Solve.
+        bus_kv: each bus's line-to-line level. The engine's own bases decide when a solution has
+            converged, so those that the script gave stay as they are, even where they are wrong.
     """
 
-    def __init__(self, commands: list[Command], label: str, report: Callable[[str], None]) -> None:
-        self.label, self.report = label, report
-        self.commands = list(commands)
-        self.disarmed: dict[str, None] = {}
-        self.faults: dict[str, None] = {}
-        self._prepared = False
-        while self.commands and self.commands[-1].text == "Solve":
-            self.commands.pop()
-        while not self._build():
-            pass
+    circuit: Circuit
+    bus_kv: Floats
+
+    def __init__(self, commands: list[Command], label: str, report: Report, may_fork: bool) -> None:
+        self.label, self.report, self.may_fork = label, report, may_fork
+        self._script = list(commands)
+        if self._script and self._script[-1].text == "Solve":
+            self._script.pop()
+        self._disarmed: dict[str, None] = {}
+        self._never_trip: set[str] = set()
+        self._faults: dict[str, None] = {}
+        self._replaced: list[str] = []
+        self._stalled: list[Command] = []
+        self._adds_bases = True
+        self._base_notes: list[str] = []
+        self._settle()
+        # Either of these two can be what keeps it from converging.
+        if not self.circuit.converged and self._added_bases:
+            self._adds_bases = False
+            self._settle(again=True)
+        if not self.circuit.converged and self._stalled:
+            self._replaced += [command.short_place for command in self._stalled]
+            self._script = [command for command in self._script if command not in self._stalled]
+            self._settle(again=True)
 
     def rebuilt(self, *extra: str) -> Circuit:
         """Return the base case, solved in a new context."""
@@ -45,106 +63,177 @@ class BaseCase:
         circuit.command(*extra, "Solve")
         return circuit
 
+    def close(self) -> None:
+        """Free the circuit."""
+        self.circuit.close()
+
+    def _settle(self, again: bool = False) -> None:
+        if again:
+            self.circuit.close()
+        while not self._build():
+            self.circuit.close()
+
     def _build(self) -> bool:
-        """Build the circuit. Return False if `commands` had to be repaired on the way."""
+        """Build the circuit. Return False if the script had to be repaired on the way."""
         self.circuit = circuit = Circuit(self.report)
-        commands, start = self.commands, 0
-        for at in [at for at, command in enumerate(commands) if command.text == "Solve"]:
-            circuit.run(commands[start:at])
+        self.commands: list[Command] = []
+        self._stalled = []
+        script, start = self._script, 0
+        for at in [at for at, command in enumerate(script) if command.text == "Solve"]:
+            solve = script[at]
+            self._run(script[start:at])
             if not circuit.dss.Basic.NumCircuits():
-                place = commands[at].place
-                raise InputError(f"{place}: Solve comes before New Circuit. Move or remove it.")
-            repairs = self._without_faults() or self._without_trips(self._solve(commands[at]))
-            if repairs or not circuit.converged:
-                commands[at : at + 1] = [*repairs, commands[at]] if repairs else []
+                raise InputError(
+                    f"{solve.place}: Solve comes before New Circuit. Move or remove it."
+                )
+            controls = self._made_safe()
+            moved = controls.moved_by(lambda: self._run([solve]))  # noqa: B023
+            if repairs := self._without_trips(controls.tripped_among(moved)):
+                script[at:at] = repairs
                 return False
+            if not circuit.controls_settled or not circuit.is_finite:
+                # In model.dss, such a Solve would end the script or spoil all that follows.
+                self._replaced.append(solve.short_place)
+                script[at : at + 1] = map(Command, self._control_state(moved))
+                return False
+            if not circuit.converged:
+                self._stalled.append(solve)
             start = at + 1
-        circuit.run(commands[start:])
+        self._run(script[start:])
         if not circuit.dss.Basic.NumCircuits():
             raise InputError(
                 f"{self.label} defines no circuit. Give the master file, with New Circuit."
             )
-        if not self._prepared:
-            self._prepared = True
-            preparation = self._without_faults() + self._preparation()
-            circuit.run(preparation)
-            commands += preparation
-        moved = self._solve(Command("Solve"))
-        if repairs := self._without_trips(moved):
-            commands += repairs
+        return self._finish()
+
+    def _finish(self) -> bool:
+        circuit, solution = self.circuit, self.circuit.dss.Solution
+        controls = self._made_safe()
+        self._own_limits = solution.MaxIterations(), solution.MaxControlIterations()
+        self._add(
+            "MakeBusList",
+            f"Set MaxIterations={max(_ITERATIONS, solution.MaxIterations())}",
+            f"Set MaxControlIter={max(_ITERATIONS, solution.MaxControlIterations())}",
+        )
+        self._find_levels()
+        moved = controls.moved_by(lambda: circuit.command("Solve"))
+        self._needed = solution.MostIterationsDone(), solution.ControlIterations()
+        if repairs := self._without_trips(controls.tripped_among(moved)):
+            self._script += repairs
             return False
         if moved and circuit.converged:
             # Its SwtControls act only in a solution. Until then new devices would see loops.
-            commands.append(Command("Solve"))
-            circuit.command("Solve")
+            self._add("Solve")
         return True
 
-    def _solve(self, solve: Command) -> list[Control]:
-        return self.circuit.moved_by(lambda: self.circuit.run([solve]))
+    def _run(self, commands: list[Command]) -> None:
+        self.commands += commands
+        self.circuit.run(commands)
 
-    def _without_faults(self) -> list[Command]:
+    def _add(self, *texts: str) -> None:
+        self._run([Command(text) for text in texts])
+
+    def _made_safe(self) -> Controls:
+        """Before a Solve, disable short circuits and raise the pickups that were never set."""
         faults = self.circuit.names("Fault")
-        self.faults.update(dict.fromkeys(faults))
-        return [Command(f"Disable {quoted(name)}") for name in faults]
+        self._faults.update(dict.fromkeys(faults))
+        self._add(*(f"Disable {quoted(name)}" for name in faults))
+        controls = Controls(self.circuit)
+        if self.circuit.dss.Solution.ControlMode() != _CONTROLS_OFF:
+            for name, texts in controls.unset_pickups_raised().items():
+                self._disarmed[name] = None
+                self._add(*texts)
+        return controls
 
-    def _without_trips(self, moved: list[Control]) -> list[Command]:
-        tripped = self.circuit.tripped_among(moved)
-        if tripped and all(control.name in self.disarmed for control in tripped):
+    def _without_trips(self, tripped: list[Control]) -> list[Command]:
+        names = [control.name for control in tripped]
+        if tripped and self._never_trip.issuperset(names):
             raise InputError(
                 f"{tripped[0].name} opens {tripped[0].element} in a normal power flow. "
                 "Correct its settings, or disable it."
             )
-        self.disarmed.update(dict.fromkeys(control.name for control in tripped))
-        return [Command(f"Edit {quoted(c.name)} {_NEVER_TRIPS[c.kind]}") for c in tripped]
+        self._never_trip.update(names)
+        self._disarmed.update(dict.fromkeys(names))
+        return [Command(never_trips(control)) for control in tripped]
 
-    def _preparation(self) -> list[Command]:
-        dss = self.circuit.dss
-        texts = [
-            f"Set MaxIterations={max(_ITERATIONS, dss.Solution.MaxIterations())}",
-            f"Set MaxControlIter={max(_ITERATIONS, dss.Solution.MaxControlIterations())}",
-        ]
-        self.circuit.command("MakeBusList")
-        given = {
-            (dss.Circuit.SetActiveBusi(bus), dss.Bus.kVBase() * math.sqrt(3))[1]
-            for bus in range(dss.Circuit.NumBuses())
-        }
-        rated = self._rated_voltages()
-        lacking = [kv for kv in rated if not any(0.7 < base / kv < 1.4 for base in given)]
-        if 0 in given or lacking:
-            bases = {*(rated if given == {0} else lacking), *given} - {0}
-            listed = " ".join(f"{kv:.6g}" for kv in sorted(bases, reverse=True))
-            texts += [f"Set VoltageBases=[{listed}]", "CalcVoltageBases"]
-        return [Command(text) for text in ("MakeBusList", *texts)]
+    def _control_state(self, moved: list[Control]) -> list[str]:
+        """Return the commands that put taps, capacitors and switches where a Solve left them."""
+        circuit, texts = self.circuit, []
+        transformers = set(circuit.elements("transformer").names)
+        for name in dict.fromkeys(circuit.elements("regcontrol").texts("transformer")):
+            is_plain = f"Transformer.{name}" in transformers
+            full = f"Transformer.{name}" if is_plain else f"AutoTrans.{name}"
+            taps, winding = circuit.value(full, "taps"), circuit.value(full, "wdg")
+            texts.append(f"Edit {quoted(full)} taps={taps} wdg={winding}")
+        for name in dict.fromkeys(circuit.elements("capcontrol").texts("capacitor")):
+            full = f"Capacitor.{name}"
+            texts.append(f"Edit {quoted(full)} states={circuit.value(full, 'states')}")
+            texts += circuit.terminal_state(full, 1)
+        for control in moved:
+            texts += circuit.terminal_state(control.element, control.terminal)
+        return texts
 
-    def _rated_voltages(self) -> set[float]:
-        """Return the line-to-line ratings of the sources and the transformer windings."""
-        dss, rated = self.circuit.dss, set()
-        for _ in each(dss.Vsources):
-            rated.add(dss.Vsources.BasekV() * (math.sqrt(3) if dss.Vsources.Phases() == 1 else 1))
-        seen = set()
-        for _ in each(dss.Transformers):
-            # Thousands of service transformers come in a few ratings.
-            single = dss.CktElement.NumPhases() == 1
-            dss.Transformers.Wdg(2)
-            if (rating := (single, dss.Transformers.kV())) in seen:
-                continue
-            seen.add(rating)
-            for winding, bus in enumerate(dss.CktElement.BusNames(), 1):
-                dss.Transformers.Wdg(winding)
-                to_neutral = single and sum(node in "123" for node in bus.split(".")[1:]) < 2
-                rated.add(dss.Transformers.kV() * (math.sqrt(3) if to_neutral else 1))
-        return {kv for kv in rated if kv > 0}
+    def _find_levels(self) -> None:
+        """Set `bus_kv`, and give the engine a base for each bus that has none."""
+        given = self.bus_kv = voltage_bases.given_kv(self.circuit)
+        calculation = voltage_bases.calculation(self.circuit, given)
+        self._added_bases, self._base_notes = self._adds_bases and not given.all(), []
+        if not calculation:
+            return
+        if self._added_bases and not given.any():
+            self._add(*calculation)
+            self.bus_kv = voltage_bases.given_kv(self.circuit)
+            self._base_notes = ["Voltage bases from the rated voltages, as the script sets none."]
+            return
+        found = self._calculated_aside(calculation)
+        fits = voltage_bases.is_same_level(given, found)
+        self.bus_kv = np.where(fits, given, found)
+        names = self.circuit.dss.Circuit.AllBusNames()
+        if self._added_bases:
+            self._add(
+                *(
+                    f"SetkVBase bus={quoted(names[bus])} kVLL={found[bus]:.6g}"
+                    for bus in np.flatnonzero(given == 0).tolist()
+                )
+            )
+        if unfit := [names[bus] for bus in np.flatnonzero(~fits).tolist()]:
+            self._base_notes = [
+                f"Voltage bases from the rated voltages for {counted(len(unfit), 'bus')} with "
+                f"none that fits in the script: {some(unfit)}."
+            ]
+
+    def _calculated_aside(self, calculation: list[str]) -> Floats:
+        """Return the bases that the commands would give, and leave the circuit as it is."""
+
+        def calculated(circuit: Circuit) -> Floats:
+            circuit.report = unreported
+            circuit.command(*calculation)
+            return voltage_bases.given_kv(circuit)
+
+        if self.may_fork:
+            with contextlib.suppress(forks.CopyLostError):
+                found: Floats = dict(forks.in_copies(calculated, [self.circuit], 1))[0]
+                return found
+        with contextlib.closing(Circuit(self.report)) as twin:
+            twin.run(self.commands)
+            return calculated(twin)
 
     def warnings(self) -> list[str]:
         """Return what had to be changed."""
         notes = []
-        if self.faults:
-            notes.append(f"Short circuits in the script were disabled: {some(list(self.faults))}.")
-        if self.disarmed:
+        if self._faults:
+            notes.append(f"Short circuits in the script were disabled: {some(list(self._faults))}.")
+        if self._disarmed:
             notes.append(
-                f"{counted(len(self.disarmed), 'existing device')} would trip on normal load: "
-                f"{some(list(self.disarmed))}. They count as closed and protective, and model.dss "
-                "raises their pickups. Correct their settings."
+                f"{counted(len(self._disarmed), 'existing device')} would trip on normal load: "
+                f"{some(list(self._disarmed))}. They count as protective, and as closed unless "
+                "the script opens them, and model.dss raises their pickups. Correct their settings."
+            )
+        if self._replaced:
+            notes.append(
+                f"A Solve diverges or hits its control limit: {some(self._replaced)}. "
+                "model.dss sets the taps and switches that it leaves in its place. Raise "
+                "MaxIterations and MaxControlIter before it."
             )
         multiplier = self.circuit.dss.Solution.LoadMult()
         if multiplier != 1:
@@ -154,14 +243,34 @@ class BaseCase:
             )
         return notes
 
+    def assumptions(self) -> list[str]:
+        """Return what was added, or holds, without being a fault of the script."""
+        notes = list(self._base_notes)
+        for name, own, needed in zip(
+            ("MaxIterations", "MaxControlIter"), self._own_limits, self._needed, strict=True
+        ):
+            if own < needed and self.circuit.converged:
+                notes.append(
+                    f"{name}={_ITERATIONS}, as the base case needs over the script's {own}."
+                )
+        if self.circuit.dss.Solution.ControlMode() in (_CONTROLS_OFF, _TIME_DRIVEN):
+            notes.append(
+                "Under the script's ControlMode, no regulator, capacitor or protection acts in a "
+                "transfer."
+            )
+        return notes
+
     def trouble(self) -> str:
         """Try to tell why the base case does not converge."""
         hunting = "" if self.circuit.controls_settled else "Its controls never come to rest. "
         for kind in _SUSPECTS:
-            names = self.circuit.names(kind)
-            if names and self.rebuilt(*(f"Disable {quoted(name)}" for name in names)).converged:
-                return (
-                    f"{hunting}It converges with its {kind} elements disabled ({some(names)}): "
-                    "correct or disable them to have ties checked."
-                )
+            if not (names := self.circuit.names(kind)):
+                continue
+            disabled = (f"Disable {quoted(name)}" for name in names)
+            with contextlib.closing(self.rebuilt(*disabled)) as trial:
+                if trial.converged:
+                    return (
+                        f"{hunting}It converges with its {kind} elements disabled "
+                        f"({some(names)}): correct or disable them to have ties checked."
+                    )
         return f"{hunting}Check its loads, impedances and voltage ratings in OpenDSS."

@@ -1,27 +1,20 @@
 """One engine context, and the questions that everything else asks of it."""
 
+import contextlib
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import opendssdirect
 
-from dss_switchopt.adapters.opendss.script import Command
+from dss_switchopt.adapters.opendss.bulk import Elements
+from dss_switchopt.adapters.opendss.commands import Command
+from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.plumbing.errors import InputError
-from dss_switchopt.vocabulary import devices
 
 _CONTROL_LOOP_ERROR = 485
-_OPEN = 1
-
-
-class Control(NamedTuple):
-    """A Relay, Recloser, Fuse or SwtControl, and the terminal that it opens."""
-
-    name: str
-    kind: int
-    element: str
-    terminal: int
-    enabled: bool
+# Hears of each step that could crash or hang the engine.
+Report = Callable[[str], None]
 
 
 def each(collection: Any) -> Iterator[None]:
@@ -32,10 +25,14 @@ def each(collection: Any) -> Iterator[None]:
         more = collection.Next()
 
 
-class Circuit:
-    """One engine context. `report` hears of each step that could crash or hang it."""
+def unreported(_: str) -> None:
+    """Stand in for a `Report` where nobody listens."""
 
-    def __init__(self, report: Callable[[str], None]) -> None:
+
+class Circuit:
+    """One engine context."""
+
+    def __init__(self, report: Report) -> None:
         self.report = report
         self.dss: Any = opendssdirect.NewContext()
         self.dss.Settings.IterateDisabled(True)
@@ -43,16 +40,23 @@ class Circuit:
         self.dss.Basic.DataPath(".")
         self.controls_settled = True
 
+    def close(self) -> None:
+        """Free the circuit, since the engine's Python wrapper keeps every context alive."""
+        with contextlib.suppress(opendssdirect.DSSException):
+            self.dss.Text.Command("Clear")
+
     def run(self, commands: list[Command]) -> None:
         """Run commands. The first error ends it, since the context is unsafe afterwards."""
-        execute = self.dss.Text.Command
+        execute, file = self.dss.Text.Command, None
         for command in commands:
-            if not command.text.startswith(("New ", "new ", "~ ")):
+            is_light = command.subject or command.text[:8].lower() == "setbusxy"
+            if command.file != file or not is_light:
+                file = command.file
                 self.report(command.place)
             try:
                 self.solve() if command.text == "Solve" else execute(command.text)
             except opendssdirect.DSSException as error:
-                cause = " ".join(str(error.args[-1]).split())[:400]
+                cause = " ".join(str(error.args[-1])[:2000].split())[:400]
                 raise InputError(
                     f"{command.place}: OpenDSS says: {cause} Correct the script there."
                 ) from None
@@ -72,31 +76,28 @@ class Circuit:
             self.controls_settled = False
 
     @property
+    def is_finite(self) -> bool:
+        """Whether the voltages are still numbers, from which another solution can start."""
+        return bool(np.isfinite(self.dss.Circuit.YNodeVArray()).all())
+
+    @property
     def converged(self) -> bool:
         """Whether the last solution can be believed."""
-        finite = bool(np.isfinite(self.dss.Circuit.AllBusVMag()).all())
-        return bool(self.dss.Solution.Converged()) and self.controls_settled and finite
+        return bool(self.dss.Solution.Converged()) and self.controls_settled and self.is_finite
+
+    def elements(self, kind: str) -> Elements:
+        """Return the elements of a class."""
+        return Elements(self.dss, kind.lower())
 
     def names(self, kind: str) -> list[str]:
         """Return the full names of a class's enabled elements."""
-        dss = self.dss
-        dss.Circuit.SetActiveClass(kind)
-        return [dss.CktElement.Name() for _ in each(dss.ActiveClass) if dss.CktElement.Enabled()]
+        found = self.elements(kind)
+        return [name for name, enabled in zip(found.names, found.enabled, strict=True) if enabled]
 
-    def controls(self) -> list[Control]:
-        """Return every device that opens a terminal."""
-        dss, found = self.dss, []
-        for prefix, kind, collection in (
-            ("Relay", devices.BREAKER, dss.Relays),
-            ("Recloser", devices.RECLOSER, dss.Reclosers),
-            ("Fuse", devices.FUSE, dss.Fuses),
-            ("SwtControl", devices.SWITCH, dss.SwtControls),
-        ):
-            for _ in each(collection):
-                switched = collection.SwitchedObj().lower(), collection.SwitchedTerm()
-                name = f"{prefix}.{collection.Name()}"
-                found.append(Control(name, kind, *switched, bool(dss.CktElement.Enabled())))
-        return found
+    def value(self, element: str, name: str) -> str:
+        """Return a property as a script would write it."""
+        self.dss.Circuit.SetActiveElement(element)
+        return str(self.dss.Properties.Value(name))
 
     def open_phases(self, element: str, terminal: int) -> list[int]:
         """Return the open conductors of a terminal."""
@@ -108,33 +109,10 @@ class Circuit:
             phase for phase in range(1, active.NumPhases() + 1) if active.IsOpen(terminal, phase)
         ]
 
-    def moved_by(self, action: Callable[[], None]) -> list[Control]:
-        """Do something, and return the devices whose terminals open or close meanwhile."""
-        armed = [control for control in self.controls() if control.enabled and control.element]
-        before = [self.open_phases(c.element, c.terminal) for c in armed]
-        action()
+    def terminal_state(self, element: str, terminal: int) -> list[str]:
+        """Return the commands that put a terminal's conductors as they are now."""
+        place = f"{quoted(element)} {terminal}"
         return [
-            control
-            for control, was_open in zip(armed, before, strict=True)
-            if self.open_phases(control.element, control.terminal) != was_open
-        ]
-
-    def trips(self) -> tuple[str, ...]:
-        """Solve, and return the protective devices that open."""
-        moved = self.moved_by(lambda: self.command("Solve"))
-        return tuple(control.name for control in self.tripped_among(moved))
-
-    def tripped_among(self, moved: list[Control]) -> list[Control]:
-        """Return the protective devices that opened, unless a SwtControl was told to open there."""
-        switched = set()
-        for control in (control for control in moved if control.kind == devices.SWITCH):
-            self.dss.SwtControls.Name(control.name.partition(".")[2])
-            if self.dss.SwtControls.State() == _OPEN:
-                switched.add((control.element, control.terminal))
-        return [
-            control
-            for control in moved
-            if control.kind != devices.SWITCH
-            and (control.element, control.terminal) not in switched
-            and self.open_phases(control.element, control.terminal)
+            f"Close {place}",
+            *(f"Open {place} {n}" for n in self.open_phases(element, terminal)),
         ]

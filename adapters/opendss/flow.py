@@ -1,135 +1,101 @@
-"""Power flow for switching cases, each from the same base state."""
+"""Power flow for switching cases, each from the same base state.
 
-from typing import Any
+A case is solved in a forked copy of the solved engine, so nothing that it does can reach the next.
+Where there is no fork, or a copy would cost more than the case, it is solved in the engine itself,
+which is then set back, or else built anew.
+"""
 
-import numpy as np
+import contextlib
+from collections.abc import Callable, Sequence
 
+from dss_switchopt.adapters.opendss import forks
 from dss_switchopt.adapters.opendss.base_case import BaseCase
-from dss_switchopt.adapters.opendss.circuit import Circuit, each
-from dss_switchopt.adapters.opendss.reading import Reading
-from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.adapters.opendss.circuit import unreported
+from dss_switchopt.adapters.opendss.controls import Controls
+from dss_switchopt.adapters.opendss.gauges import Gauges
+from dss_switchopt.adapters.opendss.reader import CircuitReader
+from dss_switchopt.adapters.opendss.settings import Settings
+from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.restoration.power_flow import FlowState, Switching
 
-# These remember earlier solutions in ways that cannot be set back from outside.
-_STATEFUL_CLASSES = (
-    *("InvControl", "ExpControl", "StorageController", "GenDispatcher", "UPFCControl"),
-    *("ESPVLControl", "AutoTrans"),
-)
+# Up to this size, a case is solved sooner than a process is copied.
+_FEW_NODES = 1000
 
 
 class CircuitFlow:
-    """Solves cases on a base case. Between two, it sets taps and capacitors back."""
+    """Solves cases on a base case."""
 
-    def __init__(self, base: BaseCase, reading: Reading, rating: str) -> None:
-        self.base, self.wiring, self.rating = base, reading.wiring, rating
-        self.circuit = circuit = base.circuit
-        dss = circuit.dss
-        self.load_nodes = [self._phase_nodes(name) for name in reading.network.loads.name]
-        self.node_names: list[str] = []
-        self.load_rows: Ints = np.empty((0, 3), np.int64)
-        row = {name.lower(): at for at, name in enumerate(dss.PDElements.AllNames())}
-        self.branch_rows = np.array([row.get(w.element.lower(), -1) for w in self.wiring], np.int64)
-        self.base_voltages = voltages_pu(circuit)
-        self.base_state = self._state(() if circuit.converged else None)
-        if not circuit.converged:
-            self.base_state = self.base_state._replace(trouble=base.trouble())
-        regulators = dss.RegControls
-        regulated = [
-            (regulators.Transformer(), regulators.TapWinding(), regulators.IsReversible())
-            for _ in each(regulators)
-        ]
-        self.resettable = not (
-            any(reversible for *_, reversible in regulated)
-            or any(circuit.names(kind) for kind in _STATEFUL_CLASSES)
-            or any(dss.Generators.Model() == 3 for _ in each(dss.Generators))
-        )
-        self.taps = [
-            (name, winding, self._winding(name, winding).Tap())
-            for name, winding, _ in (regulated if self.resettable else ())
-        ]
-        self.capacitors = self._capacitor_states()
-        self.spoilt = False
+    def __init__(self, base: BaseCase, reader: CircuitReader, rating: str) -> None:
+        self.base, self.wiring, self.generators = base, reader.wiring, reader.generators
+        self.circuit, self.controls = base.circuit, reader.controls
+        self.gauges = Gauges(reader, rating)
+        if self.circuit.converged:
+            self.base_state = self.gauges.state(self.circuit)
+        else:
+            self.base_state = self.gauges.unsolved()._replace(trouble=base.trouble())
+        self.settings = Settings(self.circuit)
+        is_small = self.circuit.dss.Circuit.NumNodes() <= _FEW_NODES
+        self.forks = base.may_fork and not (is_small and self.settings.are_all_state)
+        self._is_spoilt = False
 
-    def _phase_nodes(self, load: str) -> list[str]:
-        dss = self.circuit.dss
-        dss.Circuit.SetActiveElement(load)
-        bus = dss.CktElement.BusNames()[0].partition(".")[0].lower()
-        order = dss.CktElement.NodeOrder()
-        nodes = [f"{bus}.{node}" for node in order if 1 <= node <= 3] or [f"{bus}.{order[0]}"]
-        return (nodes * 3)[:3]
+    def switched(
+        self, switchings: Sequence[Switching], cores: int, on_solved: Callable[[], None]
+    ) -> list[FlowState]:
+        """Solve cases, on as many cores as copies can use."""
+        states: dict[int, FlowState] = {}
+        if self.forks:
+            with contextlib.suppress(forks.CopyLostError):
+                for place, state in forks.in_copies(self._in_copy, switchings, cores):
+                    states[place] = state
+                    on_solved()
+        for place, switching in enumerate(switchings):
+            if place not in states:
+                # A lost copy is no verdict: the memory may have run out.
+                self.forks = False
+                states[place] = self._in_place(switching)
+                on_solved()
+        return [states[place] for place in range(len(switchings))]
 
-    def _winding(self, transformer: str, winding: int) -> Any:
-        transformers = self.circuit.dss.Transformers
-        transformers.Name(transformer)
-        transformers.Wdg(winding)
-        return transformers
+    def close(self) -> None:
+        """Free the circuit."""
+        self.circuit.close()
 
-    def _capacitor_states(self) -> list[tuple[list[int], bool]]:
-        dss = self.circuit.dss
-        return [
-            (list(dss.Capacitors.States()), bool(dss.CktElement.IsOpen(1, 0)))
-            for _ in each(dss.Capacitors)
-        ]
+    def _in_copy(self, switching: Switching) -> FlowState:
+        self.circuit.report = unreported
+        return self._solved(switching)
 
-    def switched(self, switching: Switching) -> FlowState:
-        """Solve one case."""
-        if self.spoilt:
+    def _in_place(self, switching: Switching) -> FlowState:
+        if self._is_spoilt:
+            self.circuit.close()
             self.circuit = self.base.rebuilt()
+            self.controls = Controls(self.circuit)
+        self._is_spoilt = True
+        state = self._solved(switching)
+        can_undo = self.settings.are_all_state and not switching.generators_off
+        if can_undo and state.converged and not state.tripped:
+            opened = [(self.wiring[branch], end) for branch, end in switching.open]
+            operated = [wiring for wiring, _ in opened] + [self.wiring[b] for b in switching.close]
+            self.circuit.command(*(wiring.operation("close", end) for wiring, end in opened))
+            self.circuit.command(*(text for wiring in operated for text in wiring.reopening))
+            self.settings.restore(self.circuit)
+            self._is_spoilt = False
+        return state
+
+    def _solved(self, switching: Switching) -> FlowState:
         circuit = self.circuit
-        opened = [(self.wiring[branch], end) for branch, end in switching.open]
-        closed = [self.wiring[branch] for branch in switching.close]
-        self.spoilt = True
-        circuit.command(*(wiring.operation("open", end) for wiring, end in opened))
-        circuit.command(*(text for wiring in closed for text in wiring.closing))
+        circuit.command(
+            *(self.wiring[branch].operation("open", end) for branch, end in switching.open),
+            *(text for branch in switching.close for text in self.wiring[branch].closing),
+            *(f"Disable {quoted(self.generators[at])}" for at in switching.generators_off),
+        )
         # A cold start keeps the answer independent of the case before.
         circuit.dss.YMatrix.SolutionInitialized(False)
         try:
-            tripped = circuit.trips()
+            tripped = self.controls.trips()
         except InputError:
             # The engine gave up on this case, which is a failed transfer and not bad input.
-            return self._state(None)
-        state = self._state(tripped if circuit.converged or tripped else None)
-        if self.resettable and state.converged and not tripped:
-            circuit.command(*(wiring.operation("close", end) for wiring, end in opened))
-            restored = [wiring for wiring, _ in opened] + closed
-            circuit.command(*(text for wiring in restored for text in wiring.reopening))
-            self._reset_controls()
-            self.spoilt = False
-        return state
-
-    def _reset_controls(self) -> None:
-        dss = self.circuit.dss
-        for name, winding, tap in self.taps:
-            self._winding(name, winding).Tap(tap)
-        for _, (steps, is_open) in zip(each(dss.Capacitors), self.capacitors, strict=True):
-            if list(dss.Capacitors.States()) != steps:
-                dss.Capacitors.States(steps)
-            if dss.CktElement.IsOpen(1, 0) != is_open:
-                (dss.CktElement.Open if is_open else dss.CktElement.Close)(1, 0)
-
-    def _state(self, tripped: tuple[str, ...] | None) -> FlowState:
-        """Read the solution. `tripped` is None if there is no solution."""
-        if tripped is None:
-            loads, branches = np.zeros(len(self.load_nodes)), np.zeros(len(self.wiring))
-            return FlowState(False, loads, loads, branches, branches)
-        dss = self.circuit.dss
-        names = dss.Circuit.AllNodeNames()
-        if names != self.node_names:
-            # Enabling a line renumbers the nodes.
-            row = {name.lower(): at for at, name in enumerate(names)}
-            rows = [[row.get(node, -1) for node in nodes] for nodes in self.load_nodes]
-            self.node_names, self.load_rows = names, np.array(rows, np.int64).reshape(-1, 3)
-        voltages = np.append(dss.Circuit.AllBusMagPu(), np.nan)[self.load_rows]
-        elements = dss.PDElements
-        percent = elements.AllPctNorm() if self.rating == "normal" else elements.AllPctEmerg()
-        loading = np.append(percent, np.nan)[self.branch_rows]
-        amps = np.append(elements.AllMaxCurrents(), np.nan)[self.branch_rows]
-        loading[~np.isfinite(loading)] = np.nan
-        return FlowState(True, voltages.min(axis=1), voltages.max(axis=1), loading, amps, tripped)
-
-
-def voltages_pu(circuit: Circuit) -> dict[str, float]:
-    """Return every node's voltage by name."""
-    voltages: Floats = np.array(circuit.dss.Circuit.AllBusMagPu())
-    return dict(zip(circuit.dss.Circuit.AllNodeNames(), voltages.tolist(), strict=True))
+            return self.gauges.unsolved()
+        if circuit.converged or tripped:
+            return self.gauges.state(circuit, tripped)
+        return self.gauges.unsolved()

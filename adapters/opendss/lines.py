@@ -1,16 +1,17 @@
 """What a line is beyond its two ends: its true length, its construction, whether it is a switch."""
 
-import json
 import re
-from collections import Counter
-from functools import cached_property
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
+import numpy as np
+
 from dss_switchopt.adapters.opendss.circuit import Circuit
-from dss_switchopt.adapters.opendss.script import Command, by_subject
-from dss_switchopt.adapters.opendss.syntax import parameters
+from dss_switchopt.adapters.opendss.commands import Command
+from dss_switchopt.adapters.opendss.written_lines import WrittenLines
 from dss_switchopt.grid.network import CABLE_NF_PER_KM
-from dss_switchopt.plumbing.errors import counted, some
+from dss_switchopt.plumbing.caps import MAX_FIGURE
+from dss_switchopt.plumbing.errors import InputError, counted, some
 from dss_switchopt.vocabulary.options import KM_PER_UNIT
 
 _UNITS = (None, "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
@@ -19,6 +20,20 @@ _SWITCH_NAME = re.compile(r"(^|[\W\d_])(sw|swt|switch|brk|bkr|breaker|disc|disco
 # The length that the engine gives a switch. Converters give it to lines that stand for one.
 _SWITCH_LENGTH = 0.001
 _LONGEST_SWITCH_KM = 0.05
+_NOTES = {
+    "erased": "OpenDSS drops the length unit of {}, as an impedance follows it or like= does not "
+    "copy it; the unit in the script was used: {}.",
+    "spelt": "OpenDSS does not know the unit of {} as it is spelt, and its power flow takes none; "
+    "the lengths are in the unit meant: {}. Write mi, kft, km, m, ft, in, cm or mm.",
+    "unknown": "The unit of {} is no length unit, and counts as none: {}. Write mi, kft, km, m, "
+    "ft, in, cm or mm.",
+    "mimic": "Taken for switches, by their names and lack of length, are {}: {}. Write "
+    "switch=yes or switch=no to say so.",
+    "joint": "Taken to have no length are {} with no unit, and a length of 0.001 at most "
+    "or none: {}. Write switch=yes on any that is a switch.",
+    "long": "Switches never fail, but {} with switch=yes are over 50 m long: {}. "
+    "Use a SwtControl on an ordinary line for those.",
+}
 
 
 class LineFacts(NamedTuple):
@@ -31,99 +46,156 @@ class LineFacts(NamedTuple):
     cable: bool
 
 
+class _Held(NamedTuple):
+    """A line as the engine holds it."""
+
+    row: int
+    name: str
+    length: float
+    unit_number: int
+    is_switch: int
+    code: str
+    geometry: str
+    has_length: bool
+    has_switch: bool
+
+
 class Lines:
-    """Reads the active line, and keeps note of the doubtful ones."""
+    """Reads every line, and keeps note of the doubtful ones.
+
+    Attributes:
+        facts: by row of `elements`.
+    """
 
     def __init__(self, circuit: Circuit, commands: list[Command], length_unit: str | None) -> None:
-        self.dss, self.commands, self.length_unit = circuit.dss, commands, length_unit
+        self.dss, self.length_unit = circuit.dss, length_unit
+        self.elements = lines = circuit.elements("line")
+        self.written = WrittenLines(commands)
         self.units: Counter[str] = Counter()
         self.unitless: list[str] = []
-        self.noted: dict[str, list[str]] = {"erased": [], "mimic": [], "joint": [], "long": []}
+        self._noted: dict[str, list[str]] = defaultdict(list)
+        self._switches_without_unit: dict[str, float] = {}
         self._codes: dict[str, tuple[str | None, bool]] = {}
         self._geometries: dict[str, bool] = {}
+        self._copies = self.written.copies()
+        self._spacings = lines.texts("spacing") if lines.given("spacing").any() else None
+        rows = zip(
+            range(len(lines)),
+            lines.names,
+            lines.numbers("length").tolist(),
+            lines.integers("units").tolist(),
+            lines.integers("switch").tolist(),
+            lines.texts("linecode"),
+            lines.texts("geometry"),
+            lines.given("length").tolist(),
+            lines.given("switch").tolist(),
+            strict=True,
+        )
+        self.facts = [self._read(line) for line in map(_Held._make, rows)]
+        for row, line_type in enumerate(lines.texts("linetype")):
+            if line_type.startswith("ug") and self.facts[row].length:
+                self.facts[row] = self.facts[row]._replace(cable=True)
+        if km := KM_PER_UNIT.get(self.fallback_unit or ""):
+            lengths = self._switches_without_unit.items()
+            self._noted["long"] += [name for name, n in lengths if n * km > _LONGEST_SWITCH_KM]
 
-    def read(self, name: str) -> LineFacts:
-        """Return the facts of the active line."""
-        lines = self.dss.Lines
-        length, unit, code = lines.Length(), _UNITS[lines.Units()], lines.LineCode()
-        if lines.IsSwitch():
-            if unit and length * KM_PER_UNIT[unit] > _LONGEST_SWITCH_KM:
-                self.noted["long"].append(name)
+    def _read(self, line: _Held) -> LineFacts:
+        name, length, unit, code = line.name, line.length, _UNITS[line.unit_number], line.code
+        if not 0 <= length <= MAX_FIGURE:
+            raise InputError(f"{name} has the length {length:g}. Give a positive one.")
+        is_copy = bool(self._copies) and name.lower() in self._copies
+        if line.is_switch or (is_copy and self._is_like_a_switch(line)):
+            self._note_if_long(line)
             return LineFacts(True, 0.0, "km", code, False)
+        if is_copy and not code and not line.geometry:
+            code = self.written.of(name).copied_code
         if code:
             code_unit, cable = self._line_code(code)
-            unit = unit or code_unit
-        elif code := lines.Geometry():
-            unit = unit or "m"
+            unit = unit or self._written_unit(line, is_copy) or code_unit
+        elif code := line.geometry:
+            unit = unit or self._written_unit(line, is_copy) or "m"
             if code not in self._geometries:
-                self._geometries[code] = self._is_cable(lines.CMatrix(), unit)
+                self._geometries[code] = self._is_cable(self._line_nf(line), unit)
             cable = self._geometries[code]
         else:
-            code = lines.Spacing()
-            unit = unit or ("m" if code else None)
-            if unit is None and (unit := self._declared_units.get(name.lower())):
-                self.noted["erased"].append(name)
-            cable = self._is_cable(lines.CMatrix(), unit)
-        if (unit is None or not code) and (stand_in := self._stand_in(name, length, unit)):
+            code = self._spacings[line.row] if self._spacings else ""
+            unit = unit or self._written_unit(line, True) or ("m" if code else None)
+            cable = self._is_cable(self._line_nf(line), unit)
+        if (unit is None or not code) and (stand_in := self._stand_in(line, unit)):
             return LineFacts(stand_in == "mimic", 0.0, "km", code, False)
-        if self._has_line_types and self.dss.Properties.Value("LineType").lower().startswith("ug"):
-            cable = True
         if unit:
             self.units[unit] += 1
         else:
             self.unitless.append(name)
         return LineFacts(False, length, unit, code, cable)
 
-    def _stand_in(self, name: str, length: float, unit: str | None) -> str | None:
-        """Tell a line that only stands for a switch ("mimic") or a connection ("joint")."""
-        tiny = length * (KM_PER_UNIT[unit] if unit else 1.0) <= _SWITCH_LENGTH
-        named_as_switch = bool(_SWITCH_NAME.search(name.lower()[5:]))
-        if unit and not (tiny and named_as_switch):
+    def _is_like_a_switch(self, line: _Held) -> bool:
+        written = self.written.of(line.name)
+        return written.is_switch and not written.code
+
+    def _note_if_long(self, line: _Held) -> None:
+        written = self.written.of(line.name)
+        # Converters write length=1 before switch=yes, and mean no length by it.
+        is_placeholder = written.length == 1 and not written.code
+        length = line.length if is_placeholder else max(line.length, written.length or 0.0)
+        unit = _UNITS[line.unit_number] or written.unit
+        if unit is None and written.code:
+            unit = self._line_code(written.code)[0]
+        if unit is None:
+            if not is_placeholder:
+                self._switches_without_unit[line.name] = length
+        elif length * KM_PER_UNIT[unit] > _LONGEST_SWITCH_KM:
+            self._noted["long"].append(line.name)
+
+    def _written_unit(self, line: _Held, may_be_lost: bool) -> str | None:
+        """Return the script's unit for a line that has none in the engine."""
+        if not may_be_lost and not self.elements.order("units")[line.row]:
             return None
-        given = json.loads(self.dss.Element.ToJSON())
-        if given.get("Switch") is False and (tiny or name.lower() in self._former_switches):
+        return self._meant_unit(line.name)
+
+    def _meant_unit(self, element: str) -> str | None:
+        written = self.written.of(element)
+        if written.unit:
+            self._noted["erased" if written.unit == written.unit_word else "spelt"].append(element)
+        elif not "none".startswith(written.unit_word):
+            self._noted["unknown"].append(element)
+        return written.unit
+
+    def _stand_in(self, line: _Held, unit: str | None) -> str | None:
+        """Tell a line that only stands for a switch ("mimic") or a connection ("joint")."""
+        tiny = line.length * (KM_PER_UNIT[unit] if unit else 1.0) <= _SWITCH_LENGTH
+        if line.has_switch and self.written.of(line.name).is_former_switch:
             return "joint"  # This is how a relocated switch is taken out.
-        if not tiny and "Length" in given:
+        if unit and not tiny:
+            return None
+        named_as_switch = bool(_SWITCH_NAME.search(line.name.lower()[5:]))
+        if unit and not named_as_switch:
+            return None
+        if line.has_switch and tiny:
+            return "joint"
+        if not tiny and line.has_length:
             return None
         kind = "mimic" if named_as_switch else "joint"
-        self.noted[kind].append(name)
+        self._noted[kind].append(line.name)
         return kind
 
     def _line_code(self, code: str) -> tuple[str | None, bool]:
         if code not in self._codes:
-            codes, line = self.dss.LineCodes, self.dss.Lines.Idx()
+            codes = self.dss.LineCodes
             codes.Name(code)
-            unit = _UNITS[codes.Units()]
-            self._codes[code] = (unit, self._is_cable(codes.Cmatrix(), unit))
-            self.dss.Lines.Idx(line)
+            unit = _UNITS[codes.Units()] or self._meant_unit(f"LineCode.{code}")
+            self._codes[code] = (unit, self._is_cable(np.max(codes.Cmatrix()), unit))
         return self._codes[code]
 
-    def _is_cable(self, capacitance_nf: list[float], unit: str | None) -> bool:
+    def _line_nf(self, line: _Held) -> float:
+        self.dss.Lines.Idx(line.row + 1)
+        return float(max(self.dss.Lines.CMatrix(), default=0.0))
+
+    def _is_cable(self, capacitance_nf: float, unit: str | None) -> bool:
         unit = unit or self.length_unit
-        own = max(capacitance_nf, default=0.0)
-        if unit is None or round(own, 6) in _BUILT_IN_NF:
+        if unit is None or round(capacitance_nf, 6) in _BUILT_IN_NF:
             return False
-        return own / KM_PER_UNIT[unit] > CABLE_NF_PER_KM
-
-    @cached_property
-    def _has_line_types(self) -> bool:
-        return any("linet" in command.text.lower() for command in self.commands)
-
-    @cached_property
-    def _former_switches(self) -> set[str]:
-        edits = (parameters(c.text) for c in self.commands if c.text.endswith(" switch=no"))
-        return {edit[1].value.lower() for edit in edits if edit[0].value == "Edit"}
-
-    @cached_property
-    def _declared_units(self) -> dict[str, str]:
-        """The units in the script. The engine forgets one that an impedance follows."""
-        declared = {}
-        for active, text in by_subject(self.commands):
-            if active.startswith("line.") and "unit" in text:
-                unit = re.findall(r"\bunits?\s*=\s*[\"']?(\w+)", text.partition("!")[0])
-                if unit and unit[-1] in KM_PER_UNIT:
-                    declared[active] = unit[-1]
-        return declared
+        return bool(capacitance_nf / KM_PER_UNIT[unit] > CABLE_NF_PER_KM)
 
     @property
     def fallback_unit(self) -> str | None:
@@ -132,22 +204,22 @@ class Lines:
             return self.length_unit
         return max(sorted(self.units), key=self.units.__getitem__, default="km")
 
+    def unit_error(self) -> str | None:
+        """Return why the lengths cannot be trusted, if so."""
+        if self.fallback_unit:
+            return None
+        return (
+            f"{len(self.unitless):,} of {len(self.unitless) + self.units.total():,} lines declare "
+            f"no length unit ({some(self.unitless)}), and failure rates are per km. Say which unit "
+            f"they are in with --length-unit: {', '.join(KM_PER_UNIT)}."
+        )
+
     def warnings(self) -> list[str]:
         """Return what was assumed about which lines."""
-        wording = {
-            "erased": "OpenDSS drops the length unit of {} as an impedance follows it; the unit "
-            "in the script was used: {}.",
-            "mimic": "Taken for switches, by their names and lack of length, are {}: {}. Write "
-            "switch=yes or switch=no to say so.",
-            "joint": "Taken to have no length are {} with no unit, and a length of 0.001 at most "
-            "or none: {}. Write switch=yes on any that is a switch.",
-            "long": "Switches never fail, but {} with switch=yes are over 50 m long: {}. "
-            "Use a SwtControl on an ordinary line for those.",
-        }
         notes = [
-            wording[kind].format(counted(len(names), "line"), some(names))
-            for kind, names in self.noted.items()
-            if names
+            wording.format(counted(len(names), "line"), some(names))
+            for kind, wording in _NOTES.items()
+            if (names := self._noted[kind])
         ]
         if self.unitless and not self.length_unit:
             notes.append(

@@ -9,7 +9,7 @@ from typing import Any
 from opendssdirect import DSSException
 from opendssdirect.enums import DSSSaveFlags as Save
 
-from dss_switchopt.adapters.opendss.adapter import open_script
+from dss_switchopt.adapters.opendss.adapter import OpenDSSAdapter
 from dss_switchopt.adapters.opendss.process import Engine
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.models.model import Model
@@ -44,7 +44,8 @@ def load_engine(dss: Any, rules: Rules, length_unit: str | None, timeout: float)
             states = _present_state(dss)
         path = Path(folder, "live-circuit.dss")
         path.write_text("\n".join([saved, *states]), encoding="utf-8")
-        adapter = open_script(engine, path, length_unit, rules)
+        engine.begin("open_file", path, length_unit, False)
+        adapter = OpenDSSAdapter(engine, length_unit, rules.limits.rating)
         adapter.inputs.clear()
         return Model(adapter, rules, dss.Circuit.Name())
 
@@ -64,6 +65,10 @@ def _present_state(dss: Any) -> list[str]:
         elif kind == "load":
             dss.Loads.Name(name.partition(".")[2])
             commands.append(f"Edit {quoted(name)} kw={dss.Loads.kW()!r} kvar={dss.Loads.kvar()!r}")
+        if kind != "capacitor" and element.NumControls():
+            # The saved options set the mode, which puts each controlled terminal to normal.
+            terminals = range(1, element.NumTerminals() + 1)
+            commands += [f"Close {quoted(name)} {terminal}" for terminal in terminals]
         commands += [
             f"Open {quoted(name)} {terminal} {phase}"
             for terminal in range(1, element.NumTerminals() + 1)

@@ -3,8 +3,9 @@
 import os
 import re
 import unicodedata
-from pathlib import Path
+from pathlib import Path, PurePath
 
+from dss_switchopt.adapters.opendss.syntax import shortened
 from dss_switchopt.plumbing.errors import InputError
 
 
@@ -14,7 +15,7 @@ def locate(written: str, folder: Path) -> Path | None:
     path = folder / text
     if os.path.exists(path):
         return path
-    if re.match("[A-Za-z]:/", text):
+    if re.match("[A-Za-z]:/", text) and not folder.drive:
         return None
     found = Path(path.anchor)
     for part in path.parts[1:]:
@@ -38,8 +39,11 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def missing(written: str, folder: Path) -> str:
+def missing(written: str, folder: PurePath) -> str:
     """Return the words for a file that `locate` did not find."""
-    if re.match(r"[A-Za-z]:[/\\]", written.strip()):
-        return f"'{written}' is a path on another computer. Make it relative to the script."
-    return f"'{written}' is not in {folder}. Correct its name, or copy the file there."
+    text, shown = written.strip().replace("\\", "/"), shortened(written)
+    if re.match("[A-Za-z]:/", text) and not folder.drive:
+        return f"'{shown}' is a path on another computer. Make it relative to the script."
+    if type(folder)(text).is_absolute():
+        return f"'{shown}' does not exist. Correct the path, or make it relative to the script."
+    return f"'{shown}' is not in {folder}. Correct its name, or copy the file there."

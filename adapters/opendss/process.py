@@ -12,19 +12,29 @@ from dss_switchopt.plumbing.errors import InputError
 
 # Without pandas, which the engine would load and we do not need, it starts twice as fast.
 _START = (
-    "sys.modules['pandas'] = None; from dss_switchopt.adapters.opendss.worker import main; main()"
+    "import gc; gc.disable(); sys.modules['pandas'] = None; "
+    "from dss_switchopt.adapters.opendss.worker import main; main({may_fork})"
 )
 
 
 class Engine(Child):
-    """A child process that holds one circuit at a time."""
+    """A child process that holds one circuit at a time.
 
-    def __init__(self, timeout_seconds: float) -> None:
-        environment = {**os.environ, "LC_ALL": "C.UTF-8"}
+    Args:
+        may_fork: whether it may work in copies of itself, on a system that has them.
+    """
+
+    def __init__(self, timeout_seconds: float, may_fork: bool = True) -> None:
+        environment = {**os.environ, "LC_ALL": "C.UTF-8", "OPENDSSDIRECT_PY_USE_NUMPY": "1"}
         environment.pop("DSS_CAPI_ALLOW_DOSCMD", None)
-        super().__init__(_START, environment)
-        self.timeout_seconds = timeout_seconds
-        self._lock = threading.Lock()
+        super().__init__(_START.format(may_fork=may_fork), environment)
+        self.timeout_seconds, self.may_fork = timeout_seconds, may_fork
+        self._lock = threading.RLock()
+        self._is_busy = False
+
+    def another(self) -> "Engine":
+        """Start an engine like this one."""
+        return Engine(self.timeout_seconds, self.may_fork)
 
     @contextlib.contextmanager
     def closed_on_error(self) -> Iterator["Engine"]:
@@ -35,15 +45,30 @@ class Engine(Child):
             self.close()
             raise
 
-    def call(self, method: str, *arguments: object) -> Any:
-        """Have the child's `Service` do something, and return its answer."""
+    def begin(self, method: str, *arguments: object) -> None:
+        """Have the child's `Service` start on something, and go on meanwhile."""
+        with self._lock:
+            self.finish()
+            self.send((method, arguments))
+            self._is_busy = True
+
+    def finish(self) -> Any:
+        """Return the answer to what was begun, if anything was."""
         # After an interruption, a late reply would be taken for the next one.
         with self._lock, self.closed_on_error():
-            self.send((method, arguments))
+            if not self._is_busy:
+                return None
+            self._is_busy = False
             kind, content = self._await_reply()
         if kind == "refused":
             raise InputError(content)
         return content
+
+    def call(self, method: str, *arguments: object) -> Any:
+        """Have the child's `Service` do something, and return its answer."""
+        with self._lock:
+            self.begin(method, *arguments)
+            return self.finish()
 
     def _await_reply(self) -> tuple[str, Any]:
         deadline, place = time.monotonic() + self.timeout_seconds, "the start"
@@ -52,6 +77,9 @@ class Engine(Child):
             kind, content = self.receive(min(0.1, self.timeout_seconds)) or ("at", place)
             if kind in ("done", "refused"):
                 return kind, content
+            if kind == "progress":
+                deadline = time.monotonic() + self.timeout_seconds
+                continue
             if kind != "at":
                 what = f"failed ({content})" if kind == "failed" else "crashed"
                 raise InputError(

@@ -1,312 +1,252 @@
 """Reads a solved circuit into the engine-neutral network."""
 
-import json
-import math
-import re
-from collections import Counter
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
+from dss_switchopt.adapters.opendss import ratings
 from dss_switchopt.adapters.opendss.base_case import BaseCase
-from dss_switchopt.adapters.opendss.circuit import each
-from dss_switchopt.adapters.opendss.lines import LineFacts, Lines
-from dss_switchopt.adapters.opendss.reading import Reading, Wiring
-from dss_switchopt.adapters.opendss.script import Script, by_subject
-from dss_switchopt.adapters.opendss.syntax import quoted
+from dss_switchopt.adapters.opendss.branches import Branches
+from dss_switchopt.adapters.opendss.bulk import Elements
+from dss_switchopt.adapters.opendss.commands import Script
+from dss_switchopt.adapters.opendss.conductors import phase_bits
+from dss_switchopt.adapters.opendss.controls import Controls
+from dss_switchopt.adapters.opendss.lines import Lines
+from dss_switchopt.adapters.opendss.reading import Reading, Wirings
 from dss_switchopt.grid import network as net
+from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.caps import MAX_FIGURE
 from dss_switchopt.plumbing.errors import InputError, counted, some
 from dss_switchopt.vocabulary import devices
-from dss_switchopt.vocabulary.options import KM_PER_UNIT
 
-_OTHER_SERIES_CLASSES = ("AutoTrans", "Reactor", "Capacitor", "UPFC", "GICTransformer")
-_GENERATING_CLASSES = ("Generator", "PVSystem", "Storage")
-_MENTIONS_RATES = re.compile(r"\b(fault|pctp|repa)\w*\s*=", re.IGNORECASE)
+_GENERATING_CLASSES = ("generator", "pvsystem", "storage")
+_POSITIVE_SEQUENCE = 1
+# Below this, the ratio of two currents says nothing of a line under load.
+_LEAST_AMPS = 1.0
 
 
 class CircuitReader:
-    """Walks one circuit."""
+    """Walks one circuit.
+
+    Attributes:
+        loads: the elements behind `Network.loads`.
+        generators: the names behind `Network.generators`.
+    """
 
     def __init__(self, base: BaseCase, script: Script, length_unit: str | None) -> None:
         self.base, self.script, self.circuit = base, script, base.circuit
-        self.dss = base.circuit.dss
         self.lines = Lines(base.circuit, base.commands, length_unit)
-        self.has_rates = any(
-            _MENTIONS_RATES.search(text) and not subject.startswith(("linecode.", "linegeometry."))
-            for subject, text in by_subject(base.commands)
-            if "fault" in text or "pctp" in text or "repa" in text
-        )
-        self.buses: list[net.Bus] = []
-        self.bus_number: dict[str, int] = {}
-        self.branches: list[net.Branch] = []
-        self.wiring: list[Wiring] = []
-        self.crossings: dict[int, list[tuple[int, int]]] = {}
-        self.connections: dict[int, list[str]] = {}
-        self.partly_open: list[str] = []
-        self.all_permanent: list[str] = []
-
-    def read(self) -> Reading:
-        """Return everything that the parent process needs."""
-        self._read_buses()
-        self._read_lines()
-        self._read_transformers()
-        for kind in _OTHER_SERIES_CLASSES:
-            self.dss.Circuit.SetActiveClass(kind)
-            for _ in each(self.dss.ActiveClass):
-                self._add_element(net.LINK)
-        loads = self._read_loads()
-        self._join_open_buses(set(loads.bus.tolist()))
-        terminals = {
-            (wiring.element.lower(), terminal): (branch, end)
-            for branch, wiring in enumerate(self.wiring)
-            for end, terminal in enumerate(wiring.terminals)
+        self.branches = branches = Branches(base, self.lines)
+        self.warnings: list[str] = []
+        self.assumptions = base.assumptions()
+        self.loads, load_buses = self._connected("load")
+        _, sources = self._connected("vsource")
+        generating = [self._connected(kind) for kind in _GENERATING_CLASSES]
+        self.generators = [name for found, _ in generating for name in found.names]
+        generator_buses = [bus for _, buses in generating for bus in buses]
+        branches.finish({*load_buses, *sources})
+        columns = replace(net.branch_columns(branches.rows), figures=self._own_figures())
+        self.wiring = Wirings(columns.name, branches.wiring)
+        self._first_branch = {
+            name.lower(): branch
+            for group in branches.groups
+            for name, branch in zip(group.elements.names, group.first_branch, strict=True)
+            if branch >= 0
         }
-        control_names, warnings = self._read_controls(terminals)
-        sources, meters = self._read_sources(), self._read_meters(terminals)
-        network = net.Network(
-            net.bus_columns(self.buses),
-            net.branch_columns(self.branches),
-            loads,
+        self.controls = Controls(self.circuit)
+        self.network = net.Network(
+            branches.buses(script.coordinates),
+            columns,
+            self._read_loads(load_buses),
             sources,
-            meters,
-            self.crossings,
+            self._read_meters(),
+            branches.crossings,
+            locked=self._read_controls(columns),
+            generators=generator_buses,
             generation_kw=self._generation_kw(),
         )
-        warnings = [*self.script.warnings, *self.base.warnings(), *warnings, *self._warnings()]
+
+    def reading(self, rating: str) -> Reading:
+        """Return everything that the parent process needs."""
+        built_in: set[int] = set()
+        unrated = []
+        for elements, first_branch in self.branches.groups:
+            first = np.array(first_branch, np.int64)
+            built_in.update(first[ratings.is_built_in(elements, self.lines, rating)].tolist())
+            if elements.kind == "line":
+                amps = elements.numbers(ratings.AMPS_PROPERTY[rating])
+                unrated = [
+                    elements.names[row] for row in np.flatnonzero((amps <= 0) & (first >= 0))
+                ]
+        assumptions = list(self.assumptions)
+        if self.branches.neutrals:
+            assumptions.append(
+                "Neutral wires and earthings neither supply a bus nor fail: "
+                f"{some(self.branches.neutrals)}."
+            )
+        if unrated:
+            assumptions.append(
+                f"No limit on the loading of {counted(len(unrated), 'line')} without a rating: "
+                f"{some(unrated)}."
+            )
+        network = replace(
+            self.network,
+            limits=net.OwnLimits(built_in=built_in - {-1}),
+            assumptions=assumptions,
+            warnings=self._all_warnings(),
+        )
         return Reading(
-            replace(network, warnings=warnings),
+            network,
             self.wiring,
             [command.text for command in self.base.commands],
             self.script.files,
-            control_names,
-            self._unit_error(),
+            {control.name.lower() for control in self.controls.all},
+            self.lines.unit_error(),
+            self._residual_share(),
         )
 
-    def _bus(self, connection: str) -> int:
-        name = connection.partition(".")[0].lower()
-        if name not in self.bus_number:
-            # Only disabled elements name it, so it is no part of the circuit.
-            self.bus_number[name] = len(self.buses)
-            self.buses.append(net.Bus(name, virtual=True))
-        return self.bus_number[name]
+    def _connected(self, kind: str) -> tuple[Elements, list[int]]:
+        """Return the enabled loads, sources or generators with a closed phase, and their buses."""
+        found = self.circuit.elements(kind)
+        connections, kept = found.texts("bus1"), found.enabled.copy()
+        for row in np.flatnonzero(kept & found.has_open()).tolist():
+            bits = phase_bits(connections[row].partition(".")[2], found.phases[row], False)
+            phases = {n for n, bit in enumerate(bits, 1) if bit or not any(bits)}
+            opened = phases.intersection(found.open_conductors(row, 1))
+            kept[row] = opened != phases
+            if opened and kept[row]:
+                self.branches.partly_open.append(found.names[row])
+        rows = np.flatnonzero(kept).tolist()
+        return found.among(rows), [
+            self.branches.bus(connections[r].partition(".")[0]) for r in rows
+        ]
 
-    def _read_buses(self) -> None:
-        circuit, bus = self.dss.Circuit, self.dss.Bus
-        for number, name in enumerate(circuit.AllBusNames()):
-            circuit.SetActiveBusi(number)
-            xy = (bus.X(), bus.Y()) if bus.Coorddefined() else (math.nan, math.nan)
-            kv = bus.kVBase() * math.sqrt(3) or math.nan
-            self.bus_number[name.lower()] = number
-            self.buses.append(net.Bus(name, kv, self.script.coordinates.get(name.lower(), xy)))
-
-    def _read_lines(self) -> None:
-        found: list[tuple[int, LineFacts]] = []
-        for _ in each(self.dss.Lines):
-            name, first = self.dss.CktElement.Name(), len(self.branches)
-            facts = self.lines.read(name)
-            if not 0 <= facts.length <= MAX_FIGURE:
-                raise InputError(f"{name} has the length {facts.length:g}. Give a positive one.")
-            self._add_element(net.SWITCH if facts.is_switch else net.LINE, self.dss.Lines.Length())
-            found += [(branch, facts) for branch in range(first, len(self.branches))]
-        fallback = self.lines.fallback_unit or "km"
-        for branch, facts in found:
-            self.branches[branch] = self.branches[branch]._replace(
-                length_km=facts.length * KM_PER_UNIT[facts.unit or fallback],
-                code=facts.code,
-                cable=facts.cable,
+    def _read_loads(self, buses: list[int]) -> net.Loads:
+        names, kw = self.loads.names, self.loads.numbers("kw")
+        customers = self.loads.integers("numcust")
+        for row in np.flatnonzero(~(np.abs(kw) <= MAX_FIGURE) | (customers < 0))[:1]:
+            raise InputError(
+                f"{names[row]} has {kw[row]:g} kW and {customers[row]} customers. Correct it."
             )
-
-    def _read_transformers(self) -> None:
-        transformers = self.dss.Transformers
-        for _ in each(transformers):
-            kv = []
-            for winding in range(1, transformers.NumWindings() + 1):
-                transformers.Wdg(winding)
-                kv.append(transformers.kV())
-            # A small low-voltage tertiary does not make a service transformer.
-            self._add_element(net.transformer_kind(*sorted(kv, reverse=True)[:2]))
-
-    def _add_element(self, kind: int, length: float = 1.0) -> None:
-        """Add the active element: as one branch, or as a star if it joins three buses."""
-        element = self.dss.CktElement
-        name, connections, count = element.Name(), element.BusNames(), element.NumPhases()
-        terminal_at: dict[int, int] = {}
-        conductors_at: dict[int, list[list[int]]] = {}
-        is_winding = kind not in (net.LINE, net.SWITCH)
-        for terminal, connection in enumerate(connections, 1):
-            terminal_at.setdefault(bus := self._bus(connection), terminal)
-            bits = _phase_bits(connection.partition(".")[2], count, is_winding)
-            conductors_at.setdefault(bus, []).append(bits)
-        if len(terminal_at) < 2:
-            return
-        enabled = element.Enabled()
-        phases, is_open, closing, reopening = {}, {}, [], []
-        for bus, terminal in terminal_at.items():
-            conductors = conductors_at[bus]
-            opened = self.circuit.open_phases(name, terminal) if element.IsOpen(terminal, 0) else []
-            is_open[bus] = len(opened) == count or not enabled
-            if len(opened) == count:
-                closing.append(f"Close {quoted(name)} {terminal}")
-            elif opened:
-                self.partly_open.append(name)
-                conductors[0] = [0 if at in opened else b for at, b in enumerate(conductors[0], 1)]
-            reopening += [f"Open {quoted(name)} {terminal} {phase}" for phase in opened]
-            phases[bus] = sum({bit for bits in conductors for bit in bits})
-        if not enabled:
-            closing.insert(0, f"Enable {quoted(name)}")
-            reopening.append(f"Disable {quoted(name)}")
-        figures = self._own_figures(name, length) if self.has_rates else None
-        ends = list(terminal_at)
-        pairs = [(ends[0], ends[1])]
-        if len(ends) > 2:
-            star = len(self.buses)
-            self.buses.append(net.Bus(f"{name} star point", self.buses[ends[0]].kv, virtual=True))
-            terminal_at[star], phases[star], is_open[star] = 0, net.ALL_PHASES, not enabled
-            pairs = [(ends[0], star), *((star, bus) for bus in ends[1:])]
-        for near, far in pairs:
-            self.connections[len(self.branches)] = connections
-            if closing:
-                self.crossings[len(self.branches)] = _crossings(connections, count)
-            ends_open, ends_phases = (is_open[near], is_open[far]), (phases[near], phases[far])
-            self.branches.append(
-                net.Branch(name, kind, (near, far), ends_open, phases=ends_phases, figures=figures)
+        if self.circuit.dss.Settings.CktModel() == _POSITIVE_SEQUENCE:
+            kw = 3 * kw
+            self.assumptions.append(
+                "Three times each load's kW, as the model is a positive-sequence one of one phase."
             )
-            terminals = terminal_at[near], terminal_at[far]
-            self.wiring.append(Wiring(name, terminals, tuple(closing), tuple(reopening)))
-            kind, figures = net.LINK, None
-
-    def _own_figures(self, name: str, length: float) -> dict[str, float]:
-        """Return the failure data that the script sets. The engine's built-in values are none."""
-        given = {key.lower(): value for key, value in json.loads(self.dss.Element.ToJSON()).items()}
-        figures = {"repair_hours": given["repair"]} if "repair" in given else {}
-        if "faultrate" in given:
-            # The rate is per unit of the line's own length, whatever that unit is.
-            rate, permanent = given["faultrate"] * length, given.get("pctperm", 100) / 100
-            figures["faults_per_year"] = rate * permanent
-            figures["temporary_faults_per_year"] = rate * (1 - permanent)
-            self.all_permanent += [name] * (rate > 0 and "pctperm" not in given)
-        if not all(0 <= value <= MAX_FIGURE for value in figures.values()):
-            raise InputError(f"{name} has a negative faultrate or repair, or a pctperm over 100.")
-        return figures
-
-    def _read_loads(self) -> net.Loads:
-        dss, rows = self.dss, []
-        for _ in each(dss.Loads):
-            if dss.CktElement.Enabled() and not dss.CktElement.IsOpen(1, 0):
-                name, kw, customers = dss.CktElement.Name(), dss.Loads.kW(), dss.Loads.NumCust()
-                if not abs(kw) <= MAX_FIGURE or customers < 0:
-                    raise InputError(f"{name} has {kw:g} kW and {customers} customers. Correct it.")
-                bus = self._bus(dss.CktElement.BusNames()[0])
-                rows.append((name, bus, kw, customers * (kw >= 0)))
-        names, buses, kws, counts = zip(*rows, strict=True) if rows else ((), (), (), ())
         # The built-in count of one is no data, and is reported as a default.
-        built_in = all(count == 1 for count, kw in zip(counts, kws, strict=True) if kw >= 0)
-        figures = {} if built_in and 0 not in kws else {"customers": np.array(counts, float)}
-        return net.Loads(list(names), np.array(buses, np.int64), np.array(kws, float), figures)
+        is_built_in = (customers == 1).all() and (kw != 0).all()
+        figures = {} if is_built_in else {"customers": customers.astype(float)}
+        return net.Loads(names, np.array(buses, np.int64), kw, figures)
 
-    def _join_open_buses(self, loaded: set[int]) -> None:
-        """Turn a closed switch to a dangling bus "X_OPEN" into an open tie to bus X."""
-        uses = Counter(bus for branch in self.branches for bus in branch.bus)
-        for number, branch in enumerate(self.branches):
-            for end, bus in enumerate(branch.bus):
-                name = self.buses[bus].name.lower()
-                target = self.bus_number.get(name.removesuffix("_open"), bus)
-                dangles = uses[bus] == 1 and bus not in loaded and not any(branch.is_open)
-                if target in branch.bus or not dangles or branch.kind not in (net.LINE, net.SWITCH):
-                    continue
-                self.buses[bus] = self.buses[bus]._replace(virtual=True)
-                self.branches[number] = branch._replace(
-                    bus=(branch.bus[0], target) if end else (target, branch.bus[1]),
-                    is_open=(end == 0, end == 1),
+    def _own_figures(self) -> net.Figures:
+        """Return the failure data that the script sets. The engine's built-in values are none."""
+        figures: net.Figures = {}
+        all_permanent: list[str] = []
+
+        def put(key: str, branches: Ints, values: Floats, names: list[str]) -> None:
+            for row in np.flatnonzero(~((values >= 0) & (values <= MAX_FIGURE)))[:1]:
+                raise InputError(
+                    f"{names[row]} has a negative faultrate or repair, or a pctperm over 100."
                 )
-                connections = self.connections[number]
-                self.crossings[number] = _crossings(connections, branch.phases[0].bit_count())
-                edit = f"Edit {quoted(branch.name)} bus{end + 1}="
-                rewired = self.buses[target].name + connections[end][len(name) :]
-                self.wiring[number] = self.wiring[number]._replace(
-                    closing=(edit + quoted(rewired),), reopening=(edit + quoted(connections[end]),)
-                )
+            if len(branches):
+                figures.setdefault(key, np.full(len(self.branches.rows), np.nan))[branches] = values
 
-    def _read_controls(
-        self, terminals: dict[tuple[str, int], tuple[int, int]]
-    ) -> tuple[set[str], list[str]]:
-        controls = self.circuit.controls()
-        device = [[devices.SWITCH * (b.kind == net.SWITCH)] * 2 for b in self.branches]
-        for control in controls:
-            if control.enabled and (control.element, control.terminal) in terminals:
-                branch, end = terminals[control.element, control.terminal]
-                device[branch][end] = max(device[branch][end], control.kind)
-                names = list(self.wiring[branch].controls)
-                names[end] += (control.name,)
-                self.wiring[branch] = self.wiring[branch]._replace(controls=(names[0], names[1]))
-        for branch, (near, far) in enumerate(device):
-            if near or far:
-                self.branches[branch] = self.branches[branch]._replace(device=(near, far))
-        disabled = [control.name for control in controls if not control.enabled]
-        notes = [f"Disabled devices do not count: {some(disabled)}."] if disabled else []
-        return {control.name.lower() for control in controls}, notes
-
-    def _read_sources(self) -> list[int]:
-        element = self.dss.CktElement
-        return [
-            self._bus(element.BusNames()[0])
-            for _ in each(self.dss.Vsources)
-            if element.Enabled() and not element.IsOpen(1, 0)
-        ]
-
-    def _read_meters(
-        self, terminals: dict[tuple[str, int], tuple[int, int]]
-    ) -> list[tuple[int, int]]:
-        meters = self.dss.Meters
-        metered = [
-            (meters.MeteredElement().lower(), meters.MeteredTerminal())
-            for _ in each(meters)
-            if self.dss.CktElement.Enabled()
-        ]
-        return [terminals[terminal] for terminal in metered if terminal in terminals]
-
-    def _generation_kw(self) -> float:
-        total = 0.0
-        for name in (name for kind in _GENERATING_CLASSES for name in self.circuit.names(kind)):
-            self.dss.Circuit.SetActiveElement(name)
-            total += max(0.0, -sum(self.dss.CktElement.Powers()[::2]))
-        return total if self.circuit.converged else 0.0
-
-    def _warnings(self) -> list[str]:
-        notes = self.lines.warnings()
-        if self.partly_open:
-            notes.append(
-                f"Open on some phases only, and taken as closed: {some(self.partly_open)}."
-            )
-        if self.all_permanent:
-            notes.append(
-                f"faultrate without pctperm on {counted(len(self.all_permanent), 'element')}: "
+        for elements, first_branch in self.branches.groups:
+            if elements.kind == "upfc":
+                continue  # The engine gives it no failure data.
+            first = np.array(first_branch, np.int64)
+            rows = np.flatnonzero(elements.given("repair") & (first >= 0))
+            some_of = elements.among(rows.tolist())
+            put("repair_hours", first[rows], some_of.numbers("repair"), some_of.names)
+            rows = np.flatnonzero(elements.given("faultrate") & (first >= 0))
+            some_of = elements.among(rows.tolist())
+            rate, has_share = some_of.numbers("faultrate"), some_of.given("pctperm")
+            if elements.kind == "line":
+                # The rate is per unit of the line's own length, whatever that unit is.
+                rate = rate * some_of.numbers("length")
+            permanent = np.where(has_share, some_of.numbers("pctperm") / 100, 1.0)
+            put("faults_per_year", first[rows], rate * permanent, some_of.names)
+            put("temporary_faults_per_year", first[rows], rate * (1 - permanent), some_of.names)
+            all_permanent += [some_of.names[r] for r in np.flatnonzero((rate > 0) & ~has_share)]
+        if all_permanent:
+            self.warnings.append(
+                f"faultrate without pctperm on {counted(len(all_permanent), 'element')}: "
                 "where the rules use it, all those faults are permanent (RelCalc would take 20%)."
             )
+        return figures
+
+    def _end_at(self, element: str, terminal: int) -> tuple[int, int] | None:
+        """Return the (branch, end) of an element's terminal."""
+        branch, names = self._first_branch.get(element), self.wiring.elements
+        while branch is not None and branch < len(names) and names[branch].lower() == element:
+            if terminal in self.wiring[branch].terminals:
+                return branch, self.wiring[branch].terminals.index(terminal)
+            branch += 1
+        return None
+
+    def _read_controls(self, columns: net.Branches) -> set[int]:
+        """Put the devices on their branches, and return the branches that are locked open."""
+        columns.device[columns.kind == net.SWITCH] = devices.SWITCH
+        locked, locked_closed = set(), []
+        for control in self.controls.armed:
+            if (place := self._end_at(control.element, control.terminal)) is None:
+                continue
+            branch, end = place
+            columns.device[place] = max(columns.device[place], control.kind)
+            names = list(self.wiring[branch].controls)
+            names[end] += (control.name,)
+            self.wiring.unusual[branch] = self.wiring[branch]._replace(
+                controls=(names[0], names[1])
+            )
+            if control.locked and columns.is_open[branch].any():
+                locked.add(branch)
+            elif control.locked:
+                locked_closed.append(control.name)
+        if disabled := [control.name for control in self.controls.all if not control.enabled]:
+            self.warnings.append(f"Disabled devices do not count: {some(disabled)}.")
+        if locked_closed:
+            self.warnings.append(
+                f"Switches that are locked closed count as ones that a crew can open: "
+                f"{some(locked_closed)}. Remove any that it cannot."
+            )
+        return locked
+
+    def _read_meters(self) -> list[tuple[int, int]]:
+        meters = self.circuit.elements("energymeter")
+        places = [
+            self._end_at(element.lower(), terminal)
+            for element, terminal, enabled in zip(
+                meters.texts("element"), meters.integers("terminal"), meters.enabled, strict=True
+            )
+            if enabled
+        ]
+        return [place for place in places if place]
+
+    def _generation_kw(self) -> float:
+        dss, total = self.circuit.dss, 0.0
+        for name in self.generators if self.circuit.converged else ():
+            dss.Circuit.SetActiveElement(name)
+            total += max(0.0, -float(sum(dss.CktElement.Powers()[::2])))
+        return total
+
+    def _residual_share(self) -> Floats:
+        share = np.zeros(len(self.branches.rows))
+        lines, first_branch = self.branches.groups[0]
+        first = np.array(first_branch, np.int64)
+        rows = np.flatnonzero(lines.enabled & (first >= 0))
+        if not self.circuit.converged or not len(rows):
+            return share
+        currents, counts = lines.among(rows.tolist()).currents(), lines.conductors[rows]
+        # Each line has two terminals, of which the first is enough.
+        starts = np.cumsum(np.repeat(counts, 2)) - np.repeat(counts, 2)
+        residual = np.abs(np.add.reduceat(currents, starts)[::2])
+        highest = np.maximum.reduceat(np.abs(currents), starts)[::2]
+        share[first[rows]] = residual / np.maximum(highest, _LEAST_AMPS)
+        return share
+
+    def _all_warnings(self) -> list[str]:
+        notes = [*self.script.warnings, *self.base.warnings(), *self.warnings]
+        notes += self.lines.warnings()
+        if partly_open := list(dict.fromkeys(self.branches.partly_open)):
+            notes.append(f"Open on some phases only, and taken as closed: {some(partly_open)}.")
         return notes
-
-    def _unit_error(self) -> str | None:
-        unitless = self.lines.unitless
-        if self.lines.fallback_unit:
-            return None
-        return (
-            f"{len(unitless):,} of {len(unitless) + self.lines.units.total():,} lines declare no "
-            f"length unit ({some(unitless)}), and failure rates are per km. Say which unit they "
-            f"are in with --length-unit: {', '.join(KM_PER_UNIT)}."
-        )
-
-
-@cache
-def _phase_bits(written: str, count: int, is_winding: bool) -> list[int]:
-    """Return the phase of each conductor of nodes such as "1.2" as a bit; 0 for a neutral."""
-    nodes = [int(node) if node.isdecimal() else 0 for node in written.split(".") if written]
-    nodes += range(len(nodes) + 1, count + 1)
-    # A winding between two phases uses one more conductor than it has phases.
-    return [1 << node - 1 if 1 <= node <= 3 else 0 for node in nodes[: count + is_winding]]
-
-
-def _crossings(connections: list[str], count: int) -> list[tuple[int, int]]:
-    near, far = (_phase_bits(c.partition(".")[2], count, False) for c in connections[:2])
-    return list(zip(near, far, strict=True))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.grid.network import Network
+from dss_switchopt.plumbing.arrays import Floats
 
 
 class Wiring(NamedTuple):
@@ -30,6 +31,17 @@ class Wiring(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Wirings:
+    """The wiring of every branch. Only the few that differ from a plain closed line are stored."""
+
+    elements: list[str]
+    unusual: dict[int, Wiring]
+
+    def __getitem__(self, branch: int) -> Wiring:
+        return self.unusual.get(branch) or Wiring(self.elements[branch])
+
+
+@dataclass(frozen=True)
 class Reading:
     """A circuit as it was read.
 
@@ -37,11 +49,13 @@ class Reading:
         commands: the cleaned script, which builds the base case up to its final Solve.
         control_names: every existing device's name in lower case, so that new ones differ.
         unit_error: why the lengths cannot be trusted, if so.
+        residual_share: by branch, its residual current as a multiple of its highest phase current.
     """
 
     network: Network
-    wiring: list[Wiring]
+    wiring: Wirings
     commands: list[str]
     files: list[Path]
     control_names: set[str]
     unit_error: str | None
+    residual_share: Floats

@@ -1,66 +1,49 @@
 """Flattens a user's script into the commands that build its circuit, and no others.
 
 The engine never reads the user's scripts itself. Redirects are followed here, and a command
-reaches the engine only if it is on the list of those that change nothing but the circuit.
+reaches the engine only if it is on the list of those that change nothing but the circuit. It is
+written anew from what was parsed, with its variables filled in and its element and properties
+named in full, so the engine cannot take it for anything else than the guard did.
 """
 
-import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from dss_switchopt.adapters.opendss.paths import locate, missing
-from dss_switchopt.adapters.opendss.syntax import Parameter, expanded, parameters, quoted
+from dss_switchopt.adapters.opendss import options, properties, vocabulary
+from dss_switchopt.adapters.opendss.commands import Command, Script
+from dss_switchopt.adapters.opendss.files import ScriptFiles, code_lines
+from dss_switchopt.adapters.opendss.syntax import (
+    Parameter,
+    expanded,
+    joined,
+    parameters,
+    quoted,
+    shortened,
+)
+from dss_switchopt.adapters.opendss.variables import Variables
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError, suggestion
-from dss_switchopt.plumbing.files.text import read_text
 
-_EDITS = {"new", "edit", "more", "m", "~", "batchedit"}
-_BUILDS = _EDITS | {
-    *("select", "enable", "disable", "open", "close", "reset", "remove", "var", "init", "buildy"),
-    *("calcvoltagebases", "setkvbase", "setloadandgenkv", "makebuslist", "reprocessbuses"),
-    *("allocateloads", "makeposseq", "reduce", "reconductor", "setbusxy"),
+_SELECTS = ("select", "enable", "disable", "open", "close")
+_BUILDS = {
+    *("reset", "remove", "init", "buildy", "calcvoltagebases", "setkvbase", "setloadandgenkv"),
+    *("makebuslist", "reprocessbuses", "allocateloads", "makeposseq", "reduce", "reconductor"),
+    *("setbusxy", "next", "capacity", "updatestorage", "cleanup", "finishtimestep", "_initsnap"),
+    *("_solvenocontrol", "_samplecontrols", "_docontrolactions", "_solvedirect", "_solvepflow"),
 }
-# These options write files, start programs or threads, or make Solve more than a snapshot.
-_DROPPED_OPTIONS = {
-    *("mode", "number", "stepsize", "h", "editor", "datapath", "casename", "log", "querylog"),
-    *("recorder", "tracecontrol", "demandinterval", "diverbose", "overloadreport", "showexport"),
-    *("voltexceptionreport", "showreports", "registryupdate", "dssvisualizationtool", "frequency"),
-    *("numcpus", "numcores", "numactors", "activeactor", "cpu", "actorprogress", "parallel"),
-    *("concatenatereports", "numanodes"),
-}
-_FILE_PROPERTIES = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
-_LIBRARY_PROPERTIES = ("usermodel", "shaftmodel", "dynadll")
-_LIBRARY_USERS = ("generator", "storage", "pvsystem", "capcontrol")
-# Nearly every line defines a line, a load or a transformer, and needs no closer look.
-_ORDINARY = re.compile(r"new[ \t]+(line|load|transformer)\.(?!.*(?:file|@|\.\.))", re.IGNORECASE)
-_SUBJECT = re.compile(r"(?:new|edit)\s+(?:object\s*=\s*)?(\"[^\"]*|\S+)")
-
-
-class Command(NamedTuple):
-    """A command, and where the user wrote it."""
-
-    text: str
-    file: str = ""
-    line: int = 0
-
-    @property
-    def place(self) -> str:
-        """The file and line, for messages."""
-        return f"{self.file}, line {self.line}" if self.file else f"the step `{self.text}`"
-
-
-@dataclass
-class Script:
-    """A flattened script."""
-
-    commands: list[Command] = field(default_factory=list)
-    coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
-    files: list[Path] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+# These are never run, though in OpenDSS the circuit could be another for them.
+_CONSEQUENTIAL = ("doscmd", "obfuscate", "newactor", "clone", "distribute", "rephase", "alignfile")
+# Nearly every line is one of these three, and is passed on as it is.
+_PLAIN_NEW = re.compile(
+    rf"""new[ \t]+(?:object=)?("?)((?:{"|".join(properties.HARMLESS_CLASSES)})\.[\w#$&+:.-]++)\1"""
+    r"(?:[ \t]++(?!=)|$)",
+    re.IGNORECASE | re.ASCII,
+)
+_PLAIN_MORE = re.compile(r"~[ \t]++(?!=)")
+_PLAIN_XY = re.compile(r"setbusxy[ \t]++(?!=)", re.IGNORECASE | re.ASCII)
 
 
 class _Frame(NamedTuple):
@@ -69,26 +52,56 @@ class _Frame(NamedTuple):
     folder_after: Path | None
 
 
-class Flattener:
-    """Reads one script. It takes the engine's own lists of commands and options."""
+class Subject(NamedTuple):
+    """An element. The class is in lower case."""
 
-    def __init__(self, commands: Sequence[str], options: Sequence[str]) -> None:
-        self.known_commands, self.known_options = commands, options
+    kind: str
+    name: str
+
+    def __str__(self) -> str:
+        return f"{vocabulary.classes()[self.kind]}.{self.name}"
+
+
+def flatten(path: Path) -> Script:
+    """Return the script that starts at a file."""
+    flattener = _Flattener()
+    flattener.enter(path, keeps_folder=True)
+    return flattener.finish()
+
+
+def flatten_commands(texts: list[str]) -> Script:
+    """Return the script of commands that were flattened before, or that we wrote."""
+    flattener = _Flattener()
+    flattener.frames.append(_Frame(Path("model.dss"), enumerate(texts, 1), None))
+    return flattener.finish()
+
+
+class _Flattener:
+    """Reads one script, and follows what the engine would have active.
+
+    Attributes:
+        active: the "class.name" that a `~` would edit, in lower case.
+        active_class: the class that a name without one belongs to.
+        open_class: the class of the last command passed on, if a `~` can continue it.
+    """
+
+    def __init__(self) -> None:
         self.script = Script()
+        self.files = ScriptFiles(self.script)
+        self.variables = Variables(self.files)
+        self.options = options.Options(self.files)
         self.frames: list[_Frame] = []
-        self.folder = Path()
-        self.variables: dict[str, str] = {}
-        self.active_class = ""
         self.skipped: Counter[str] = Counter()
-        self.characters = 0
+        self.default_frequency: Command | None = None
+        self.active = self.active_class = self.open_class = ""
 
-    def flatten(self, path: Path) -> Script:
-        """Return the script that starts at a file."""
-        self._enter(path, keeps_folder=True)
+    def finish(self) -> Script:
         while self.frames:
             frame, depth = self.frames[-1], len(self.frames)
             file = str(frame.path)
             for number, line in frame.lines:
+                if self._took_plain(line, file, number):
+                    continue
                 try:
                     self._take(Command(line, file, number))
                 except InputError as error:
@@ -96,14 +109,22 @@ class Flattener:
                 if len(self.frames) > depth:
                     break
             else:
-                self.folder = self.frames.pop().folder_after or self.folder
-        if self.skipped:
-            listed = ", ".join(f"{name} ({count})" for name, count in sorted(self.skipped.items()))
-            self.script.warnings.append(f"Skipped, as they do not build the circuit: {listed}.")
+                self.files.folder = self.frames.pop().folder_after or self.files.folder
+        for consequential, words in (
+            (False, "Skipped, as they do not build the circuit"),
+            (True, "Skipped, though in OpenDSS they could change the circuit or its files"),
+        ):
+            listed = [
+                f"{name} ({count})"
+                for name, count in sorted(self.skipped.items())
+                if (name.lower() in _CONSEQUENTIAL) == consequential
+            ]
+            if listed:
+                self.script.warn(f"{words}: {', '.join(listed)}.")
         return self.script
 
-    def _enter(self, path: Path, keeps_folder: bool) -> None:
-        text = self._read(path)
+    def enter(self, path: Path, keeps_folder: bool) -> None:
+        text = self.files.read(path)
         chain = [frame.path for frame in self.frames]
         if any(path.samefile(earlier) for earlier in chain):
             cycle = " -> ".join(file.name for file in [*chain, path])
@@ -113,192 +134,207 @@ class Flattener:
                 f"redirects nest deeper than the limit of {caps.MAX_REDIRECT_DEPTH}. "
                 "Redirect the files from the master instead."
             )
-        self.frames.append(_Frame(path, _code_lines(text), None if keeps_folder else self.folder))
-        self.folder = path.absolute().parent
+        folder_after = None if keeps_folder else self.files.folder
+        self.frames.append(_Frame(path, code_lines(text, str(path)), folder_after))
+        self.files.folder = path.absolute().parent
 
-    def _read(self, path: Path) -> str:
-        text = read_text(path, self.script.warnings)
-        self.script.files.append(path.absolute())
-        self.characters += len(text)
-        if self.characters > caps.MAX_FILE_BYTES or len(self.script.files) > caps.MAX_SCRIPT_FILES:
-            raise InputError(
-                f"the script reads over {caps.MAX_FILE_BYTES // 1024**2:,} MB or "
-                f"{caps.MAX_SCRIPT_FILES:,} files, which is the limit. Split the model."
-            )
-        return text
+    def _took_plain(self, line: str, file: str, number: int) -> bool:
+        lower = line.lower()
+        if "@" in line or "file" in lower or "sng" in lower or "dbl" in lower:
+            return False
+        if new := _PLAIN_NEW.match(line):
+            subject = self.active = new[2].lower()
+            self.active_class = self.open_class = subject.partition(".")[0]
+        elif self.open_class in properties.HARMLESS_CLASSES and _PLAIN_MORE.match(line):
+            subject = self.active or self.open_class
+        elif _PLAIN_XY.match(line):
+            subject = self.open_class = ""
+        else:
+            return False
+        self.script.commands.append(Command(line, file, number, subject))
+        return True
 
-    def _emit(self, command: Command, text: str) -> None:
-        self.script.commands.append(command._replace(text=text))
+    def _emit(self, command: Command, text: str, subject: str = "") -> None:
+        self.script.commands.append(Command(text, command.file, command.line, subject))
+        self.open_class = subject.partition(".")[0]
 
     def _take(self, command: Command) -> None:
-        if ordinary := _ORDINARY.match(command.text):
-            self.active_class = ordinary[1].lower()
-            self.script.commands.append(command)
+        written = parameters(command.text)
+        if not written:
             return
-        first, *rest = parameters(command.text) or [Parameter("", "", (0, 0))]
-        if first.name:
-            if first.name.count(".") > 1:
-                self.active_class = first.name.partition(".")[0]
-            self._emit(command, self._with_files(command.text, [first, *rest]))
-        elif first.value:
-            word = self._substituted(first.value)
-            name = expanded(word, self.known_commands) if word else None
-            if name is None:
-                raise InputError(
-                    f"'{word[:60]}' is not an OpenDSS command."
-                    + (suggestion(word, self.known_commands) or " Correct it, or comment it out.")
-                )
-            self._dispatch(name, command, first, rest)
+        first = self.variables.filled(written[0])
+        name = None if first.name else _command_named(first.value)
+        if name == "var":
+            self.variables.define(written[1:])
+            return
+        rest = [self.variables.filled(entry) for entry in written[1:]]
+        if name is None:
+            self._assign(command, first, rest)
+        else:
+            self._dispatch(name, command, rest)
 
-    def _dispatch(
-        self, name: str, command: Command, word: Parameter, rest: list[Parameter]
-    ) -> None:
-        argument = self._substituted(rest[0].value) if rest else ""
-        if name in ("redirect", "compile"):
-            self._enter(
-                self._script_file(argument, command.text[word.span[1] :]), name == "compile"
-            )
+    def _dispatch(self, name: str, command: Command, rest: list[Parameter]) -> None:
+        argument = rest[0].value if rest else ""
+        if name in ("new", "edit", "batchedit"):
+            self._edit(name, command, rest)
+        elif name in ("more", "m", "~"):
+            self._continue(command, rest)
+        elif name in _SELECTS:
+            self._select(name, command, rest)
+        elif name in ("?", "dump"):
+            self._look_at(name, argument)
+        elif name in ("redirect", "compile"):
+            rest_of_line = "".join(command.text.split(maxsplit=1)[1:])
+            self.enter(self.files.script_file(argument, rest_of_line), name == "compile")
         elif name in ("set", "solve", "solveall"):
-            if options := self._options(rest):
-                self._emit(command, f"Set {options}")
+            self._set(command, rest)
             if name != "set":
                 self._emit(command, "Solve")
         elif name in ("clear", "clearall"):
-            self.script.coordinates.clear()
-            self._emit(command, "Clear")
+            self._clear(command)
         elif name in ("buscoords", "latlongcoords"):
-            self._read_coordinates(argument, swapped=name == "latlongcoords")
+            self.files.read_coordinates(argument, swapped=name == "latlongcoords")
         elif name == "cd":
-            self._change_folder(argument)
+            self.files.change_folder(argument)
         elif name == "estimate":
             self._emit(command, "AllocateLoads")
         elif name in _BUILDS:
-            if name == "var":
-                self.variables.update({entry.name: entry.value for entry in rest if entry.name})
-            if name in ("new", "edit", "batchedit", "select") and "." in argument:
-                self.active_class = argument.partition(".")[0].lower()
-            if name == "new" and re.search(r"\.\.[/\\]", argument):
-                raise InputError(f"the name '{argument}' is a path to another folder. Rename it.")
-            text = self._with_files(command.text, rest) if name in _EDITS else command.text
-            self._emit(command, name.title() + text[word.span[1] :])
+            self._emit(command, joined(name.title(), rest))
         else:
             self.skipped[name.title()] += 1
 
-    def _substituted(self, value: str) -> str:
-        variable = re.match(r"@[^.^]*", value)
-        if not variable or variable[0].lower() not in self.variables:
-            return value
-        return self.variables[variable[0].lower()] + value[variable.end() :]
-
-    def _script_file(self, written: str, rest_of_line: str) -> Path:
-        if not written:
-            raise InputError("the command names no file. Add one.")
-        # Spaces and brackets cut an unquoted name short, so the whole rest is tried as well.
-        whole = re.split(r"!|//", rest_of_line)[0].strip()
-        for name in (written, f"{written}.dss", whole, whole[1:-1]):
-            path = locate(name, self.folder)
-            if path and path.is_file():
-                return path
-        raise InputError(missing(written, self.folder))
-
-    def _change_folder(self, written: str) -> None:
-        folder = locate(written, self.folder)
-        if folder and folder.is_dir():
-            self.folder = folder
-        else:
-            self.script.warnings.append(
-                f"The folder '{written}' does not exist here. Files are read from {self.folder}."
+    def _subject(self, written: str) -> Subject:
+        """Return the element of a "Class.name", or of a name in the active class."""
+        kind, dot, name = written.partition(".")
+        if not dot:
+            kind, name = self.active_class, written
+        if kind.lower() not in vocabulary.classes():
+            shown = shortened(written)
+            raise InputError(
+                f"'{shown}' names no OpenDSS class."
+                + (suggestion(shortened(kind), vocabulary.classes()) or " Write it as Class.name.")
             )
+        return Subject(kind.lower(), self.variables.whole(name))
 
-    def _options(self, given: list[Parameter]) -> str:
-        kept, place = [], -1
-        for entry in given:
-            following = self.known_options[(place + 1) % len(self.known_options)]
-            name = expanded(entry.name, self.known_options) if entry.name else following
-            if name is None:
-                raise InputError(
-                    f"'{entry.name}' is not an OpenDSS option."
-                    + (suggestion(entry.name, self.known_options) or " Correct or remove it.")
-                )
-            place, value = self.known_options.index(name), self._substituted(entry.value)
-            if name == "datapath":
-                self._change_folder(value)
-            elif name == "mode" and not "snapshot".startswith(value.lower()):
-                note = f"The script's mode={value} is ignored: the study solves one snapshot."
-                self.script.warnings += [note] * (note not in self.script.warnings)
-            in_time = name == "controlmode" and value.lower().startswith(("t", "e", "m"))
-            if name not in _DROPPED_OPTIONS and not in_time and value:
-                kept.append(f"{name}={quoted(self._with_file(value))}")
-        return " ".join(kept)
+    def _activate(self, subject: Subject) -> None:
+        if self.active != str(subject).lower():
+            self.open_class = ""
+        self.active, self.active_class = str(subject).lower(), subject.kind
 
-    def _with_files(self, text: str, given: list[Parameter]) -> str:
-        """Return an edit with its data files named by their full paths."""
-        for entry in reversed(given):
-            key = entry.name.rpartition(".")[2]
-            has_library = self.active_class in _LIBRARY_USERS and len(key) > 1
-            if has_library and expanded(key, _LIBRARY_PROPERTIES) and entry.value.lower() != "none":
-                raise InputError(
-                    f"{key}={entry.value} would load a program library, which is never done. "
-                    "Remove the property."
-                )
-            if len(key) > 3 and "debugtrace".startswith(key):
-                value = "no"  # It would write a file.
-            elif len(key) > 2 and expanded(key, _FILE_PROPERTIES):
-                value = self._data_file(entry.value)
-            else:
-                value = self._with_file(entry.value)
-            if value != entry.value:
-                text = text[: entry.span[0]] + quoted(value) + text[entry.span[1] :]
-        return text
+    def _guarded(self, kind: str, given: list[Parameter]) -> list[Parameter]:
+        return properties.guarded(kind, given, self.files, self.skipped)
 
-    def _with_file(self, value: str) -> str:
-        """Do the same within an array such as (file=shape.csv, column=2)."""
-        if not re.match(r"\s*(file|sngf\w*|dblf\w*)\s*=\s*\S", value, re.IGNORECASE):
-            return value
-        _, written, (start, end) = parameters(value)[0]
-        return value[:start] + quoted(self._data_file(written)) + value[end:]
+    def _edit(self, name: str, command: Command, rest: list[Parameter]) -> None:
+        written = _object_named(name, rest)
+        if re.search(r"\.\.[/\\]", written) and name == "new":
+            raise InputError(
+                f"the name '{shortened(written)}' is a path to another folder. Rename it."
+            )
+        if written.lower().startswith("circuit."):
+            if name != "new":
+                self.script.warn(f"OpenDSS ignores the edit of a Circuit in {command.short_place}.")
+                return
+            # The properties of a new circuit are those of its source, after the bus.
+            subject = Subject("vsource", "source")
+            given = self._guarded("vsource", [Parameter("bus1", "SourceBus"), *rest[1:]])[1:]
+            written = f"Circuit.{self.variables.whole(written.partition('.')[2])}"
+        else:
+            subject = self._subject(written)
+            given, written = self._guarded(subject.kind, rest[1:]), str(subject)
+        self._activate(subject)
+        if name == "batchedit":
+            self.active = ""
+        word = "BatchEdit" if name == "batchedit" else name.title()
+        self._emit(command, joined(f"{word} {quoted(written)}", given), self.active or subject.kind)
 
-    def _data_file(self, written: str) -> str:
-        path = locate(self._substituted(written), self.folder)
-        if path is None or not path.is_file():
-            raise InputError(missing(written, self.folder))
-        self.script.files.append(path)
-        return str(path)
+    def _continue(self, command: Command, given: list[Parameter]) -> None:
+        if self.open_class:
+            text = joined("~", self._guarded(self.open_class, given))
+            self._emit(command, text, self.active or self.open_class)
+        elif self.active:
+            # What has come between may have left another element active.
+            self._edit("edit", command, [Parameter("", self.active), *given])
+        else:
+            raise InputError("there is no element for it to edit. Write Edit Class.name first.")
 
-    def _read_coordinates(self, written: str, swapped: bool) -> None:
-        path = locate(written, self.folder)
-        if path is None or not path.is_file():
-            self.script.warnings.append(f"No coordinates: {missing(written, self.folder)}")
+    def _assign(self, command: Command, first: Parameter, rest: list[Parameter]) -> None:
+        """Follow `property=`, `name.property=` or `Class.name.property=`."""
+        *element, name = first.name.split(".", 2)
+        given = [first._replace(name=name), *rest]
+        if not element:
+            self._continue(command, given)
             return
-        for _, line in _code_lines(self._read(path)):
-            plain = not re.search(r"[\"'(\[{!/]", line)
-            cells = line.replace(",", " ").split() if plain else [p.value for p in parameters(line)]
-            try:
-                x, y = float(cells[1]), float(cells[2])
-            except (IndexError, ValueError):
-                continue  # A header or a comment.
-            if math.isfinite(x + y):
-                self.script.coordinates[cells[0].lower()] = (y, x) if swapped else (x, y)
+        subject = self._subject(".".join(element))
+        self._activate(subject)
+        kept = self._guarded(subject.kind, given)
+        if kept and "." not in subject.name + kept[0].name:
+            # Unlike Edit, this form refuses an element that does not exist.
+            head = kept[0]._replace(name=f"{subject}.{kept[0].name}")
+            self._emit(command, joined(str(head), kept[1:]), self.active)
+        else:
+            self._emit(command, joined(f"Edit {quoted(str(subject))}", kept), self.active)
+
+    def _select(self, name: str, command: Command, rest: list[Parameter]) -> None:
+        if name == "select" and not rest:
+            return
+        written = _object_named(name, rest)
+        if written.lower().startswith("circuit."):
+            return
+        subject = self._subject(written)
+        self._emit(command, joined(f"{name.title()} {quoted(str(subject))}", rest[1:]))
+        if subject.name != "*":
+            self._activate(subject)
+
+    def _look_at(self, name: str, written: str) -> None:
+        """Skip a query, but for making its element the active one."""
+        self.skipped[name.title()] += 1
+        parts = written.split(".", 2)[:-1] if name == "?" else written.split(".", 1)
+        has_class = len(parts) == 2 and parts[0].lower() in vocabulary.classes()
+        by_name = name == "?" and len(parts) == 1 and parts[0].lower() != "solution"
+        if (has_class or (by_name and self.active_class)) and parts[-1] != "*":
+            self._activate(self._subject(".".join(parts)))
+
+    def _set(self, command: Command, given: list[Parameter]) -> None:
+        kept = []
+        for entry in options.named(given):
+            if entry.name in ("class", "type"):
+                # Never passed on: after it, the engine can create an element in the wrong class.
+                self.active_class = self._subject(f"{entry.value}.").kind
+            elif entry.name in ("object", "element"):
+                subject = self._subject(entry.value)
+                self._activate(subject)
+                kept.append(Parameter("object", str(subject)))
+            else:
+                kept += self.options.guarded(entry)
+            if entry.name == "defaultbasefrequency":
+                self.default_frequency = command._replace(text=joined("Set", [entry]))
+        if kept:
+            self._emit(command, joined("Set", kept))
+
+    def _clear(self, command: Command) -> None:
+        """Forget the circuit so far, which the engine then need not build."""
+        self.script.commands.clear()
+        self.script.coordinates.clear()
+        self.variables.values.clear()
+        self.options = options.Options(self.files)
+        self.active = self.active_class = ""
+        self._emit(command, "Clear")
+        if self.default_frequency:
+            # The engine remembers this through a Clear.
+            self.script.commands.append(self.default_frequency)
 
 
-def _code_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Yield the numbered lines that are neither empty nor comments."""
-    in_block = False
-    for number, line in enumerate(text.replace("\u00a0", " ").split("\n"), 1):
-        line = line.strip()
-        if in_block or line.startswith("/*"):
-            in_block = "*/" not in line
-        elif line and not line.startswith(("!", "//")):
-            yield number, line
+def _command_named(word: str) -> str:
+    name = expanded(word, vocabulary.commands())
+    if name is None:
+        raise InputError(
+            f"'{word[:60]}' is not an OpenDSS command."
+            + (suggestion(word[:60], vocabulary.commands()) or " Correct it, or comment it out.")
+        )
+    return name
 
 
-def by_subject(commands: list[Command]) -> Iterator[tuple[str, str]]:
-    """Yield each command in lower case, after the element that it defines or edits, if any."""
-    subject = ""
-    for command in commands:
-        text = command.text.lower()
-        if named := _SUBJECT.match(text):
-            subject = named[1].lstrip('"')
-        elif not text.startswith(("~", "m ", "more ")):
-            subject = ""
-        yield subject, text
+def _object_named(command: str, given: list[Parameter]) -> str:
+    if not given or not "object".startswith(given[0].name[:6]):
+        raise InputError(f"{command.title()} names no element. Write Class.name after it.")
+    return given[0].value

@@ -1,89 +1,97 @@
 """The child process that holds the engine. It answers pickled requests on its standard input."""
 
-import tempfile
+import gc
+from collections.abc import Sequence
 from pathlib import Path
 
 import opendssdirect
 
+from dss_switchopt.adapters.opendss import forks
 from dss_switchopt.adapters.opendss.base_case import BaseCase
-from dss_switchopt.adapters.opendss.circuit import Circuit
-from dss_switchopt.adapters.opendss.flow import CircuitFlow, voltages_pu
+from dss_switchopt.adapters.opendss.commands import Script
+from dss_switchopt.adapters.opendss.flow import CircuitFlow
 from dss_switchopt.adapters.opendss.reader import CircuitReader
 from dss_switchopt.adapters.opendss.reading import Reading
-from dss_switchopt.adapters.opendss.script import Command, Flattener, Script
-from dss_switchopt.plumbing.children import Parent
+from dss_switchopt.adapters.opendss.resimulation import Resimulator
+from dss_switchopt.adapters.opendss.script import flatten, flatten_commands
+from dss_switchopt.plumbing.children import Parent, usable_cores
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.restoration.power_flow import FlowState, Switching
+
+# A smaller model is built too quickly for a head start to matter.
+_COMMANDS_FOR_A_HEAD_START = 1000
 
 
 class Service:
     """The requests that the child answers."""
 
-    def __init__(self, parent: Parent) -> None:
-        self.parent = parent
-        executive = opendssdirect.Executive
-        self.commands = [executive.Command(n + 1).lower() for n in range(executive.NumCommands())]
-        self.options = [executive.Option(n + 1).lower() for n in range(executive.NumOptions())]
+    def __init__(self, parent: Parent, may_fork: bool) -> None:
+        self.parent, self.may_fork = parent, may_fork and forks.AVAILABLE
+        self._held: list[BaseCase | Resimulator | CircuitFlow] = []
 
     def _report(self, place: str) -> None:
         self.parent.reply("at", place)
 
-    def open_file(self, path: Path, length_unit: str | None, rating: str) -> Reading:
-        """Read the script at an absolute path."""
-        script = Flattener(self.commands, self.options).flatten(path)
-        return self._open(script, str(path), length_unit, rating)
+    def open_file(self, path: Path, length_unit: str | None, looks_ahead: bool) -> None:
+        """Build and solve the script at an absolute path."""
+        self._report(f"reading {path}")
+        self._open(flatten(path), str(path), length_unit, looks_ahead)
 
     def open_cleaned(
         self,
         commands: list[str],
         coordinates: dict[str, tuple[float, float]],
         length_unit: str | None,
-        rating: str,
-    ) -> Reading:
-        """Read commands that have been through `open_file` before, or that we wrote."""
-        script = Script([Command(text) for text in commands], coordinates)
-        return self._open(script, "the model", length_unit, rating)
+    ) -> None:
+        """Do so for commands that have been through `open_file` before, or that we wrote."""
+        # Without its final Solve, the last one within the commands would be taken for that.
+        script = flatten_commands([*commands, "Solve"])
+        script.coordinates = coordinates
+        self._open(script, "the model", length_unit, False)
 
-    def _open(self, script: Script, label: str, length_unit: str | None, rating: str) -> Reading:
-        base = BaseCase(script.commands, label, self._report)
+    def _open(self, script: Script, label: str, length_unit: str | None, looks_ahead: bool) -> None:
+        while self._held:
+            self._held.pop().close()
+        self.base = base = BaseCase(script.commands, label, self._report, self.may_fork)
         self._report("reading the circuit")
-        reading = CircuitReader(base, script, length_unit).read()
-        self.flow = CircuitFlow(base, reading, rating)
-        return reading
+        is_large = len(base.commands) >= _COMMANDS_FOR_A_HEAD_START
+        self.resimulator = Resimulator(
+            base, looks_ahead and is_large and self.may_fork and usable_cores() > 1
+        )
+        self._held = [base, self.resimulator]
+        self.reader = CircuitReader(base, script, length_unit)
 
-    def base_case(self) -> FlowState:
-        return self.flow.base_state
+    def read(self, rating: str) -> tuple[Reading, FlowState, bool]:
+        """Return the open circuit, its base case, and whether one child can use several cores."""
+        reading = self.reader.reading(rating)
+        self.flow = CircuitFlow(self.base, self.reader, rating)
+        self._held.append(self.flow)
+        return reading, self.flow.base_state, self.flow.forks
 
-    def switched(self, switching: Switching) -> FlowState:
-        return self.flow.switched(switching)
+    def switched(self, switchings: Sequence[Switching], cores: int) -> list[FlowState]:
+        """Solve cases. Each has the whole time limit."""
+        self._report("a switching case")
+        return self.flow.switched(switchings, cores, lambda: self.parent.reply("progress", None))
 
     def resimulate(self, files: dict[str, str]) -> tuple[bool, float | None, tuple[str, ...]]:
         """Let a fresh engine read the written files. Return what `Resimulation` holds."""
-        circuit = Circuit(self._report)
-        with tempfile.TemporaryDirectory(dir=".") as folder:
-            for name, text in files.items():
-                Path(folder, name).write_text(text, encoding="utf-8")
-            scripts = [
-                f"Redirect {Path(folder).name}/{name}" for name in ("model.dss", "devices.dss")
-            ]
-            circuit.command(*scripts)
-        tripped = circuit.trips()
-        change = None
-        if circuit.converged and self.flow.base_state.converged:
-            after = voltages_pu(circuit)
-            change = max(
-                abs(after.get(node, 0) - pu) for node, pu in self.flow.base_voltages.items()
-            )
-        return circuit.converged, change, tripped
+        written = self.resimulator.solve(files)
+        # Two circuits at 0 V are alike, and that proves nothing.
+        has_live_load = (self.flow.base_state.lowest_pu > 0.5).any()
+        change = self.resimulator.change_pu(written) if has_live_load else None
+        return written.converged, change, written.tripped
 
 
-def main() -> None:
+def main(may_fork: bool) -> None:
     """Serve until standard input closes. The working directory is a scratch folder."""
     parent = Parent()
     basic = opendssdirect.Basic
     for allow in (basic.AllowEditor, basic.AllowChangeDir, basic.AllowDOScmd, basic.AllowForms):
         allow(False)
-    service = Service(parent)
+    service = Service(parent, may_fork)
+    # The collector would walk the model's rows again and again, and make copies copy their pages.
+    gc.set_threshold(1_000_000)
+    gc.enable()
     for method, arguments in parent.requests():
         try:
             parent.reply("done", getattr(service, method)(*arguments))

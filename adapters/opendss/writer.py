@@ -1,11 +1,14 @@
 """Writes a plan as OpenDSS scripts."""
 
 import math
+import re
 from collections.abc import Iterator
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.adapters.opendss.commands import model_text
 from dss_switchopt.adapters.opendss.reading import Reading
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.grid import network as net
@@ -20,13 +23,22 @@ UNSIZED_NOTE = (
     "Without a solved load current, pickups are set so high that nothing trips. They are "
     "placeholders, not a coordination study."
 )
-_NEVER_AMPS = 1e6
+_NEVER_AMPS = 1_000_000
 _FUSE_LINKS_AMPS = (6, 10, 15, 25, 40, 65, 100, 140, 200)
 _MASTER = """! The model with the devices that dss-switchopt placed.
 Redirect model.dss
 Redirect devices.dss
 Solve
 """
+# A spreadsheet runs a cell that starts so, and some split cells at semicolons or tabs.
+_STARTS_A_FORMULA = re.compile(r"""(?:^|[,;\t])[\s"]*[=+@-]""")
+
+
+class _Amps(NamedTuple):
+    """The highest phase current, and the residual current as a multiple of it."""
+
+    peak: float
+    residual_share: float
 
 
 def device_commands(reading: Reading, changes: Changes) -> list[str]:
@@ -41,15 +53,15 @@ def device_commands(reading: Reading, changes: Changes) -> list[str]:
                 wiring.controls[0] + wiring.controls[1] if is_switch else wiring.controls[end]
             )
             commands += [f"Disable {quoted(control)}" for control in controls]
-            commands += [f"Edit {quoted(wiring.element)} switch=no"] * int(is_switch)
+            if is_switch:
+                commands.append(f"Edit {quoted(wiring.element)} switch=no")
     names = {kind: _free_names(kind, reading.control_names) for kind in range(1, devices.BREAKER)}
     for code in added.tolist():
         node, kind = divmod(code, devices.KINDS)
         for branch, end in tree.terminals(node):
             wiring = reading.wiring[branch]
-            settings = _settings(
-                kind, quoted(wiring.element), wiring.terminals[end], changes.peak_amps[branch, end]
-            )
+            amps = _Amps(changes.peak_amps[branch, end], reading.residual_share[branch])
+            settings = _settings(kind, quoted(wiring.element), wiring.terminals[end], amps)
             commands.append(f"New {next(names[kind])} {settings}")
             # Creating a device closes every conductor of its terminal.
             opens = wiring.operation("open", end) + " "
@@ -63,36 +75,46 @@ def _free_names(kind: int, taken: set[str]) -> Iterator[str]:
     return (name for name in names if name.lower() not in taken)
 
 
-def _settings(kind: int, element: str, terminal: int, amps: float) -> str:
+def _settings(kind: int, element: str, terminal: int, amps: _Amps) -> str:
     if kind == devices.SWITCH:
         # A state that comes before the element is lost.
         return f"switchedobj={element} switchedterm={terminal} normal=closed state=closed"
     place = f"monitoredobj={element} monitoredterm={terminal}"
     if kind == devices.FUSE:
-        least = _NEVER_AMPS if math.isnan(amps) else 1.5 * amps
+        least = _NEVER_AMPS if math.isnan(amps.peak) else 1.5 * amps.peak
         rating = next((link for link in _FUSE_LINKS_AMPS if link >= least), math.ceil(least))
         return f"{place} ratedcurrent={rating}"
-    pickup = round(_NEVER_AMPS) if math.isnan(amps) else max(math.ceil(amps / 5), 2) * 10
-    # Above half the phase pickup, it clears the residual current even of a single-phase load.
-    return f"{place} phasetrip={pickup} groundtrip={math.ceil(0.6 * pickup)}"
+    pickup = _NEVER_AMPS if math.isnan(amps.peak) else max(math.ceil(amps.peak / 5), 2) * 10
+    # This clears the residual current even of a single-phase load. Where one phase exports while
+    # another draws, the residual is higher still.
+    ground_pickup = math.ceil(0.6 * pickup * max(1.0, round(amps.residual_share, 2)))
+    # The engine has built-in curves for phase faults only, and without one a pickup does nothing.
+    return f"{place} phasetrip={pickup} groundtrip={ground_pickup} groundfast=a grounddelayed=d"
 
 
 def script_files(reading: Reading, commands: list[str], note: str | None) -> dict[str, str]:
     """Return master.dss and the files that it reads, by name."""
-    buses = reading.network.buses
-    placed = np.flatnonzero(np.isfinite(buses.xy).all(axis=1) & ~buses.virtual).tolist()
-    xy = buses.xy.tolist()
-    coordinates = "".join(f"{quoted(buses.name[b])}, {xy[b][0]!r}, {xy[b][1]!r}\n" for b in placed)
-    model = [
-        "! The studied model in one file, with only the commands that build its circuit.",
-        *["Clear"] * (reading.commands[0] != "Clear"),
-        *reading.commands,
-        *["BusCoords buscoords.csv"] * bool(placed),
-    ]
+    rows, placing = _coordinates(reading.network.buses)
     header = ["! The devices that dss-switchopt placed.", *([f"! {note}"] if note else [])]
-    return {
+    files = {
         "master.dss": _MASTER,
         "devices.dss": "\n".join([*header, *commands, ""]),
-        "model.dss": "\n".join([*model, ""]),
-        **({"buscoords.csv": coordinates} if placed else {}),
+        "model.dss": model_text(reading.commands) + placing,
     }
+    if rows:
+        files["model.dss"] += "BusCoords buscoords.csv\n"
+        files["buscoords.csv"] = rows
+    return files
+
+
+def _coordinates(buses: net.Buses) -> tuple[str, str]:
+    """Return the rows of buscoords.csv, and commands for the names that are unsafe in a CSV."""
+    placed = np.flatnonzero(np.isfinite(buses.xy).all(axis=1) & ~buses.virtual)
+    rows, commands = [], []
+    for bus, (x, y) in zip(placed.tolist(), buses.xy[placed].tolist(), strict=True):
+        name = buses.name[bus]
+        if _STARTS_A_FORMULA.search(name):
+            commands.append(f"SetBusXY bus={quoted(name)} x={x!r} y={y!r}\n")
+        else:
+            rows.append(f"{quoted(name)}, {x!r}, {y!r}\n")
+    return "".join(rows), "".join(commands)

@@ -20,6 +20,7 @@ from typing import IO, Any
 
 # The last reply of a child that has ended.
 GONE = ("gone", None)
+_COPIES_END_SECONDS = 2.0
 _RUNNING: "weakref.WeakSet[Child]" = weakref.WeakSet()
 
 
@@ -39,9 +40,10 @@ class Child:
             env={**environment, "OPENBLAS_NUM_THREADS": "1"},
         )
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-        self.close = weakref.finalize(self, _stop, self._process, scratch, os.getpid())
         pipe = self._process.stdout
-        threading.Thread(target=_listen, args=(pipe, self._replies), daemon=True).start()
+        listener = threading.Thread(target=_listen, args=(pipe, self._replies), daemon=True)
+        listener.start()
+        self.close = weakref.finalize(self, _stop, self._process, listener, scratch, os.getpid())
         _RUNNING.add(self)
 
     @property
@@ -118,11 +120,16 @@ def _listen(pipe: IO[bytes], replies: "queue.SimpleQueue[tuple[str, Any]]") -> N
             replies.put(GONE)
 
 
-def _stop(process: "subprocess.Popen[bytes]", scratch: str, owner: int) -> None:
+def _stop(
+    process: "subprocess.Popen[bytes]", listener: threading.Thread, scratch: str, owner: int
+) -> None:
     if os.getpid() != owner:
         return  # A forked copy must leave its parent's children alone.
     process.kill()
     process.wait()
+    if listener is not threading.current_thread():
+        # The child's forked copies end with it, and the pipe ends with the last of them.
+        listener.join(_COPIES_END_SECONDS)
     if process.stdin:
         with contextlib.suppress(OSError, RuntimeError):
             process.stdin.close()
