@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from dss_switchopt import InputError, evaluate, optimize
 from dss_switchopt.adapters import load
 from dss_switchopt.adapters.loading import read_model
-from dss_switchopt.adapters.opendss.process import Engine
 from dss_switchopt.plumbing import caps
 from dss_switchopt.vocabulary.options import KM_PER_UNIT
 
@@ -71,23 +70,6 @@ KEPT_AS = {
     },
     "unit on the line code": {"master.dss": SMALL.replace(" units=km\n", "\n")},
 }
-
-
-@pytest.fixture(scope="module")
-def read():
-    """Read files in one engine, since starting it takes longer than any of them."""
-    engines = [Engine(60)]
-
-    def read(folder, files, rules=None, length_unit=None):
-        for name, content in ({"master.dss": files} if isinstance(files, str) else files).items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        if not engines[0].is_running:
-            engines[0] = Engine(60)
-        return read_model(folder / "master.dss", rules, length_unit, None, 60, engine=engines[0])
-
-    yield read
-    engines[0].close()
 
 
 @pytest.mark.parametrize("way", KEPT_AS)

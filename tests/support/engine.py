@@ -1,8 +1,12 @@
 """Plain OpenDSS, without any of the product's guards, and small scripts to give it."""
 
 import hashlib
+from pathlib import Path
 
 import opendssdirect
+
+from dss_switchopt.adapters.loading import read_model
+from dss_switchopt.adapters.opendss.process import Engine
 
 opendssdirect.Basic.AllowChangeDir(False)
 opendssdirect.Basic.AllowEditor(False)
@@ -28,6 +32,8 @@ SMALL_ENS_KWH = 3250
 
 def plain_engine(script, *commands):
     dss = opendssdirect.NewContext()
+    script = Path(script).absolute()
+    dss.Basic.DataPath(str(script.parent))
     for command in (f'Redirect "{script}"', *commands):
         dss.Text.Command(command)
     return dss
@@ -51,3 +57,26 @@ def snapshot(folder):
         path: path.is_file() and hashlib.sha256(path.read_bytes()).digest()
         for path in folder.rglob("*")
     }
+
+
+class Reader:
+    """Reads scripts in one engine, since starting it takes longer than any of them."""
+
+    def __init__(self, may_fork=True):
+        self.engine = Engine(60, may_fork)
+
+    def __call__(self, folder, files, rules=None, length_unit=None):
+        write_files(folder, files)
+        return self.open(folder / "master.dss", rules, length_unit)
+
+    def open(self, path, rules=None, length_unit=None):
+        if not self.engine.is_running:
+            self.engine = self.engine.another()
+        return read_model(path, rules, length_unit, None, 60, engine=self.engine)
+
+
+def write_files(folder, files):
+    """Write a script as master.dss, or texts and bytes by their names."""
+    for name, content in ({"master.dss": files} if isinstance(files, str) else files).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
