@@ -3,7 +3,11 @@
 import re
 import unicodedata
 from collections import Counter
+from itertools import chain, count
 
+import numpy as np
+
+from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.errors import some
 
 _WHOLE_WITH_DECIMALS = re.compile(r"^((-?\d+)[.,]0+)$", re.MULTILINE)
@@ -31,6 +35,17 @@ def one_spelling(
             long, short = next(iter(pairs.items()))
             warnings.append(f"Names such as '{long}' and '{short}' were read as {verdict}.")
     return [same.get(name, name) for name in starts], [same.get(name, name) for name in ends]
+
+
+def number_buses(starts: list[str], ends: list[str]) -> tuple[list[str], Ints, Ints]:
+    """Return the names, those of `to` first, and the bus of each start and end. Empty is -1."""
+    # One look-up a cell gives the place where its name first stands. Those places are then ranked.
+    first_place: dict[str, int] = {}
+    cells = chain([""], ends, starts)
+    places = np.fromiter(map(first_place.setdefault, cells, count()), np.int64)
+    bus_at = np.cumsum(places == np.arange(len(places))) - 2
+    end, start = np.split(bus_at[places[1:]], 2)
+    return list(first_place)[1:], start, end
 
 
 def look_alike_warnings(names: list[str]) -> list[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dss_switchopt.adapters.table import columns
-from dss_switchopt.adapters.table.bus_names import look_alike_warnings, one_spelling
+from dss_switchopt.adapters.table.bus_names import look_alike_warnings, number_buses, one_spelling
 from dss_switchopt.adapters.table.device_words import device_kind
 from dss_switchopt.adapters.table.preview import check_bus_count
 from dss_switchopt.grid import network as net
@@ -39,10 +39,7 @@ class FeederTable:
         starts, ends = one_spelling(sheet.texts("from"), sheet.texts("to"), self.warnings)
         if "" in ends:
             raise sheet.error(ends.index(""), "'to' is empty. Name a bus, or delete the row.")
-        numbering = {name: bus for bus, name in enumerate(dict.fromkeys(["", *ends, *starts]), -1)}
-        self.bus_names = list(numbering)[1:]
-        self.start = np.fromiter(map(numbering.__getitem__, starts), np.int64, len(sheet))
-        self.end = np.fromiter(map(numbering.__getitem__, ends), np.int64, len(sheet))
+        self.bus_names, self.start, self.end = number_buses(starts, ends)
         self.section_rows = np.flatnonzero(self.start >= 0)
         self.is_open = np.array(sheet.flags("normally_open"), bool)
         self._check_rows()

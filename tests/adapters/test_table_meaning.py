@@ -198,3 +198,8 @@ def test_a_table_of_too_many_cells_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(caps, "MAX_CELLS", 100)
     with pytest.raises(InputError, match="the limit is 100 cells"):
         load_text(tmp_path, "from,to" + "," * 100 + "\n,s\ns,a")
+
+
+def test_the_line_of_a_stray_nul_is_named(tmp_path):
+    with pytest.raises(InputError, match="line 3 has a NUL"):
+        load_text(tmp_path, "from,to,load_kw\n,s\ns,a\0,1")

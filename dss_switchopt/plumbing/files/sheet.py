@@ -82,8 +82,7 @@ class Sheet:
 
     def _plain_numbers(self, column: str) -> Floats | None:
         """Convert at once a column that can only mean one thing."""
-        cells = self.columns[column]
-        text = "".join(cells)
+        cells, text = self.columns[column], self._number_texts[column]
         if _NOT_PLAIN.search(text) or ("." in text and self._decimal_mark(column) != "."):
             return None
         try:
@@ -100,16 +99,18 @@ class Sheet:
         return "." if takes_points and not self._has_commas else self._proven_mark
 
     @cached_property
-    def _number_columns(self) -> list[list[str]]:
-        return [self.columns[name] for name in self.layout.numeric if name in self.columns]
+    def _number_texts(self) -> dict[str, str]:
+        """Each numeric column as one text, which is far quicker to search than its cells."""
+        present = [name for name in self.layout.numeric if name in self.columns]
+        return {name: "".join(self.columns[name]) for name in present}
 
     @cached_property
     def _has_commas(self) -> bool:
-        return any("," in "".join(column) for column in self._number_columns)
+        return any("," in text for text in self._number_texts.values())
 
     @cached_property
     def _proven_mark(self) -> str | None:
-        return proven_mark(self._number_columns)
+        return proven_mark([self.columns[name] for name in self._number_texts])
 
     def _number(self, row: int, column: str, mark: str | None) -> float:
         cell = self.columns[column][row]
@@ -121,7 +122,7 @@ class Sheet:
     def _check_count(self, column: str, values: Floats) -> None:
         """Doubt a count such as 1.300, which only the file's separator made a decimal."""
         cells = self.columns[column]
-        if "." not in "".join(cells) or self._proven_mark:
+        if "." not in self._number_texts[column] or self._proven_mark:
             return
         doubtful = [row for row, cell in enumerate(cells) if is_ambiguous(cell)]
         for row in doubtful:
