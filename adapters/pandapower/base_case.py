@@ -7,6 +7,7 @@ import pandapower
 from pandapower import control
 
 from dss_switchopt.adapters.pandapower.copies import scratch
+from dss_switchopt.adapters.pandapower.nodal import MOST_STEPS_WITH_VARYING_LOADS
 from dss_switchopt.adapters.pandapower.quiet import quietly
 from dss_switchopt.adapters.pandapower.tables import NetTable
 from dss_switchopt.plumbing.errors import InputError, some
@@ -49,10 +50,14 @@ class Settings(NamedTuple):
 
 def solve(grid: Any) -> str | None:
     """Run a power flow in place, until its controllers settle. Return why it failed, if it did."""
+    # numba would take longer to compile than all the power flows of a study.
+    options: dict[str, Any] = {"numba": False, "run_control": len(grid.controller) > 0}
+    has_varying_loads = grid.load.filter(regex="^const_[zi]_").any(axis=None)
+    if has_varying_loads and _SOLVER_OPTIONS.isdisjoint(grid.user_pf_options):
+        options["max_iteration"] = MOST_STEPS_WITH_VARYING_LOADS
     try:
         with quietly():
-            # numba would take longer to compile than all the power flows of a study.
-            pandapower.runpp(grid, numba=False, run_control=len(grid.controller) > 0)
+            pandapower.runpp(grid, **options)
     except pandapower.LoadflowNotConverged:
         return "Check its loads and impedances, for instance with pandapower's diagnostic."
     except Exception as error:
@@ -96,6 +101,11 @@ class BaseCase:
             self.trouble = solve(self.grid)
             if not self.trouble:
                 break
+
+    @property
+    def needs_solver_options(self) -> bool:
+        """Whether the net converges only with its saved algorithm, start or tolerance."""
+        return not _SOLVER_OPTIONS.isdisjoint(self.settings.options)
 
     def _attempts(self) -> list[Settings]:
         model = {key: value for key, value in self._saved.items() if key in _MODEL_OPTIONS}

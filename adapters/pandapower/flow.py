@@ -1,6 +1,9 @@
 """The power-flow protocol for a net."""
 
+import contextlib
 from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,12 +11,15 @@ from dss_switchopt.adapters.pandapower.base_case import BaseCase
 from dss_switchopt.adapters.pandapower.gauges import Gauges
 from dss_switchopt.adapters.pandapower.plain_route import read_results, solve_plainly
 from dss_switchopt.adapters.pandapower.reader import NetReader
-from dss_switchopt.adapters.pandapower.solution import Layout, Solution
+from dss_switchopt.adapters.pandapower.solution import Layout, NeedsRunppError, Solution
 from dss_switchopt.restoration.power_flow import FlowState, Switching
+
+if TYPE_CHECKING:
+    from dss_switchopt.adapters.pandapower.quick_route import QuickRoute
 
 
 class NetFlow:
-    """Solves switching cases, each from the base case."""
+    """Solves switching cases, each from the base case: on the kept case, or else in `runpp`."""
 
     def __init__(self, reader: NetReader, base: BaseCase) -> None:
         self.base, self.layout, network = base, Layout(reader), reader.network
@@ -33,13 +39,32 @@ class NetFlow:
         return self._base_state
 
     def switched(self, switchings: Sequence[Switching]) -> list[FlowState]:
-        return [self._plain(switching) for switching in switchings]
+        return [self._switched(switching) for switching in switchings]
 
     def confirmed(self, switching: Switching) -> FlowState | None:
-        return None
+        return self._plain(switching) if self.quick_route else None
 
     def distrust(self) -> None:
-        pass
+        self.quick_route = None
+
+    @cached_property
+    def quick_route(self) -> "QuickRoute | None":
+        """The quick route, if this net has one."""
+        if self.base.trouble:
+            return None
+        try:
+            from dss_switchopt.adapters.pandapower.quick_route import quick_route
+
+            return quick_route(self.layout, self.base, read_results(self.layout, self.base.grid))
+        except Exception:
+            # It rests on pandapower's private functions, which another version may not have.
+            return None
+
+    def _switched(self, switching: Switching) -> FlowState:
+        if self.quick_route:
+            with contextlib.suppress(NeedsRunppError):
+                return self._state(switching, self.quick_route.solve(switching))
+        return self._plain(switching)
 
     def _plain(self, switching: Switching) -> FlowState:
         return self._state(switching, solve_plainly(self.layout, self.base, switching))

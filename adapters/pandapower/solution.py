@@ -13,13 +13,18 @@ from dss_switchopt.restoration.power_flow import Switching
 Complexes = NDArray[np.complex128]
 
 
+class NeedsRunppError(Exception):
+    """Only `runpp` can tell what becomes of this case."""
+
+
 class Solution(NamedTuple):
     """A converged power flow. Buses are the rows of `net.bus`.
 
     Attributes:
         vm_pu: by bus; NaN without supply.
         drawn_mva: by bus, what its loads, generators, shunts and sources take.
-        branch_mva: [branch, end]: the power that enters there. An ideal switch has zero.
+        branch_mva: [branch, end]: the power that enters there. It is zero in an ideal switch,
+            and at a star point.
     """
 
     vm_pu: Floats
