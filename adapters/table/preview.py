@@ -1,7 +1,6 @@
 """What can be told of a text file without reading it into memory."""
 
 import re
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.csv_sheet import Header, find_header
 from dss_switchopt.plumbing.files.headers import plain_word
-from dss_switchopt.plumbing.files.text import count_lines, text_pieces
+from dss_switchopt.plumbing.files.text import count_lines, first_piece, text_pieces
 
 _SCRIPT_COMMENT = re.compile(r"/\*.*?\*/|(!|//)[^\n]*", re.DOTALL)
 
@@ -19,7 +18,7 @@ _SCRIPT_COMMENT = re.compile(r"/\*.*?\*/|(!|//)[^\n]*", re.DOTALL)
 def looks_like_table(path: Path) -> bool:
     """Say whether a file starts with a table's header, other than in an OpenDSS comment."""
     try:
-        return find_header(_SCRIPT_COMMENT.sub("", _start(path)), LAYOUT) is not None
+        return find_header(_SCRIPT_COMMENT.sub("", first_piece(path)), LAYOUT) is not None
     except InputError:
         return False
 
@@ -29,18 +28,13 @@ def check_bus_count(path: Path) -> None:
     # With fewer lines it is within the limit, and with more it is refused for those.
     if not caps.MAX_BUSES < count_lines(path) <= 2 * caps.MAX_BUSES:
         return
-    if header := find_header(_start(path), LAYOUT):
+    if header := find_header(first_piece(path), LAYOUT):
         for column in ("to", "from"):
             if (count := _count_names(path, header, column)) > caps.MAX_BUSES:
                 raise InputError(
                     f"{path} has at least {count:,} buses, and the limit is {caps.MAX_BUSES:,}. "
                     "Split it by substation and use `fleet`."
                 )
-
-
-def _start(path: Path) -> str:
-    with closing(text_pieces(path)) as pieces:
-        return next(pieces, "")
 
 
 def _count_names(path: Path, header: Header, column: str) -> int:

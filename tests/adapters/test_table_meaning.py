@@ -7,6 +7,7 @@ from dss_switchopt.adapters import load
 from dss_switchopt.adapters.loading import model_kind
 from dss_switchopt.adapters.table import reader
 from dss_switchopt.plumbing import caps
+from dss_switchopt.plumbing.files import csv_sheet
 from dss_switchopt.vocabulary import devices
 
 from support.engine import SMALL
@@ -203,3 +204,11 @@ def test_a_table_of_too_many_cells_is_refused(tmp_path, monkeypatch):
 def test_the_line_of_a_stray_nul_is_named(tmp_path):
     with pytest.raises(InputError, match="line 3 has a NUL"):
         load_text(tmp_path, "from,to,load_kw\n,s\ns,a\0,1")
+
+
+def test_a_large_file_without_a_header_is_refused_unread(tmp_path, monkeypatch):
+    monkeypatch.setattr(csv_sheet, "_LARGE_BYTES", 10)
+    assert load_text(tmp_path, "from,to,load_kw\n,s\ns,a,1")
+    monkeypatch.setattr(csv_sheet, "read_text", None)
+    with pytest.raises(InputError, match="no header row"):
+        load_text(tmp_path, "time,volts\n1,230\n")

@@ -3,6 +3,7 @@ import os
 import re
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import distributed
@@ -108,6 +109,26 @@ def test_a_job_that_kills_its_process_is_reported_and_the_pool_goes_on():
     with runners.local_processes(1) as run:
         assert "crashed its worker" in dict(run(os._exit, [3]))[0]["error"]
         assert dict(run(abs, [-4, -5])) == {0: 4, 1: 5}
+
+
+def test_more_workers_than_windows_can_wait_for_at_once(monkeypatch):
+    """Windows waits for at most 63 handles in one call, so each worker has a wait of its own."""
+    all_busy = threading.Barrier(70)
+
+    class Worker:
+        def __init__(self, *_):
+            self.close = lambda: None
+
+        def send(self, request):
+            self.work, self.job = request
+
+        def receive(self):
+            all_busy.wait(60)
+            return "done", self.work(self.job)
+
+    monkeypatch.setattr(runners, "Child", Worker)
+    with runners.local_processes(70) as run:
+        assert dict(run(abs, range(70))) == {job: job for job in range(70)}
 
 
 def test_200_feeders_get_one_plan_locally_and_on_a_cluster_that_loses_a_worker(command):

@@ -11,10 +11,12 @@ from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.headers import TITLE_ROWS, Layout, column_names
 from dss_switchopt.plumbing.files.sheet import Sheet, check_cell_count, unguarded
-from dss_switchopt.plumbing.files.text import count_lines, read_text
+from dss_switchopt.plumbing.files.text import count_lines, first_piece, read_text
 
 _SEPARATORS = ",;\t|"
 _START_CHARACTERS = 200_000
+# A larger file is read whole only once its start shows a header.
+_LARGE_BYTES = 64 * 1024**2
 
 
 class Header(NamedTuple):
@@ -30,6 +32,8 @@ def read_csv(path: Path, layout: Layout) -> Sheet:
     line_count = count_lines(path)
     if line_count > 2 * caps.MAX_BUSES:
         raise InputError(f"{path} has over {2 * caps.MAX_BUSES:,} rows. Split it.")
+    if path.stat().st_size > _LARGE_BYTES and not find_header(first_piece(path), layout):
+        raise layout.no_header(path)
     notes: list[str] = []
     text = read_text(path, notes)
     header = find_header(text, layout)

@@ -85,6 +85,12 @@ def text_pieces(path: Path) -> Generator[str, None, None]:
             yield piece + text.readline(_PIECE_SIZE)
 
 
+def first_piece(path: Path) -> str:
+    """Return the first few thousand lines of a file."""
+    with contextlib.closing(text_pieces(path)) as pieces:
+        return next(pieces, "")
+
+
 def _as_windows_text(stray: re.Match[str]) -> str:
     return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
