@@ -101,7 +101,8 @@ def dask_cluster(address: str) -> Iterator[Runner]:
         import distributed
     except ImportError:
         raise InputError("--scheduler needs Dask. Install the `cluster` extra.") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -131,13 +132,16 @@ class _Cluster:
             finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
             for future in places:
                 future.add_done_callback(finished.put)
+            fetch_seconds = _FETCH_SECONDS
             while places:
                 future = self._next(finished)
                 try:
-                    answer = future.result(timeout=_FETCH_SECONDS)
+                    answer = future.result(timeout=fetch_seconds)
                 except distributed.KilledWorker:
                     answer = _CRASHED
-                except TimeoutError:  # The answer went with its worker, and is worked out again.
+                except TimeoutError:
+                    # The answer went with its worker and is worked out again, or it is large.
+                    fetch_seconds *= 2
                     self._require_a_worker()
                     future.add_done_callback(finished.put)
                     continue
