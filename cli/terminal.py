@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from dss_switchopt.plumbing.errors import counted, some
-from dss_switchopt.results import fleet_totals, text_tables, wording
+from dss_switchopt.results import fleet_totals, protection_text, text_tables, wording
 from dss_switchopt.results.wording import Document, Table, number, plain
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def print_result(result: Result, folder: Path, paths: Sequence[Path]) -> None:
     click.echo()
     opening, *rest = wording.headline(document)
     print_text(opening, bold=True)
-    for sentence in rest:
+    for sentence in rest + protection_text.price(document):
         print_text(sentence)
     print_table("", wording.indices_table(document))
     print_table("Methods", text_tables.comparison(document))
@@ -38,6 +38,11 @@ def print_result(result: Result, folder: Path, paths: Sequence[Path]) -> None:
     if document["plan"] and (removed := document["plan"]["removed"]):
         rows = [[entry[key] for key in ("device", "element", "bus")] for entry in removed]
         print_table("Taken out", Table(["Device", "Element", "At bus"], rows))
+    if protection := document.get("protection"):
+        is_audit = result.command == "check" or not result.plan
+        print_table("Settings", protection_text.settings(protection, with_existing=is_audit))
+        if is_audit:
+            print_table("Margins", protection_text.margins(protection))
     print_table("What each further device buys", text_tables.curve(document))
     print_table("Pareto fronts", text_tables.fronts(document))
     for front in document["fronts"][-1:]:

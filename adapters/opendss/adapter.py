@@ -6,12 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from dss_switchopt.adapters.opendss import writer
+from dss_switchopt.adapters.opendss import protection, writer
 from dss_switchopt.adapters.opendss.engines import Engines
 from dss_switchopt.adapters.opendss.process import Engine
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.models.adapter import Adapter, Changes, Resimulation
+from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
 from dss_switchopt.vocabulary import devices
 
 
@@ -59,6 +61,8 @@ class OpenDSSAdapter(Adapter):
         return writer.script_files(self._reading, commands, note)
 
     def write_back_notes(self, changes: Changes) -> list[str]:
+        if changes.settings:
+            return [protection.SETTINGS_NOTE]
         if (changes.added % devices.KINDS == devices.SWITCH).all():
             return []
         return [writer.PICKUP_NOTE if self._flow.base_case().converged else writer.UNSIZED_NOTE]
@@ -66,6 +70,13 @@ class OpenDSSAdapter(Adapter):
     def resimulate(self, changes: Changes) -> Resimulation:
         converged, change, tripped = self._flow.running().call("resimulate", self.files(changes))
         return Resimulation(converged, change, tripped)
+
+    def fault_study(self, buses: Ints, ohms: Floats) -> FaultStudy:
+        return protection.fault_study(self._flow.running().call, self._reading, buses, ohms)
+
+    def replay(self, changes: Changes, faults: list[Fault]) -> list[Clearing]:
+        commands = writer.device_commands(self._reading, changes)
+        return protection.replay(self._flow.running().call, self._reading, commands, faults)
 
     def step_command(self, action: str, branch: int, end: int | None) -> str:
         wiring = self._reading.wiring[branch]

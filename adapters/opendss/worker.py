@@ -9,6 +9,7 @@ import opendssdirect
 from dss_switchopt.adapters.opendss import forks
 from dss_switchopt.adapters.opendss.base_case import BaseCase
 from dss_switchopt.adapters.opendss.commands import Script
+from dss_switchopt.adapters.opendss.fault_requests import FaultRequests
 from dss_switchopt.adapters.opendss.flow import CircuitFlow
 from dss_switchopt.adapters.opendss.reader import CircuitReader
 from dss_switchopt.adapters.opendss.reading import Reading
@@ -80,6 +81,11 @@ class Service:
         has_live_load = (self.flow.base_state.lowest_pu > 0.5).any()
         change = self.resimulator.change_pu(written) if has_live_load else None
         return written.converged, change, written.tripped
+
+    def about_faults(self, request: str, *arguments: object) -> object:
+        """Answer one of the `FaultRequests`."""
+        requests = FaultRequests(self.flow, lambda: self.parent.reply("progress", None))
+        return getattr(requests, request)(*arguments)
 
 
 def main(may_fork: bool) -> None:

@@ -9,10 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dss_switchopt.adapters.opendss.commands import model_text
+from dss_switchopt.adapters.opendss.protection import (
+    fuse_properties,
+    fuses_disabled,
+    recloser_properties,
+)
 from dss_switchopt.adapters.opendss.reading import Reading
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.grid import network as net
 from dss_switchopt.models.adapter import Changes
+from dss_switchopt.protection.curves import Settings
 from dss_switchopt.vocabulary import devices
 
 PICKUP_NOTE = (
@@ -58,10 +64,13 @@ def device_commands(reading: Reading, changes: Changes) -> list[str]:
     names = {kind: _free_names(kind, reading.control_names) for kind in range(1, devices.BREAKER)}
     for code in added.tolist():
         node, kind = divmod(code, devices.KINDS)
+        if changes.feeder.device[node] == devices.FUSE and kind == devices.RECLOSER:
+            commands += fuses_disabled(reading, tree, node)
         for branch, end in tree.terminals(node):
             wiring = reading.wiring[branch]
             amps = _Amps(changes.peak_amps[branch, end], reading.residual_share[branch])
-            settings = _settings(kind, quoted(wiring.element), wiring.terminals[end], amps)
+            place = quoted(wiring.element), wiring.terminals[end]
+            settings = _settings(kind, *place, amps, changes.settings.get(node))
             commands.append(f"New {next(names[kind])} {settings}")
             # Creating a device closes every conductor of its terminal.
             opens = wiring.operation("open", end) + " "
@@ -75,11 +84,14 @@ def _free_names(kind: int, taken: set[str]) -> Iterator[str]:
     return (name for name in names if name.lower() not in taken)
 
 
-def _settings(kind: int, element: str, terminal: int, amps: _Amps) -> str:
+def _settings(kind: int, element: str, terminal: int, amps: _Amps, chosen: Settings | None) -> str:
     if kind == devices.SWITCH:
         # A state that comes before the element is lost.
         return f"switchedobj={element} switchedterm={terminal} normal=closed state=closed"
     place = f"monitoredobj={element} monitoredterm={terminal}"
+    if chosen:
+        worded = fuse_properties if kind == devices.FUSE else recloser_properties
+        return f"{place} {worded(chosen)}"
     if kind == devices.FUSE:
         least = _NEVER_AMPS if math.isnan(amps.peak) else 1.5 * amps.peak
         rating = next((link for link in _FUSE_LINKS_AMPS if link >= least), math.ceil(least))

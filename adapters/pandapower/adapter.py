@@ -10,10 +10,13 @@ import pandapower
 
 from dss_switchopt.adapters.pandapower import base_case, writer
 from dss_switchopt.adapters.pandapower.copies import tidy
+from dss_switchopt.adapters.pandapower.faults import SETTINGS_NOTE, fault_study, replay
 from dss_switchopt.adapters.pandapower.flow import NetFlow
 from dss_switchopt.adapters.pandapower.quiet import quietly
 from dss_switchopt.adapters.pandapower.reader import NetReader
 from dss_switchopt.models.adapter import Adapter, Changes, Resimulation
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
 from dss_switchopt.vocabulary import devices
 
 
@@ -54,7 +57,17 @@ class PandapowerAdapter(Adapter):
             grid = writer.net_with_devices(self._reader, changes)
             return {"network.json": pandapower.to_json(grid)}
 
+    def fault_study(self, buses: Ints, ohms: Floats) -> FaultStudy:
+        return fault_study(self._reader, buses, ohms)
+
+    def replay(self, changes: Changes, faults: list[Fault]) -> list[Clearing]:
+        return replay(self._reader, writer.net_with_devices(self._reader, changes), faults)
+
     def write_back_notes(self, changes: Changes) -> list[str]:
+        if changes.settings:
+            return (
+                [SETTINGS_NOTE] if (changes.added % devices.KINDS == devices.RECLOSER).any() else []
+            )
         has_fuse = (changes.added % devices.KINDS == devices.FUSE).any()
         return [writer.FUSE_NOTE] if has_fuse else []
 

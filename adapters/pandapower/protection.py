@@ -73,6 +73,9 @@ def device_kinds(
     unknown: dict[str, str] = {}
     for index, label in zip(switches.index, labels, strict=True):
         kind = objects[index].kind if index in objects else by_label[label]
+        if kind == devices.BREAKER and by_label[label] == devices.RECLOSER:
+            # pandapower has no recloser, so a relay stands for its control.
+            kind = devices.RECLOSER
         if kind is None:
             unknown.setdefault(label, f"'{label}' (switch.{index})")
         kinds.append(devices.SWITCH if kind is None else kind)

@@ -11,9 +11,11 @@ from dss_switchopt.adapters.pandapower.copies import scratch
 from dss_switchopt.adapters.pandapower.protection import PLAIN_LINK
 from dss_switchopt.adapters.pandapower.quiet import quietly
 from dss_switchopt.adapters.pandapower.reader import SWITCHED_AS, NetReader
+from dss_switchopt.adapters.pandapower.relays import add_relay
 from dss_switchopt.grid import network as net
 from dss_switchopt.models.adapter import Changes
 from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.protection.curves import rating_amps
 from dss_switchopt.vocabulary import devices
 
 FUSE_NOTE = (
@@ -40,18 +42,28 @@ def net_with_devices(reader: NetReader, changes: Changes) -> Any:
             for branch, end in tree.terminals(node):
                 index = _switch_at(grid, reader, branch, end)
                 grid.switch.loc[index, "type"] = _TYPES[kind]
-                if kind == devices.FUSE:
-                    kv = tree.network.buses.kv[tree.bus[node]]
+                kv, chosen = tree.network.buses.kv[tree.bus[node]], changes.settings.get(node)
+                if kind == devices.RECLOSER and feeder.device[node] == devices.FUSE:
+                    _drop_objects(grid, reader.wiring[branch].switches[end])
+                if chosen and kind == devices.FUSE:
+                    _add_fuse(grid, index, kv, rating_amps(chosen))
+                elif chosen:
+                    add_relay(grid, index, chosen)
+                elif kind == devices.FUSE:
                     guess = feeder.kw_below[node] / (math.sqrt(3) * kv * _LOW_POWER_FACTOR)
                     current = guess if math.isnan(amps[branch, end]) else amps[branch, end]
                     _add_fuse(grid, index, kv, 1.5 * current)
     return grid
 
 
-def _take_out(grid: Any, switches: list[int]) -> None:
+def _drop_objects(grid: Any, switches: list[int]) -> None:
     if "protection" in grid:
         acts_on = [getattr(device, "switch_index", None) for device in grid.protection.object]
         grid.protection = grid.protection[[index not in switches for index in acts_on]]
+
+
+def _take_out(grid: Any, switches: list[int]) -> None:
+    _drop_objects(grid, switches)
     for index in switches:
         if grid.switch.at[index, "et"] == "b":
             grid.switch.loc[index, "type"] = PLAIN_LINK

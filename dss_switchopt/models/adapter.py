@@ -1,7 +1,7 @@
 """What the core asks of each kind of model."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,8 @@ from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.grid.network import Network
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.protection.curves import Settings
+from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
 from dss_switchopt.restoration.power_flow import PowerFlow
 
 # The written model may differ from the original by no more than the engines' own tolerance.
@@ -43,12 +45,14 @@ class Changes:
     Attributes:
         added, removed: sorted device codes.
         peak_amps: [branch, end]: the most current in the base case and the plan's transfers.
+        settings: by node, those of the added devices, if they were coordinated.
     """
 
     feeder: Feeder
     added: Ints
     removed: Ints
     peak_amps: Floats
+    settings: dict[int, Settings] = field(default_factory=dict)
 
 
 class Adapter(ABC):
@@ -79,6 +83,17 @@ class Adapter(ABC):
     def resimulate(self, changes: Changes) -> Resimulation | None:
         """Solve the changed model afresh, if there is an engine."""
         return None
+
+    def fault_study(self, buses: Ints, ohms: Floats) -> FaultStudy:
+        """Return the fault currents at some buses, whose weak faults have these resistances.
+
+        Like `replay`, it is asked only of an adapter with a power flow.
+        """
+        raise NotImplementedError
+
+    def replay(self, changes: Changes, faults: list[Fault]) -> list[Clearing]:
+        """Put each fault on the changed model, and let its devices operate."""
+        raise NotImplementedError
 
     def write_back_notes(self, changes: Changes) -> list[str]:
         """Return what the user must know about the written devices."""

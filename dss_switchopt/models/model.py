@@ -15,6 +15,7 @@ from dss_switchopt.grid.sites import Sites
 from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.errors import InputError, some
 from dss_switchopt.plumbing.files.output import write_files
+from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.restoration.cases import Cases
 from dss_switchopt.restoration.power_flow import PowerFlow
 from dss_switchopt.rules import Rules
@@ -96,14 +97,26 @@ class Model:
 
         return SiteTrees(self.sites)
 
+    @cached_property
+    def coordinator(self) -> Coordinator | None:
+        """The model's fault currents and settings, if there is an engine."""
+        if self.power_flow() is None:
+            return None
+        no_devices = np.empty(0, np.int64)
+        load_amps = self.assessors.get("none").peak_amps(no_devices, no_devices)
+        return Coordinator(self.sites, self.adapter.fault_study, load_amps)
+
     def changes(self, plan: Plan) -> Changes:
         """Return a plan as the adapter writes it."""
         added, removed = self.sites.resolve(plan)
+        peak_amps = self.assessors.get(plan.restoration).peak_amps(added, removed)
+        coordinator = self.coordinator if plan.coordinate else None
         return Changes(
             self.feeder,
             np.setdiff1d(added, removed),
             np.setdiff1d(removed, added),
-            self.assessors.get(plan.restoration).peak_amps(added, removed),
+            peak_amps,
+            coordinator.scheme(added, removed, peak_amps).new_settings if coordinator else {},
         )
 
     def engine_warnings(self, with_ties: bool) -> list[str]:

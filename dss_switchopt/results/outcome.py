@@ -9,6 +9,7 @@ import numpy as np
 from dss_switchopt.models.adapter import Changes, Resimulation
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.protection.scheme import Scheme
 from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.reliability.zones import NODE, PROTECTOR
 from dss_switchopt.restoration.assessor import Assessment, Assessor
@@ -35,6 +36,9 @@ class Outcome:
         self.plan = plan
         self.added, self.removed = model.sites.resolve(plan or Plan())
         self.resimulation: Resimulation | None = None
+        # The "protection" part of the document, and the devices behind it, under `coordinate`.
+        self.protection: dict[str, Any] | None = None
+        self.scheme: Scheme | None = None
         self._limits, self._solve_all = limits, solve_all
 
     @cached_property

@@ -17,6 +17,7 @@ from dss_switchopt.plumbing.files.sheet_writer import format_sheet
 from dss_switchopt.plumbing.version import RESULT_SCHEMA, VERSION
 from dss_switchopt.results import wording
 from dss_switchopt.results.folder import REPORT, earlier_files, with_file_list
+from dss_switchopt.results.protection_part import settings_columns
 from dss_switchopt.results.report.page import report_html
 from dss_switchopt.vocabulary.plan import Front, Indices, Plan
 
@@ -65,6 +66,8 @@ class Result:
     def passed(self) -> bool:
         """Whether every check passed."""
         if self.resimulation and not self.resimulation.passed:
+            return False
+        if self.outcome.protection and not self.outcome.protection["passed"]:
             return False
         base = self.outcome.assessor.restorer.cases.base
         if base and not base.is_live and (base.state.converged or self.command == "check"):
@@ -132,6 +135,7 @@ class Result:
                 for front in self.fronts
             ],
             "devices_in_series": outcome.devices_in_series,
+            **({"protection": outcome.protection} if outcome.protection else {}),
             "restoration": outcome.restoration,
             "transfer_limits": outcome.transfer_limits,
             "resimulation": run
@@ -158,6 +162,8 @@ class Result:
             "loads.csv": format_sheet(outcome.loads),
             "restoration.csv": format_sheet(_restoration_columns(outcome.restoration)),
         }
+        if outcome.protection and outcome.protection["checked"]:
+            files["settings.csv"] = format_sheet(settings_columns(outcome.protection))
         if outcome.changes:
             files |= outcome.model.adapter.files(outcome.changes)
         if not with_report:

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from dss_switchopt.plumbing.errors import counted
+from dss_switchopt.results import protection_text
 from dss_switchopt.results.wording import (
     Document,
     Table,
@@ -199,6 +200,7 @@ def checks(document: Document) -> list[str]:
             (helped if passed else "No tie restores supply")
             + (f". Refused, and not credited: {counted(refused, 'transfer')}." if refused else ".")
         )
+    notes += protection_text.checks(document)
     series = document["devices_in_series"]
     now = f", against {series['before']} now" if document["plan"] else ""
     notes.append(f"At most {counted(series['after'], 'protective device')} in series{now}.")
@@ -213,6 +215,8 @@ def checks(document: Document) -> list[str]:
             note.startswith("The base case") and "no tie" in note for note in document["warnings"]
         ):
             cause = "the model itself gives no live solution to check against"
+        elif not document.get("protection", {}).get("passed", True):
+            cause = "the protection does not coordinate"
         elif document["command"] == "check" and any(not row["feasible"] for row in rows):
             cause = "a voltage or a rating rules out some switching"
         notes.append(f"The check FAILED: {cause}.")

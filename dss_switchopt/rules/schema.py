@@ -66,6 +66,14 @@ class Protection:
     fuses_on_tie_paths: bool = False
     scheme: str = "fuse-blowing"
     fuse_replacement_hours: float = 1.5
+    margin_seconds: float = 0.2
+    load_margin: float = 1.5
+    reach_factor: float = 1.5
+    fault_ohms: float = 5.0
+    max_recloser_amps: float = 630.0
+    max_recloser_fault_amps: float = 12500.0
+    max_fuse_amps: float = 200.0
+    max_fuse_fault_amps: float = 8000.0
 
 
 @dataclass(frozen=True)

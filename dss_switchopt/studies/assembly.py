@@ -8,9 +8,11 @@ from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import counted, some
 from dss_switchopt.restoration.assessor import Assessor
+from dss_switchopt.results import protection_text
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.results.result import Result
 from dss_switchopt.rules.schema import Cost
+from dss_switchopt.studies.protection_check import protection_assumptions
 from dss_switchopt.vocabulary.plan import Plan
 
 
@@ -52,6 +54,7 @@ def assemble(
             *model.feeder.warnings,
             *model.sites.warnings,
             *notes,
+            *(protection_text.warnings(outcome.protection) if outcome.protection else ()),
             *model.engine_warnings(assessor.uses_ties),
         ],
         assumptions=_assumptions(outcome, with_cost),
@@ -82,6 +85,8 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> list[str]:
     if defaults:
         listed = ", ".join(f"{key} = {value:g}" for key, value in defaults.items())
         notes.append(f"Placeholder prices, where the rules and model give none: {listed}.")
+    if outcome.protection:
+        notes += protection_assumptions(outcome)
     if model.power_flow() and outcome.changes:
         notes += model.adapter.write_back_notes(outcome.changes)
     return notes

@@ -7,6 +7,7 @@ from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.restoration.assessor import Assessor
 from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.results.outcome import Outcome
+from dss_switchopt.studies.protection_check import check_protection
 from dss_switchopt.vocabulary.plan import Plan
 
 
@@ -33,4 +34,6 @@ def verify(
             if run and not base.is_live:
                 # Two circuits at 0 V are alike, and that proves nothing.
                 outcome.resimulation = replace(run, max_voltage_change_pu=None)
+    if plan and plan.coordinate:
+        check_protection(outcome, is_audit=solve_all or not plan.placements)
     return outcome

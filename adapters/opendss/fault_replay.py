@@ -1,0 +1,91 @@
+"""Puts faults on a solved circuit, and lets its devices operate in order of time."""
+
+from typing import NamedTuple
+
+from dss_switchopt.adapters.opendss.circuit import Circuit
+from dss_switchopt.adapters.opendss.device_settings import Device, protective_devices
+from dss_switchopt.adapters.opendss.fault_study import SLOW_CONTROL_CLASSES, enter_fault_mode
+from dss_switchopt.adapters.opendss.syntax import quoted
+from dss_switchopt.protection.engine import GROUND, PHASE_TO_PHASE
+
+_BOLTED_OHMS, _NO_FAULT_OHMS = 1e-4, 1e12
+# Far more than every device on a path needs to lock out.
+_MOST_EVENTS = 200
+# An element in lower case, and one of its terminals.
+Place = tuple[str, int]
+
+
+class NamedFault(NamedTuple):
+    """A `Fault` in the engine's names."""
+
+    bus: str
+    kind: str
+    ohms: float
+    ahead_of: tuple[Place, ...]
+
+
+class Replayer:
+    """Holds a circuit with every fault in place but harmless, since adding one is slow."""
+
+    def __init__(self, circuit: Circuit, faults: list[NamedFault]) -> None:
+        self.circuit, self.faults = circuit, faults
+        every = protective_devices(circuit)
+        # A reset would close a tie, or a conductor that the model has open.
+        self.devices = [device for device in every if not self._is_open(device)]
+        idle = [device.name for device in every if device not in self.devices]
+        enter_fault_mode(
+            circuit, idle + [name for kind in SLOW_CONTROL_CLASSES for name in circuit.names(kind)]
+        )
+        circuit.command(
+            *[
+                f"New Fault.switchopt_replay_{number} {self._wiring(fault)} r={_NO_FAULT_OHMS}"
+                for number, fault in enumerate(faults)
+            ],
+            "Set ControlMode=Event",
+        )
+        circuit.dss.Solution.SolveDirect()
+
+    def _is_open(self, device: Device) -> bool:
+        return bool(self.circuit.open_phases(device.element, device.terminal))
+
+    def _wiring(self, fault: NamedFault) -> str:
+        self.circuit.dss.Circuit.SetActiveBus(fault.bus)
+        bus = self.circuit.dss.Bus
+        volts = dict(zip(bus.Nodes(), bus.VMagAngle()[::2], strict=True))
+        live = [node for node in volts if node <= 3 and volts[node] > 0.3 * max(volts.values())]
+        ends = [quoted(f"{fault.bus}.{node}") for node in sorted(live, key=volts.__getitem__)]
+        if fault.kind == GROUND:
+            return f"phases=1 bus1={ends[0]}"
+        if fault.kind == PHASE_TO_PHASE:
+            return f"phases=1 bus1={ends[0]} bus2={ends[1]}"
+        return f"phases=3 bus1={quoted(fault.bus)}"
+
+    def clear(self, number: int) -> tuple[list[Place], float | None]:
+        """Return the terminals that a fault leaves open, and when the first one opened."""
+        circuit, fault = self.circuit, self.faults[number]
+        edit = f"Edit Fault.switchopt_replay_{number} r="
+        unseen = [d.name for d in self.devices if (d.element, d.terminal) in fault.ahead_of]
+        circuit.command(*(f"Disable {quoted(name)}" for name in unseen))
+        circuit.command(f"{edit}{max(fault.ohms, _BOLTED_OHMS)}")
+        seconds = self._run_events()
+        opened = [(d.element, d.terminal) for d in self.devices if self._is_open(d)]
+        circuit.command(f"{edit}{_NO_FAULT_OHMS}", *(f"Enable {quoted(name)}" for name in unseen))
+        circuit.dss.CtrlQueue.ClearQueue()
+        circuit.command("Reset Controls")
+        return opened, seconds
+
+    def _run_events(self) -> float | None:
+        dss, first_seconds = self.circuit.dss, None
+        solution = dss.Solution
+        solution.DblHour(0.0)
+        solution.SolveDirect()
+        for _ in range(_MOST_EVENTS):
+            solution.SampleControlDevices()
+            if not dss.CtrlQueue.QueueSize():
+                break
+            solution.DoControlActions()
+            if solution.SystemYChanged():
+                if first_seconds is None:
+                    first_seconds = 3600 * solution.Hour() + solution.Seconds()
+                solution.SolveDirect()
+        return first_seconds

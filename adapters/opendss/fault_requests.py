@@ -1,0 +1,87 @@
+"""The child's answers about faults. They are worked out in parts, each on a circuit of its own."""
+
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from dss_switchopt.adapters.opendss import forks
+from dss_switchopt.adapters.opendss.circuit import Circuit, unreported
+from dss_switchopt.adapters.opendss.device_settings import SettingsReader
+from dss_switchopt.adapters.opendss.fault_replay import NamedFault, Place, Replayer
+from dss_switchopt.adapters.opendss.fault_study import fault_levels, infeed_kva, residual_amps
+from dss_switchopt.adapters.opendss.flow import CircuitFlow
+from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.children import usable_cores
+from dss_switchopt.protection.curves import Catalogue
+from dss_switchopt.protection.engine import ExistingDevice
+
+Answer = TypeVar("Answer")
+# Each part has the whole time limit.
+_BUSES_A_PART, _FAULTS_A_PART = 4000, 60
+
+
+class FaultRequests(NamedTuple):
+    """`on_progress` is called as each part is done."""
+
+    flow: CircuitFlow
+    on_progress: Callable[[], None]
+
+    def levels(self, buses: list[str], ohms: Floats) -> Floats:
+        """Return the rows of `FaultLevels` for some buses."""
+
+        def work(circuit: Circuit, part: slice) -> Floats:
+            return np.array(fault_levels(circuit, buses[part], ohms[part]))
+
+        return np.hstack(self._in_parts(work, len(buses), _BUSES_A_PART))
+
+    def survey(
+        self, elements: list[str]
+    ) -> tuple[Floats, dict[str, float], dict[Place, ExistingDevice], Catalogue]:
+        """Return some elements' residual currents, and the rest of a `FaultStudy`."""
+
+        def work(
+            circuit: Circuit, _: slice
+        ) -> tuple[Floats, dict[str, float], dict[Place, ExistingDevice], Catalogue]:
+            reader, residuals = SettingsReader(circuit), residual_amps(circuit, elements)
+            return residuals, infeed_kva(circuit), reader.existing(), reader.catalogue()
+
+        return self._in_parts(work, 1, 1)[0]
+
+    def replay(
+        self, commands: list[str], faults: list[tuple[str, str, float, tuple[Place, ...]]]
+    ) -> list[tuple[list[Place], float | None]]:
+        """Return what each fault leaves open in the model with the commands of devices.dss."""
+
+        def work(circuit: Circuit, part: slice) -> list[tuple[list[Place], float | None]]:
+            circuit.command(*commands, "Solve")
+            replayer = Replayer(circuit, [NamedFault(*fault) for fault in faults[part]])
+            return [replayer.clear(number) for number in range(len(faults[part]))]
+
+        return [one for part in self._in_parts(work, len(faults), _FAULTS_A_PART) for one in part]
+
+    def _in_parts(
+        self, work: Callable[[Circuit, slice], Answer], count: int, most_a_part: int
+    ) -> list[Answer]:
+        flow, cores = self.flow, usable_cores() if self.flow.forks else 1
+        size = max(min(-(-count // cores), most_a_part), 1)
+        parts = [slice(start, start + size) for start in range(0, max(count, 1), size)]
+        answers: dict[int, Answer] = {}
+
+        def in_copy(part: slice) -> Answer:
+            flow.circuit.report = unreported
+            return work(flow.circuit, part)
+
+        flow.base.report("working on faults")
+        if flow.forks:
+            with contextlib.suppress(forks.CopyLostError):
+                for place, answer in forks.in_copies(in_copy, parts, cores):
+                    answers[place] = answer
+                    self.on_progress()
+        for place, part in enumerate(parts):
+            if place not in answers:
+                with contextlib.closing(flow.base.rebuilt()) as circuit:
+                    answers[place] = work(circuit, part)
+                self.on_progress()
+        return [answers[place] for place in range(len(parts))]

@@ -1,0 +1,110 @@
+"""Asks the child about faults, and words the settings of new devices."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dss_switchopt.adapters.opendss.reading import Reading
+from dss_switchopt.adapters.opendss.syntax import quoted
+from dss_switchopt.grid.tree import Tree
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.protection.curves import Settings, Shot
+from dss_switchopt.protection.engine import Clearing, Fault, FaultLevels, FaultStudy, Terminal
+from dss_switchopt.protection.survey import device_terminals
+
+SETTINGS_NOTE = "New devices are graded on OpenDSS's own curves, and fuses are T links."
+_ASSUMPTION = (
+    "Fault currents are those of OpenDSS's fault study, with the loads, taps and generation of the "
+    "base case."
+)
+_SEQUENCE = "shots=3 recloseintervals=[2 5]"
+# Has the child's `Service` do something.
+Call = Callable[..., Any]
+
+
+def fault_study(call: Call, reading: Reading, buses: Ints, ohms: Floats) -> FaultStudy:
+    """Return the fault study of some buses."""
+    network = reading.network
+    names = [network.buses.name[bus] for bus in buses.tolist()]
+    levels = np.full((len(FaultLevels._fields), len(network.buses.name)), np.nan)
+    levels[:, buses] = call("about_faults", "levels", names, ohms)
+    residual_amps, infeed, devices, catalogue = call(
+        "about_faults", "survey", network.branches.name
+    )
+    terminals = _terminals(reading, {element for element, _ in devices})
+    existing = {terminals[place]: devices[place] for place in devices if place in terminals}
+    infeed_kva = np.array([infeed.get(name.lower(), 0.0) for name in network.buses.name])
+    return FaultStudy(
+        FaultLevels(*levels), residual_amps, infeed_kva, existing, catalogue, [_ASSUMPTION]
+    )
+
+
+def replay(
+    call: Call, reading: Reading, commands: list[str], faults: list[Fault]
+) -> list[Clearing]:
+    """Return how the model with some more commands clears each fault."""
+    named = [
+        (
+            reading.network.buses.name[fault.bus],
+            fault.kind,
+            fault.ohms,
+            tuple(_place(reading, terminal) for terminal in fault.ahead_of),
+        )
+        for fault in faults
+    ]
+    answers = call("about_faults", "replay", commands, named)
+    terminals = _terminals(reading, {element for opened, _ in answers for element, _ in opened})
+    return [
+        Clearing(tuple(terminals[place] for place in opened if place in terminals), seconds)
+        for opened, seconds in answers
+    ]
+
+
+def _place(reading: Reading, terminal: Terminal) -> tuple[str, int]:
+    wiring = reading.wiring[terminal[0]]
+    return wiring.element.lower(), wiring.terminals[terminal[1]]
+
+
+def _terminals(reading: Reading, elements: set[str]) -> dict[tuple[str, int], Terminal]:
+    return {
+        _place(reading, (branch, end)): (branch, end)
+        for branch, name in enumerate(reading.network.branches.name)
+        if name.lower() in elements
+        for end in (0, 1)
+    }
+
+
+def fuses_disabled(reading: Reading, tree: Tree, node: int) -> list[str]:
+    """Return the commands that take out the fuses which a recloser replaces."""
+    return [
+        f"Disable {quoted(name)}"
+        for branch, end in device_terminals(tree, node)
+        for name in reading.wiring[branch].controls[end]
+        if name.lower().startswith("fuse.")
+    ]
+
+
+def fuse_properties(settings: Settings) -> str:
+    """Return what makes a Fuse operate as it is set."""
+    (link,) = settings.slow.phase
+    return f"fusecurve={link.curve.name} ratedcurrent={link.amps:g}"
+
+
+def recloser_properties(settings: Settings) -> str:
+    """Return what makes a Recloser operate as it is set."""
+    slow = settings.slow
+    words = [f"phasetrip={slow.phase[0].amps:g}"]
+    words += [f"groundtrip={ground.amps:g}" for ground in slow.ground]
+    words += _curves(slow, "delayed")
+    if settings.fast:
+        words += _curves(settings.fast, "fast")
+    return " ".join([*words, f"numfast={1 if settings.fast else 0}", _SEQUENCE])
+
+
+def _curves(shot: Shot, speed: str) -> list[str]:
+    return [
+        f"{side}{speed}={element.curve.name} td{side[:2]}{speed}={element.dial:g}"
+        for side, elements in zip(Shot._fields, shot, strict=True)
+        for element in elements
+    ]

@@ -1,0 +1,1 @@
+"""Settings for a plan's protective devices, and whether they coordinate."""

@@ -1,0 +1,75 @@
+"""The protection of one model: its fault study, and the settings of any plan."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dss_switchopt.grid import network as net
+from dss_switchopt.grid.sites import Sites
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.plumbing.progress import announce
+from dss_switchopt.protection.engine import FaultStudy
+from dss_switchopt.protection.scheme import Scheme, set_devices
+from dss_switchopt.protection.siting import hopeless_sites
+from dss_switchopt.protection.survey import Survey
+from dss_switchopt.vocabulary import devices
+
+
+class Coordinator:
+    """Remembers the fault study, the barred sites and the latest scheme."""
+
+    def __init__(
+        self, sites: Sites, fault_study: Callable[[Ints, Floats], FaultStudy], load_amps: Floats
+    ) -> None:
+        """`fault_study` takes buses and the resistance of a weak fault at each."""
+        self.sites, self.feeder = sites, sites.feeder
+        self._fault_study, self._load_amps = fault_study, load_amps
+        self._surveys: dict[bool, Survey] = {}
+        self._hopeless: dict[tuple[int, bytes], dict[str, Flags]] = {}
+        self._latest: tuple[bytes, Scheme] | None = None
+
+    def survey(self, added: Ints) -> Survey:
+        """Return the fault levels. Low voltage is left out unless a device is, or may be, there."""
+        feeder, tree = self.feeder, self.feeder.tree
+        is_low = tree.network.buses.kv <= net.LOW_VOLTAGE_KV
+        wanted = self.sites.candidates | (feeder.device >= devices.PROTECTIVE)
+        wanted &= ~feeder.assumed_fuse
+        wanted[added // devices.KINDS] = True
+        with_low = bool(is_low[tree.bus[wanted]].any())
+        if with_low not in self._surveys:
+            announce("Working out the fault currents")
+            studied = tree.bus_node >= 0
+            studied[tree.bus[1:]] = True
+            buses = np.flatnonzero(studied & ~tree.network.buses.virtual & (with_low | ~is_low))
+            # A few ohms would hide any fault at low voltage, where bolted faults are the practice.
+            ohms = np.where(is_low[buses], 0.0, feeder.rules.protection.fault_ohms)
+            study = self._fault_study(buses, ohms)
+            self._surveys[with_low] = Survey(feeder, study, self._load_amps)
+        return self._surveys[with_low]
+
+    def kinds(self, added: Ints, removed: Ints) -> Ints:
+        """Return, by node, the device that a plan leaves there."""
+        kinds = self.feeder.device.copy()
+        kinds[removed // devices.KINDS] = devices.NONE
+        kinds[added // devices.KINDS] = added % devices.KINDS
+        return kinds
+
+    def hopeless(self, kind: int, leaving: Ints) -> dict[str, Flags]:
+        """Flag, by cause, where a kind has no setting, whichever of the `leaving` devices go."""
+        key = kind, leaving.tobytes()
+        if key not in self._hopeless:
+            staying = self.kinds(leaving[:0], leaving)
+            self._hopeless[key] = hopeless_sites(self.survey(leaving[:0]), kind, staying)
+        return self._hopeless[key]
+
+    def scheme(self, added: Ints, removed: Ints, peak_amps: Floats) -> Scheme:
+        """Return the devices that a plan leaves, with settings for the new ones."""
+        # A device that is taken out and put back stays as it is.
+        added, removed = np.setdiff1d(added, removed), np.setdiff1d(removed, added)
+        key = b"|".join(part.tobytes() for part in (added, removed, peak_amps))
+        if self._latest is None or self._latest[0] != key:
+            survey = self.survey(added)
+            new = set((added // devices.KINDS).tolist())
+            peak = np.maximum(survey.amps_at_sites(peak_amps), survey.load_amps)
+            self._latest = key, set_devices(survey, self.kinds(added, removed), new, peak)
+        return self._latest[1]

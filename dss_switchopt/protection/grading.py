@@ -1,0 +1,109 @@
+"""The rules between two devices in series, and between a device and its own zone."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.protection.curves import Currents, Settings
+from dss_switchopt.protection.stations import Station
+from dss_switchopt.protection.survey import same_voltage
+
+TIME_MARGIN, FUSE_RATIO, FUSE_SAVING = "time margin", "75% rule", "fuse saving"
+# A fuse is unharmed by this share of its melting time.
+UNHARMED_SHARE = 0.75
+# Through a delta-wye transformer, a fault between two phases loads one line this much more.
+_DELTA_WYE = 2 / math.sqrt(3)
+_ROUNDING_SECONDS = 1e-9
+
+
+class Margin(NamedTuple):
+    """A pair's closest fault: one device takes `quick_seconds`, and the other `slow_seconds`."""
+
+    rule: str
+    fault_amps: float
+    is_ground: bool
+    quick_seconds: float
+    slow_seconds: float
+    required_seconds: float
+
+    @property
+    def seconds(self) -> float:
+        """How much later the slow one is. It is infinite if that one never operates."""
+        return math.inf if self.slow_seconds == math.inf else self.slow_seconds - self.quick_seconds
+
+    @property
+    def passed(self) -> bool:
+        return self.seconds >= self.required_seconds - _ROUNDING_SECONDS
+
+
+def passed_on(upper: Station, lower: Station) -> Currents:
+    """Return the part of each fault in the lower device's zone that reaches the upper one."""
+    phase_amps, ground_amps = lower.faults
+    ratio = upper.share / lower.share
+    if same_voltage(upper.kv, lower.kv):
+        return Currents(phase_amps * ratio, ground_amps * ratio)
+    return Currents(phase_amps * ratio * lower.kv / upper.kv * _DELTA_WYE, 0 * ground_amps)
+
+
+def seen_from(upper: Station, lower: Station) -> Currents:
+    """Return the most that the upper device measures in those faults: it carries load as well."""
+    phase_amps, ground_amps = passed_on(upper, lower)
+    lower_residual = lower.residual_amps if lower.is_three_phase else 0.0
+    # Load that flows through both speeds both up, unless the lower trips on its ground element.
+    shared = max(lower.load_amps - lower_residual, 0.0) * lower.kv / upper.kv
+    is_ground = lower.faults.ground_amps > 0
+    load_amps = np.where(is_ground, upper.load_amps, max(upper.load_amps - shared, 0.0))
+    unbalance = np.where(ground_amps > 0, upper.residual_amps + lower_residual, 0.0)
+    return Currents(phase_amps + load_amps, ground_amps + unbalance)
+
+
+def earliest_seconds(both_fuses: bool, lower_seconds: Floats, margin_seconds: float) -> Floats:
+    """Return how soon a device may operate, given when the one below it has cleared."""
+    return lower_seconds / UNHARMED_SHARE if both_fuses else lower_seconds + margin_seconds
+
+
+def grade(
+    upper: Station, lower: Station, settings: tuple[Settings, Settings], margin_seconds: float
+) -> Margin:
+    """Return the closest that the upper device, with the first settings, comes to the lower."""
+    slow = settings[0].slow.seconds(seen_from(upper, lower))
+    quick = settings[1].last.seconds(lower.faults)
+    both_fuses = upper.is_fuse and lower.is_fuse
+    earliest = earliest_seconds(both_fuses, quick, margin_seconds)
+    with np.errstate(invalid="ignore"):
+        room = slow / earliest if both_fuses else slow - earliest
+    at = int(np.where(np.isinf(slow), np.inf, room).argmin())
+    if both_fuses:
+        return _margin(FUSE_RATIO, lower, at, quick, slow, (1 - UNHARMED_SHARE) * slow[at])
+    return _margin(TIME_MARGIN, lower, at, quick, slow, margin_seconds)
+
+
+def grade_saving(upper: Station, fuse: Station, settings: tuple[Settings, Settings]) -> Margin:
+    """Return the closest that a fuse comes to melting before the first operation above it."""
+    quick = settings[0].first.seconds(passed_on(upper, fuse))
+    # The fuse carries its load on top of the fault.
+    slow = settings[1].slow.seconds(
+        fuse.faults._replace(phase_amps=fuse.faults.phase_amps + fuse.load_amps)
+    )
+    with np.errstate(invalid="ignore"):
+        at = int(np.where(np.isinf(slow), np.inf, slow / quick).argmin())
+    return _margin(FUSE_SAVING, fuse, at, quick, slow, (1 - UNHARMED_SHARE) * slow[at])
+
+
+def _margin(
+    rule: str, lower: Station, at: int, quick: Floats, slow: Floats, required_seconds: float
+) -> Margin:
+    amps, ground_amps = (currents.item(at) for currents in lower.faults)
+    return Margin(rule, amps, ground_amps > 0, quick.item(at), slow.item(at), required_seconds)
+
+
+def reach(station: Station, settings: Settings) -> float:
+    """Return the weakest fault in a zone as a multiple of the least that its device clears."""
+    phase, ground = (
+        min((element.least_amps for element in elements), default=math.inf)
+        for elements in settings.last
+    )
+    multiples = station.phase_faults[0] / phase, station.ground_faults[0] / min(phase, ground)
+    return min((multiple for multiple in multiples if not math.isnan(multiple)), default=math.inf)

@@ -1,0 +1,150 @@
+"""Sets a plan's devices from the leaves up, and checks every rule on the outcome."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.protection.curves import Settings, rating_amps
+from dss_switchopt.protection.fuses import can_be_saved, choose_link, sturdier_link
+from dss_switchopt.protection.grading import FUSE_SAVING, Margin, grade, grade_saving, reach
+from dss_switchopt.protection.reclosers import choose_recloser
+from dss_switchopt.protection.stations import Station, build_stations
+from dss_switchopt.protection.survey import Survey
+
+LOAD, BREAKING, REACH, GRADING = "load", "breaking", "reach", "grading"
+
+
+class Pair(NamedTuple):
+    """Two devices in series. There is no `margin` if one has no usable settings.
+
+    Attributes:
+        is_new: whether the plan has a part in how it comes out.
+    """
+
+    upper: Station
+    lower: Station
+    margin: Margin | None
+    is_new: bool
+
+
+class Conflict(NamedTuple):
+    """A broken rule.
+
+    Attributes:
+        parties: the devices that together break it. Without any one of them it might hold.
+        is_new: whether the plan has a part in it.
+    """
+
+    cause: str
+    parties: tuple[Station, ...]
+    text: str
+    is_new: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    """The protective devices of a feeder with a plan, from the top down, all of them set.
+
+    Attributes:
+        kinds: by node, the device that the plan leaves there.
+    """
+
+    survey: Survey
+    kinds: Ints
+    stations: list[Station]
+
+    @cached_property
+    def new_settings(self) -> dict[int, Settings]:
+        """The settings of the new devices, by node."""
+        return {s.node: s.settings for s in self.stations if s.is_new and s.settings}
+
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        """Each device with its neighbour above, and each fuse with the device that saves it."""
+        rules, pairs = self.survey.rules, []
+        for lower in self.stations:
+            if lower.above:
+                settings = _both(lower.above, lower)
+                margin = settings and grade(lower.above, lower, settings, rules.margin_seconds)
+                pairs.append(Pair(lower.above, lower, margin, lower.above.is_new or lower.is_new))
+            saver = lower.saver if lower.is_fuse and rules.scheme == "fuse-saving" else None
+            if saver and (settings := _both(saver, lower)):
+                # An existing fuse that outruns the fast curve is lost with any plan.
+                savable = can_be_saved(self.survey, lower, settings[1])
+                is_new = lower.is_new or (saver.is_new and savable)
+                pairs.append(Pair(saver, lower, grade_saving(saver, lower, settings), is_new))
+        return pairs
+
+    @cached_property
+    def conflicts(self) -> list[Conflict]:
+        """Every rule that is broken, by the plan or already by the model."""
+        found = [conflict for station in self.stations for conflict in self._own(station)]
+        for upper, lower, margin, is_new in self.pairs:
+            if margin and not margin.passed:
+                found.append(Conflict(GRADING, *_broken(upper, lower, margin), is_new))
+        return found
+
+    def _own(self, station: Station) -> list[Conflict]:
+        settings, rules, found = station.settings, self.survey.rules, []
+        if settings is None:
+            return []
+        if station.is_new:
+            most_amps, most_fault_amps = self.survey.ratings(station.kind)
+            if station.is_fuse:
+                most_amps = rating_amps(settings) / rules.load_margin
+            if station.peak_amps > most_amps * (1 + 1e-9):
+                text = f"must carry {station.peak_amps:,.0f} A, and is good for {most_amps:,.0f} A"
+                found.append((LOAD, text))
+            if station.strongest_amps > most_fault_amps and not station.is_low_voltage:
+                amps = station.strongest_amps
+                text = f"must break {amps:,.0f} A, and is rated for {most_fault_amps:,.0f} A"
+                found.append((BREAKING, text))
+        if (multiple := reach(station, settings)) < rules.reach_factor * (1 - 1e-9):
+            text = (
+                f"does not reach: the weakest fault in its zone is {multiple:.2f} times the least "
+                f"that it clears, against a reach_factor of {rules.reach_factor:g}"
+            )
+            found.append((REACH, text))
+        return [
+            Conflict(cause, (station,), f"{station.name} {text}.", station.is_new)
+            for cause, text in found
+        ]
+
+
+def set_devices(survey: Survey, kinds: Ints, nodes: set[int], peak_amps: Floats) -> Scheme:
+    """Give settings to the devices at some nodes. `kinds` and `peak_amps` are by node."""
+    stations = build_stations(survey, kinds, nodes, peak_amps)
+    new = [station for station in stations if station.is_new]
+    for station in reversed(new):
+        choose = choose_link if station.is_fuse else choose_recloser
+        station.settings = choose(survey, station)
+    for station in new:
+        if station.is_fuse and station.settings:
+            station.settings = sturdier_link(survey, station, station.settings)
+    return Scheme(survey, kinds, stations)
+
+
+def _both(upper: Station, lower: Station) -> tuple[Settings, Settings] | None:
+    return (upper.settings, lower.settings) if upper.settings and lower.settings else None
+
+
+def _broken(upper: Station, lower: Station, margin: Margin) -> tuple[tuple[Station, ...], str]:
+    """Return the devices behind a failed margin, and the failure in words."""
+    fault = f"a {'ground' if margin.is_ground else 'phase'} fault of {margin.fault_amps:,.0f} A"
+    quick, slow = _time(margin.quick_seconds), _time(margin.slow_seconds)
+    if margin.rule == FUSE_SAVING:
+        text = f"{upper.name} cannot save {lower.name}: in {fault} it trips {quick}, and the fuse"
+        return (upper, lower), f"{text} melts {slow}."
+    parties = [upper, lower]
+    while held_by := parties[-1].held_by:
+        parties.append(held_by)
+    text = (
+        f"{upper.name} does not wait for {lower.name}: in {fault} it operates {slow}, and the "
+        f"other clears {quick}, which breaks the {margin.rule}."
+    )
+    return tuple(parties), text
+
+
+def _time(seconds: float) -> str:
+    return f"after {seconds:.3g} s" if seconds < float("inf") else "never"

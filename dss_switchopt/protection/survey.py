@@ -1,0 +1,133 @@
+"""What each site of a feeder must carry and break, whatever the plan."""
+
+import numpy as np
+
+from dss_switchopt.grid import network as net
+from dss_switchopt.grid.feeder import Feeder
+from dss_switchopt.grid.tree import Tree
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.protection.curves import Settings, rating_amps
+from dss_switchopt.protection.engine import ExistingDevice, FaultLevels, FaultStudy, Terminal
+from dss_switchopt.vocabulary import devices
+
+# For a current that the power flow does not give.
+_POWER_FACTOR = 0.8
+# A bolted ground fault below both of these is the charging current of an unearthed system.
+_UNEARTHED_AMPS, _UNEARTHED_SHARE = 100.0, 0.2
+_PHASE_COUNT = np.array([mask.bit_count() for mask in range(net.ALL_PHASES + 1)])
+
+
+def same_voltage(kv: Floats | float, other_kv: Floats | float) -> Flags:
+    """Say whether no transformer, other than a regulator, lies between two voltages."""
+    same: Flags = np.abs(np.log(np.divide(kv, other_kv))) < 0.15
+    return same
+
+
+def device_terminals(tree: Tree, node: int) -> list[Terminal]:
+    """Return where a node's device may stand. A switch has no length, so there it is either end."""
+    kinds = tree.network.branches.kind
+    return [
+        (branch, side)
+        for branch, end in tree.terminals(node)
+        for side in ((end, 1 - end) if kinds[branch] == net.SWITCH else (end,))
+    ]
+
+
+class Survey:
+    """A fault study laid over the feeder tree. Arrays are by node.
+
+    Attributes:
+        bus_levels: by bus, without the ground faults of an unearthed system.
+        levels: the faults on a node's own line or buses.
+        share: how much of the current each device takes, where lines run in parallel.
+        load_amps, residual_amps: under normal load.
+        backfeed_amps: what the generators behind it feed into a fault elsewhere.
+    """
+
+    def __init__(self, feeder: Feeder, study: FaultStudy, amps_by_branch: Floats) -> None:
+        self.feeder, self.tree, self.study = feeder, feeder.tree, study
+        self.rules = feeder.rules.protection
+        tree, network = self.tree, self.tree.network
+        self.kv: Floats = network.buses.kv[tree.bus]
+        # The extra last row is for a source, which lies on no branch.
+        phases = np.vstack([network.branches.phases, [net.ALL_PHASES] * 2])[tree.branch, tree.side]
+        self.is_three_phase: Flags = phases == net.ALL_PHASES
+        self._phase_count: Ints = _PHASE_COUNT[phases].clip(1)
+        self.share = self._shares()
+        given = study.levels
+        self.unearthed: Flags = given.strongest_ground < np.minimum(
+            _UNEARTHED_AMPS, _UNEARTHED_SHARE * given.strongest_phase
+        )
+        self.bus_levels = given._replace(
+            strongest_ground=np.where(self.unearthed, np.nan, given.strongest_ground),
+            weakest_ground=np.where(self.unearthed, np.nan, given.weakest_ground),
+        )
+        self.levels = self._node_levels()
+        at_node = np.bincount(tree.bus_node + 1, study.infeed_kva, len(tree) + 1).cumsum()
+        self.backfeed_amps = self._amps(at_node[tree.end] - at_node[:-1])
+        self.load_amps = self.amps_at_sites(amps_by_branch)
+        residual = np.nan_to_num(np.append(study.residual_amps, 0.0)[tree.branch])
+        self.residual_amps: Floats = np.where(self.is_three_phase, residual, self.load_amps)
+
+    def amps_at_sites(self, by_terminal: Floats) -> Floats:
+        """Turn currents by [branch, end] into currents by node. The load fills any gaps."""
+        tree = self.tree
+        amps = np.vstack([by_terminal, [np.nan] * 2])[tree.branch, tree.side]
+        for node in self._parallel_nodes():
+            amps[node] = max(by_terminal[terminal] for terminal in tree.terminals(node))
+        return np.where(np.isnan(amps), self._amps(self.feeder.kw_below / _POWER_FACTOR), amps)
+
+    def _amps(self, kva: Floats) -> Floats:
+        amps: Floats = np.nan_to_num(kva * np.sqrt(3) / (self._phase_count * self.kv) * self.share)
+        return amps
+
+    def _parallel_nodes(self) -> list[int]:
+        nodes: list[int] = np.flatnonzero(
+            np.isin(self.tree.branch, list(self.tree.parallels))
+        ).tolist()
+        return nodes
+
+    def _shares(self) -> Floats:
+        share, phases = np.ones(len(self.tree)), self.tree.network.branches.phases
+        for node in self._parallel_nodes():
+            masks = [phases[terminal] for terminal in self.tree.terminals(node)]
+            share[node] = 1 / max(sum(bool(mask & masks[0]) for mask in masks), 1)
+        return share
+
+    def _node_levels(self) -> FaultLevels:
+        tree, by_node = self.tree, []
+        buses = np.flatnonzero(tree.bus_node >= 0)
+        lines = np.flatnonzero(tree.is_start)
+        is_transformer = ~same_voltage(self.kv[lines], self.kv[lines + 1])
+        for by_bus, pick in zip(self.bus_levels, (np.fmax, np.fmin) * 2, strict=True):
+            amps = np.full(len(tree), np.nan)
+            pick.at(amps, tree.bus_node[buses], by_bus[buses])
+            near, far = by_bus[tree.bus[lines]], by_bus[tree.bus[lines + 1]]
+            # A line has only the kinds of fault that its far bus has.
+            along = np.where(np.isnan(far), np.nan, pick(near, far))
+            amps[lines] = np.where(is_transformer, near, along)
+            by_node.append(amps)
+        return FaultLevels(*by_node)
+
+    def existing(self, node: int) -> ExistingDevice:
+        """Return the model's protective device at a node, which may be an assumed one."""
+        tree = self.tree
+        for terminal in device_terminals(tree, node):
+            if found := self.study.existing.get(terminal):
+                return found
+        kind = devices.NAMES[self.feeder.device[node]]
+        return ExistingDevice(f"{kind}:{tree.site_name(node)}", None)
+
+    def links(self, is_low_voltage: bool) -> list[Settings]:
+        """Return the standard fuses that the rules allow, from the smallest up."""
+        catalogue = self.study.catalogue
+        if is_low_voltage:
+            return list(catalogue.low_voltage_links)
+        return [link for link in catalogue.links if rating_amps(link) <= self.rules.max_fuse_amps]
+
+    def ratings(self, kind: int) -> tuple[float, float]:
+        """Return the largest load that a kind can carry, and the largest fault it can break."""
+        rules = self.rules
+        if kind == devices.FUSE:
+            return rules.max_fuse_amps, rules.max_fuse_fault_amps
+        return rules.max_recloser_amps, rules.max_recloser_fault_amps

@@ -1,0 +1,64 @@
+"""Checks the protection of an outcome, and says what that rests on."""
+
+from functools import partial
+
+from dss_switchopt.plumbing.errors import counted, some
+from dss_switchopt.protection.review import reversing_ties, review
+from dss_switchopt.protection.scheme import Scheme
+from dss_switchopt.results.outcome import Outcome
+from dss_switchopt.results.protection_part import protection_part
+from dss_switchopt.vocabulary.plan import Plan
+
+
+def check_protection(outcome: Outcome, is_audit: bool) -> None:
+    """Grade and replay the written model. An audit holds existing devices to the rules too."""
+    model, assessor = outcome.model, outcome.assessor
+    if model.coordinator is None:
+        outcome.protection = protection_part(None)
+        return
+    changes = outcome.changes or model.changes(Plan(restoration=assessor.restoration))
+    scheme = model.coordinator.scheme(outcome.added, outcome.removed, changes.peak_amps)
+    ties = reversing_ties(scheme, model.cases.ends, outcome.assessed.passed.values())
+    verdict = review(scheme, is_audit, ties, partial(model.adapter.replay, changes))
+    outcome.scheme, outcome.protection = scheme, protection_part(verdict)
+
+
+def protection_assumptions(outcome: Outcome) -> list[str]:
+    """Return what the ratings and the settings rest on."""
+    if outcome.scheme is None:
+        return ["A table has no currents, so any site is taken to suit any kind of device."]
+    survey = outcome.scheme.survey
+    rules, feeder = survey.rules, survey.feeder
+    notes = [
+        *survey.study.assumptions,
+        f"A device carries {rules.load_margin:g} times its highest load, and sees the weakest "
+        f"fault at its own voltage, to ground through {rules.fault_ohms:g} ohms, with a factor of "
+        f"{rules.reach_factor:g}. Reclosers are rated {rules.max_recloser_amps:,g} A and break "
+        f"{rules.max_recloser_fault_amps:,g} A; fuses up to {rules.max_fuse_amps:,g} A, and "
+        f"{rules.max_fuse_fault_amps:,g} A.",
+    ]
+    if count := int(survey.unearthed.sum()):
+        notes.append(
+            f"Ground faults are left out at {counted(count, 'bus')} of an unearthed system, where "
+            "no overcurrent device sees them."
+        )
+    if feeder.assumed_fuse.any():
+        notes.append("The assumed fuses of service transformers have no links, and are not graded.")
+    return notes + _fast_shots(outcome.scheme)
+
+
+def _fast_shots(scheme: Scheme) -> list[str]:
+    """Name the devices whose first operation also answers faults that others are to clear."""
+    saves = scheme.survey.rules.scheme == "fuse-saving"
+    early = [
+        station.name
+        for station in scheme.stations
+        if station.settings and station.settings.fast
+        if any(not (saves and lower.is_fuse) for lower in station.lowers())
+    ]
+    if not early:
+        return []
+    return [
+        f"A fast first operation may blink {some(early)} for a fault that a device below clears. "
+        "The indices assume that it is held back, as by sequence coordination."
+    ]
