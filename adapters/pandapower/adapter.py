@@ -72,24 +72,28 @@ class PandapowerAdapter(Adapter):
         return [writer.FUSE_NOTE] if has_fuse else []
 
     def resimulate(self, changes: Changes) -> Resimulation:
-        settings, original = self._as_the_user_solves_it
-        written = settings.applied(writer.net_with_devices(self._reader, changes))
-        if base_case.solve(written):
-            return Resimulation(False, None)
-        load_buses = np.array(self._reader.bus_index)[self.network.loads.bus]
-        if original is None or not (original.res_bus.vm_pu.loc[load_buses] > 0).any():
-            return Resimulation(True, None)
-        change = (written.res_bus.vm_pu.fillna(0) - original.res_bus.vm_pu.fillna(0)).abs().max()
-        with quietly():
-            return Resimulation(True, float(change), writer.blown_fuses(written, original))
+        """Solve the written net as the study does, and also with all the user's saved options."""
+        written, base = writer.net_with_devices(self._reader, changes), self._base
+        run = self._compare(written, base.settings, None if base.trouble else base.grid)
+        own = base.settings._replace(options=base_case.saved_options(self._reader.grid))
+        if run.passed and own.options.keys() != base.settings.options.keys():
+            original = own.applied(self._reader.grid)
+            # Options under which the user's own net fails say nothing about the new devices.
+            if not base_case.solve(original) and self._has_live_load(original):
+                as_saved = self._compare(written, own, original)
+                return run if as_saved.passed else as_saved
+        return run
 
-    @cached_property
-    def _as_the_user_solves_it(self) -> tuple[base_case.Settings, Any]:
-        """The user's net solved with all its saved options, or else as the study solves it."""
-        base, grid = self._base, self._reader.grid
-        own = base.settings._replace(options=base_case.saved_options(grid))
-        if own.options.keys() != base.settings.options.keys():
-            solved = own.applied(grid)
-            if not base_case.solve(solved) and solved.res_bus.vm_pu.notna().any():
-                return own, solved
-        return base.settings, None if base.trouble else base.grid
+    def _compare(self, written: Any, settings: base_case.Settings, original: Any) -> Resimulation:
+        solved = settings.applied(written)
+        if base_case.solve(solved):
+            return Resimulation(False, None)
+        if original is None or not self._has_live_load(original):
+            return Resimulation(True, None)
+        change = (solved.res_bus.vm_pu.fillna(0) - original.res_bus.vm_pu.fillna(0)).abs().max()
+        with quietly():
+            return Resimulation(True, float(change), writer.blown_fuses(solved, original))
+
+    def _has_live_load(self, solved: Any) -> bool:
+        load_buses = np.array(self._reader.bus_index)[self.network.loads.bus]
+        return bool((solved.res_bus.vm_pu.loc[load_buses] > 0).any())

@@ -7,6 +7,8 @@ import pandapower
 from pandapower import control
 
 from dss_switchopt.adapters.pandapower.copies import scratch
+from dss_switchopt.adapters.pandapower.diagnosis import bad_data
+from dss_switchopt.adapters.pandapower.interpreted import interpreted_loops
 from dss_switchopt.adapters.pandapower.nodal import MOST_STEPS_WITH_VARYING_LOADS
 from dss_switchopt.adapters.pandapower.quiet import quietly
 from dss_switchopt.adapters.pandapower.tables import NetTable
@@ -56,14 +58,11 @@ def solve(grid: Any) -> str | None:
     if has_varying_loads and _SOLVER_OPTIONS.isdisjoint(grid.user_pf_options):
         options["max_iteration"] = MOST_STEPS_WITH_VARYING_LOADS
     try:
-        with quietly():
+        with quietly(), interpreted_loops(grid):
             pandapower.runpp(grid, **options)
     except pandapower.LoadflowNotConverged:
         return "Check its loads and impedances, for instance with pandapower's diagnostic."
     except Exception as error:
-        short = [f"line.{row}" for row in grid.line.index[grid.line.length_km == 0]]
-        if short:
-            return f"Lines of no length cannot be solved: {some(short)}. Use bus-bus switches."
         return f"runpp raised {type(error).__name__}: {str(error)[:200]}"
     return None
 
@@ -100,7 +99,8 @@ class BaseCase:
             self.settings, self.grid = settings, settings.applied(grid)
             self.trouble = solve(self.grid)
             if not self.trouble:
-                break
+                return
+        self.trouble = bad_data(grid) or self.trouble
 
     @property
     def needs_solver_options(self) -> bool:

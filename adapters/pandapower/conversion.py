@@ -1,10 +1,9 @@
 """Has pandapower convert a net to admittances and powers, once, with every branch in it.
 
-This is the only module that uses pandapower's private functions. Its result is held against
-`runpp` before it is used, so a change in them costs time and not correctness.
+That takes pandapower's private functions. So the result is held against `runpp` before it is used,
+and a change in them costs time and not correctness.
 """
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,20 +66,23 @@ class Conversion:
         self.holders, self.generator_pu = self._holders(), self._generator_pu()
         self.ends, self.admittance = self._branches()
         self._base_taps = self._taps(grid)
-        self._at_taps = lru_cache(_KEPT_TAP_SETTINGS)(self._convert_taps)
+        self._at_taps: dict[tuple[bytes, ...], Complexes] = {}
 
     def admittance_in(self, grid: Any) -> Complexes:
         """Return `admittance` at the tap positions that a net has."""
         taps = self._taps(grid)
-        return self.admittance if taps == self._base_taps else self._at_taps(taps)
+        if taps == self._base_taps:
+            return self.admittance
+        if taps not in self._at_taps:
+            if len(self._at_taps) == _KEPT_TAP_SETTINGS:
+                self._at_taps.clear()
+            for name in _TRANSFORMERS:
+                self._grid[name]["tap_pos"] = grid[name].tap_pos.copy()
+            self._at_taps[taps] = self._branches()[1]
+        return self._at_taps[taps]
 
     def _taps(self, grid: Any) -> tuple[bytes, ...]:
         return tuple(grid[name].tap_pos.to_numpy(float).tobytes() for name in _TRANSFORMERS)
-
-    def _convert_taps(self, taps: tuple[bytes, ...]) -> Complexes:
-        for name, positions in zip(_TRANSFORMERS, taps, strict=True):
-            self._grid[name]["tap_pos"] = np.frombuffer(positions).copy()
-        return self._branches()[1]
 
     def _branches(self) -> tuple[Ints, Complexes]:
         build_branch._build_branch_ppc(self._grid, self._case)

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from pandapower.network_structure import get_structure_dict
 
+from dss_switchopt.plumbing.errors import InputError
+
 # By the kind of pandapower's own type of a numeric column, the kinds that serve as well.
 _USABLE_KINDS = {"b": "b", "i": "iu", "u": "iu", "f": "fiu"}
 _TRUTH = {"true": 1, "yes": 1, "false": 0, "no": 0}
@@ -19,6 +21,8 @@ def tidy(grid: Any) -> None:
     `runpp` misreads flags that are numbers, and a categorical column takes no new value. A column
     that cannot be converted stays, so that the reader can name the cell.
     """
+    for name in ("f_hz", "sn_mva"):
+        grid[name] = _positive_number(name, grid.get(name))
     for name, columns in get_structure_dict().items():
         frame = grid.get(name)
         if name.startswith(("res_", "_")) or not isinstance(frame, pd.DataFrame) or frame.empty:
@@ -36,6 +40,13 @@ def tidy(grid: Any) -> None:
             frame["z_ohm"] = frame.z_ohm.fillna(0.0)
 
 
+def _positive_number(name: str, value: Any) -> Any:
+    with contextlib.suppress(TypeError, ValueError):
+        if 0 < float(value) < np.inf:
+            return float(value) if isinstance(value, str) else value
+    raise InputError(f"net.{name} is {str(value)[:40]}. Give it a positive number.")
+
+
 def _converted(cells: Any, wanted: np.dtype[Any]) -> Any:
     cells = cells.astype(object).where(cells.notna(), None)
     if wanted.kind not in _USABLE_KINDS:
@@ -51,7 +62,7 @@ def _converted(cells: Any, wanted: np.dtype[Any]) -> Any:
 def scratch(grid: Any) -> Any:
     """Return a net with tables of its own. Unlike a deep copy, it shares the objects in them."""
     twin: Any = dict.__new__(type(grid))
-    twin._setattr("_allow_invalid_attributes", True)
+    twin.__dict__.update(grid.__dict__)
     for name, value in grid.items():
         twin[name] = value.copy() if isinstance(value, pd.DataFrame) else copy.copy(value)
     return twin

@@ -6,13 +6,14 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from dss_switchopt.adapters.pandapower.tables import NetTable
+from dss_switchopt.adapters.table.device_words import device_kind
 from dss_switchopt.plumbing.errors import InputError, some
 from dss_switchopt.vocabulary import devices
 
 # The type of a closed bus-bus switch that only joins its buses.
 PLAIN_LINK = "link"
-# A type is free text, such as "CB_DTOC" or "Load break switch". The first kind with a word in it
-# counts, so "switch fuse" is a fuse, and "load breaker" no breaker.
+# For a type that is more than a device's usual name, such as "CB_DTOC". The first kind with a word
+# in it counts, so "fuse switch 100A" is a fuse, and "load breaker" no breaker.
 _WORDS = (
     (devices.RECLOSER, r"(auto)?reclos(er|ing)|rec|acr"),
     (devices.FUSE, r"fuse[ds]?|cut ?out|\w*sicherung"),
@@ -21,8 +22,8 @@ _WORDS = (
         devices.BREAKER,
         r"(v|a|o|g|m|mc)?cb|(circuit)?breaker|relay|dtoc|idmt|idtoc|leistungsschalter",
     ),
-    (devices.SWITCH, r"switch|sw|disconnect(or)?|isolator|sectionali[sz]er|tie|nop|coupler|manual"),
-    (devices.SWITCH, r"none|nan|(last)?trenn(er|schalter)|lastschalter"),
+    (devices.SWITCH, r"switch|sw|disconnect(or)?|isolator|tie|nop|coupler|manual"),
+    (devices.SWITCH, r"nan|(last)?trenn(er|schalter)|lastschalter"),
 )
 # The thresholds of an overcurrent relay, in kA.
 _PICKUPS = ("I_s", "I_g", "I_gg")
@@ -91,6 +92,6 @@ def _kind(label: str) -> int | None:
     words = " ".join(re.findall(r"[^\W\d_]+", label.lower()))
     if words == PLAIN_LINK:
         return devices.NONE
-    if not label:
-        return devices.SWITCH
+    if (kind := device_kind(label)) is not None:
+        return max(kind, devices.SWITCH)
     return next((kind for kind, known in _WORDS if re.search(rf"\b(?:{known})\b", words)), None)

@@ -8,6 +8,7 @@ import pandas as pd
 from pandapower.control import run_control
 
 from dss_switchopt.adapters.pandapower.base_case import TAP_CONTROLLERS, BaseCase
+from dss_switchopt.adapters.pandapower.interpreted import interpreted_loops
 from dss_switchopt.adapters.pandapower.kept_case import KeptCase
 from dss_switchopt.adapters.pandapower.quiet import quietly
 from dss_switchopt.adapters.pandapower.solution import Layout, Solution
@@ -47,7 +48,7 @@ class QuickRoute:
 
         self._reset_transformers(self.controlled, switching)
         try:
-            with quietly():
+            with quietly(), interpreted_loops(self.controlled):
                 run_control(self.controlled, run=run)
         except (pandapower.LoadflowNotConverged, pandapower.ControllerNotConverged):
             return None
@@ -66,7 +67,7 @@ def quick_route(layout: Layout, base: BaseCase, expected: Solution) -> QuickRout
     """Return the quick route, if it represents the net and finds the base case that `runpp` did."""
     if not _is_represented(base):
         return None
-    with quietly():
+    with quietly(), interpreted_loops(base.grid):
         route = QuickRoute(layout, base)
         found = route.solve(Switching())
     if found is None:

@@ -72,6 +72,8 @@ class Unbuilt(dict[str, Any]):
 
     def __getattr__(self, name: str) -> Any:
         """Return a saved attribute, such as the `switch_index` of a relay."""
+        if name.startswith("_"):
+            raise AttributeError(name)
         try:
             body = self["_object"]
             value = (json.loads(body) if isinstance(body, str) else body)[name]
@@ -118,8 +120,10 @@ def _set_aside(content: Any, unbuilt: list[Unbuilt]) -> None:
     if not isinstance(content, dict):
         return
     if content.get("_class") == "pandapowerNet":
-        content["_object"] = _parsed(content.get("_object"))
-        _set_aside(content["_object"], unbuilt)
+        tables = _parsed(content.get("_object"))
+        _set_aside(tables, unbuilt)
+        if isinstance(tables, dict) and isinstance(content["_object"], str):
+            content["_object"] = json.dumps(tables)
         return
     for table in content.values():
         text = table.get("_object") if isinstance(table, dict) else None

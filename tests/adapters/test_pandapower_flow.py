@@ -6,10 +6,11 @@ import random
 import numpy as np
 import pandapower as pp
 import pandapower.networks as networks
+import pandas as pd
 import pytest
 from pandapower import control
 
-from dss_switchopt import evaluate
+from dss_switchopt import evaluate, optimize
 from dss_switchopt.adapters import load
 from dss_switchopt.restoration.cases import Case, ShortcutFailedError, Transfer
 from dss_switchopt.restoration.power_flow import Switching
@@ -60,6 +61,7 @@ def three_windings(net):
 
 def discrete_taps(net):
     net.trafo["vk_percent"] = 40.0
+    pp.set_user_pf_options(net, trafo_model="pi")
     control.DiscreteTapControl(net, [0, 1], 1.01, 1.03)
 
 
@@ -225,6 +227,27 @@ def test_the_current_in_an_ideal_switch_is_that_in_a_nearly_ideal_one():
     ideal = load(net).power_flow().base_case()
     net.switch.loc[(net.switch.et == "b") & (net.switch.z_ohm == 0), "z_ohm"] = 1e-3
     assert ideal.amps == pytest.approx(load(net).power_flow().base_case().amps, rel=2e-3, abs=0.05)
+
+
+@pytest.mark.slow
+def test_a_whole_study_is_the_same_in_runpp():
+    net = net_with(discrete_taps)
+    net.switch.loc[[1, 2], "in_ka"] = 0.07
+    quick, plain = load(net), load(net)
+    plain.power_flow().distrust()
+    first, second = (optimize(model, 3) for model in (quick, plain))
+    assert quick.power_flow().quick_route
+    assert first.plan == second.plan
+    assert first.restoration.restored_kw.any()
+    assert first.restoration.limit.notna().any()
+    pd.testing.assert_frame_equal(first.restoration, second.restoration, atol=1e-5)
+
+
+def test_pandapower_is_left_as_it_was():
+    before = dict(vars(pp.auxiliary)), dict(vars(pp.build_branch))
+    evaluate(load(net_with(discrete_taps)))
+    for module, names in zip((pp.auxiliary, pp.build_branch), before, strict=True):
+        assert all(vars(module)[name] is value for name, value in names.items())
 
 
 def test_a_collapse_converges_on_neither_route():

@@ -306,6 +306,20 @@ def test_columns_from_a_spreadsheet(net, column):
     assert net.switch.type.dtype == "category"
 
 
+def test_the_nets_frequency_and_base_are_numbers(net):
+    net.f_hz, net.sn_mva = "50", "1.0"
+    assert ens_kwh(net) == pytest.approx(RING_ENS_KWH)
+    net.f_hz = np.nan
+    with pytest.raises(InputError, match=r"net\.f_hz is nan\. Give it a positive number"):
+        load(net)
+
+
+@pytest.mark.parametrize(("table", "column"), [("line", "x_ohm_per_km"), ("load", "q_mvar")])
+def test_an_empty_cell_that_stops_the_power_flow_is_named(net, table, column):
+    net[table].loc[1, column] = np.nan
+    assert f"no number for {column} in {table}.1. " in said(study(net))
+
+
 def test_doubtful_columns(net):
     net.load["custmers"] = 40
     assert "'custmers' of net.load is not read. Did you mean 'customers'?" in said(study(net))
