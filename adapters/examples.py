@@ -1,5 +1,6 @@
 """Finds the example that "example:NAME" stands for."""
 
+import os
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -14,3 +15,11 @@ def example_path(name: str) -> Path:
     feeders = find_spec("dss_switchopt.feeders")
     assert feeders is not None
     return Path(feeders.origin or "").parent / _EXAMPLES[choose("example:", name, list(_EXAMPLES))]
+
+
+def rules_path(rules: str | os.PathLike[str]) -> Path:
+    """Return the rules file that a path or "example:NAME" stands for."""
+    text = os.fspath(rules)
+    if text.startswith("example:"):
+        return example_path(text.removeprefix("example:")).with_name("rules.toml")
+    return Path(text)

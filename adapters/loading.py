@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dss_switchopt.adapters.examples import example_path
+from dss_switchopt.adapters.examples import example_path, rules_path
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.plumbing.progress import announce
@@ -46,7 +46,7 @@ def load(
     Args:
         source: the path of an OpenDSS script, a pandapower .json or a feeder table (.csv or
             .xlsx); "example:NAME"; a pandapower net; or a live opendssdirect engine.
-        rules: a `Rules`, the path of a rules file, or its content as a dictionary.
+        rules: a `Rules`, the path of a rules file, "example:NAME", or a dictionary.
         length_unit: the unit of OpenDSS lines that declare none, such as "kft".
         nodes: Galias's nodes file, if `source` is his line segments file.
         engine_timeout: the seconds that OpenDSS may take for a script or a solution.
@@ -143,7 +143,7 @@ def as_rules(rules: Rules | Mapping[str, Any] | str | os.PathLike[str] | None) -
     if isinstance(rules, Rules):
         return rules
     if isinstance(rules, str | os.PathLike):
-        return Rules.load(rules)
+        return Rules.load(rules_path(rules))
     return Rules.from_dict(rules or {})
 
 

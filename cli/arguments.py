@@ -75,7 +75,12 @@ plan = together(
     click.option("--place", multiple=True, metavar="KIND:ELEMENT@BUS", help="Add a device."),
 )
 reading = together(
-    click.option("--rules", type=Path, metavar="FILE", help="Rates, prices and limits; see init."),
+    click.option(
+        "--rules",
+        type=Path,
+        metavar="FILE",
+        help="Rates, prices and limits; see init. Or example:town.",
+    ),
     click.option(
         "--length-unit",
         type=click.Choice(list(known.KM_PER_UNIT), case_sensitive=False),

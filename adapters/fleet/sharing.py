@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from dss_switchopt.adapters.examples import rules_path
 from dss_switchopt.adapters.fleet import jobs as work
 from dss_switchopt.adapters.fleet import members, runners
 from dss_switchopt.adapters.fleet.jobs import Answer, Job
@@ -96,7 +97,7 @@ def fleet(
 
 def _header(job: Job, rules: object) -> dict[str, Any]:
     """Return the start of the result document, which also tells a rerun what has changed."""
-    path = str(Path(rules).absolute()) if isinstance(rules, str | os.PathLike) else None
+    path = str(rules_path(rules).absolute()) if isinstance(rules, str | os.PathLike) else None
     return {
         "schema": RESULT_SCHEMA,
         "version": VERSION,

@@ -1,51 +1,33 @@
 """Chooses the pickups, curves and time dials of a new recloser.
 
-Each curve and pickup gets the least dial at which it waits for every device below. Of those
-that also stay ahead of the existing device above, and have a low pickup, the quickest over the
-zone's faults wins, since that leaves the most room for the next one up.
-The phase element is set first, then the ground.
+Each curve and pickup gets the least dial at which it waits for every device below. Of those that
+also stay ahead of the existing device above, the best is quick over the zone's faults, has a low
+pickup, and crosses no curve below it. The phase element is set first, and then the ground.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.arrays import Flags, Floats
 from dss_switchopt.protection.curves import Currents, Curve, Element, Settings, Shot
-from dss_switchopt.protection.grading import passed_on, seen_from
+from dss_switchopt.protection.grading import passed_on
 from dss_switchopt.protection.stations import Station
 from dss_switchopt.protection.survey import Survey, same_voltage
+from dss_switchopt.protection.waiting import Wait, full_wait, latest_seconds, needed_wait
 
 PHASE, GROUND = 0, 1
 # By element. Lower pickups would trip on a few transformers' inrush.
-LEAST_PICKUP_AMPS = (50.0, 25.0)
-# No slow operation is quicker, so that inrush passes and service transformers' fuses blow first.
-LEAST_SECONDS = 0.1
+_LEAST_PICKUP_AMPS = (50.0, 25.0)
 _PICKUP_STEP_AMPS, _PICKUP_RATIO = 5.0, 1.1
 _LEAST_DIAL, _MOST_DIAL, _DIAL_STEPS = 0.05, 3.0, 100
-# A pickup is raised by more than this factor only where nothing else fits.
-_FREE_RAISE = 1.5
 # Covers the faults between those that are sampled.
 _SPARE = 1.01
-
-
-class _Wait(NamedTuple):
-    """At each current, the soonest that the recloser may trip, and for which device below."""
-
-    currents: Currents
-    seconds: Floats
-    lowers: list[Station | None]
-
-
-class _Rank(NamedTuple):
-    """What speaks against a choice, the weightiest first."""
-
-    is_off_the_dial: bool
-    late_seconds: float
-    raised_pickup: float
-    seconds: float
+# A pickup may exceed its least by this factor for nothing. Beyond that it must buy much time.
+_FREE_RAISE = 1.5
+# Curves that do not cross are worth being this many times slower.
+_WORTH_OF_NO_CROSSING = 4.0
 
 
 class _Choice(NamedTuple):
@@ -53,130 +35,121 @@ class _Choice(NamedTuple):
     held_by: Station | None
 
 
-def least_pickup_amps(element: int, load_amps: Floats | float) -> Floats:
-    """Return the lowest setting of an element that is above a load."""
-    steps = np.ceil(np.fmax(load_amps, LEAST_PICKUP_AMPS[element]) / _PICKUP_STEP_AMPS)
+class _Rank(NamedTuple):
+    """What speaks against a choice, the weightiest first."""
+
+    is_off_the_dial: bool
+    late_seconds: float
+    demerit: float
+
+
+def least_pickup_amps(side: int, load_amps: Floats | float) -> Floats:
+    """Return the lowest setting of the phase or the ground element that is above a load."""
+    steps = np.ceil(np.fmax(load_amps, _LEAST_PICKUP_AMPS[side]) / _PICKUP_STEP_AMPS)
     pickups: Floats = steps * _PICKUP_STEP_AMPS
     return pickups
 
 
-def choose_recloser(survey: Survey, recloser: Station) -> Settings:
-    """Return a recloser's settings. If none keep every rule, return the nearest thing."""
-    saved = []
-    if survey.rules.scheme == "fuse-saving":
-        saved = [lower for lower in recloser.lowers() if lower.is_fuse and lower.saver is recloser]
-    # It must see its own faults, and those of the fuses that it saves.
-    seen = [recloser.faults, *(passed_on(recloser, fuse) for fuse in saved)]
-    faults = Currents(*map(np.concatenate, zip(*seen, strict=True)))
-    wait, latest = _wait(survey, recloser), _latest_seconds(survey, recloser)
+def choose_recloser(survey: Survey, recloser: Station, in_haste: bool) -> Settings:
+    """Return a recloser's settings. If none keep every rule, return the nearest thing.
+
+    Args:
+        in_haste: whether only its speed counts, since the devices above have no time to spare.
+    """
+    chooser = _Chooser(survey, recloser, in_haste)
     is_ground = recloser.faults.ground_amps > 0
-
-    def choose(element: int, others: Floats) -> _Choice:
-        judged = is_ground if element == GROUND or is_ground.all() else ~is_ground
-        judged = judged if judged.any() else ~judged
-        amps = recloser.faults.phase_amps[judged]
-
-        pickups = _pickups(survey, recloser, element, faults)
-
-        def rank(choice: _Choice) -> _Rank:
-            seconds = choice.element.seconds(amps)
-            late = float((np.minimum(seconds, others[judged]) - latest[judged]).max(initial=0.0))
-            raised = max(choice.element.amps / pickups[0], _FREE_RAISE)
-            return _Rank(choice.element.dial > _MOST_DIAL, late, raised, float(seconds.sum()))
-
-        return _best(survey, wait, element, pickups, rank)
-
-    phase = choose(PHASE, np.full(len(is_ground), np.inf))
-    slow = Shot((phase.element,))
-    recloser.held_by = phase.held_by
+    phase = chooser.best(PHASE, np.full(len(is_ground), np.inf), math.inf)
+    slow, recloser.held_by = Shot((phase.element,)), phase.held_by
     if is_ground.any():
         phase_seconds = slow.seconds(recloser.faults)
-        ground = choose(GROUND, phase_seconds)
+        ground = chooser.best(GROUND, phase_seconds, phase.element.amps)
         slow = slow._replace(ground=(ground.element,))
-        if (phase_seconds <= latest)[~is_ground].all():
+        if (phase_seconds <= chooser.latest)[~is_ground].all():
             recloser.held_by = ground.held_by or phase.held_by
-    if not saved:
+    if not chooser.saved:
         return Settings(slow)
     fast_curve = survey.study.catalogue.fast_curve
-    fast = (tuple(Element(fast_curve, element.amps) for element in part) for part in slow)
+    fast = (tuple(Element(fast_curve, element.amps) for element in side) for side in slow)
     return Settings(slow, Shot(*fast))
 
 
-def _best(
-    survey: Survey,
-    wait: _Wait,
-    element: int,
-    pickups: list[float],
-    rank: Callable[[_Choice], _Rank],
-) -> _Choice:
-    choices = [
-        _least_dial(curve, pickup, wait, element)
-        for curve in survey.study.catalogue.curves
-        for pickup in pickups
-    ]
-    with np.errstate(invalid="ignore"):
-        best = min(choices, key=rank)
-    return best._replace(element=best.element._replace(dial=min(best.element.dial, _MOST_DIAL)))
+class _Chooser:
+    """What one recloser must meet."""
+
+    def __init__(self, survey: Survey, recloser: Station, in_haste: bool) -> None:
+        self.survey, self.recloser, self.in_haste = survey, recloser, in_haste
+        rules = survey.rules
+        self.saved = []
+        if rules.scheme == "fuse-saving":
+            self.saved = [low for low in recloser.lowers() if low.is_fuse and low.saver is recloser]
+        self.latest = latest_seconds(recloser, rules.margin_seconds)
+        needed = needed_wait(recloser, rules.margin_seconds)
+        # Each with the factor by which it counts against a choice.
+        self.waits = [(needed, _WORTH_OF_NO_CROSSING)]
+        if not in_haste:
+            self.waits.append((full_wait(recloser, needed, rules.margin_seconds), 1.0))
+
+    def best(self, side: int, other_seconds: Floats, other_amps: float) -> _Choice:
+        """Return the phase or the ground element, given the other one's times and pickup."""
+        own = _own_faults(side, self.recloser.faults)
+        amps = self.recloser.faults.phase_amps[own]
+        pickups, usual_amps = self._pickups(side)
+        pickups = [pickup for pickup in pickups if pickup <= other_amps] or pickups[:1]
+        ranked = []
+        for wait, factor in self.waits:
+            for curve in self.survey.study.catalogue.curves:
+                for pickup in pickups:
+                    choice = _least_dial(curve, pickup, wait, side)
+                    seconds = choice.element.seconds(amps)
+                    late = np.minimum(seconds, other_seconds[own]) - self.latest[own]
+                    raised = 1.0 if self.in_haste else max(pickup / usual_amps / _FREE_RAISE, 1.0)
+                    rank = _Rank(
+                        is_off_the_dial=choice.element.dial > _MOST_DIAL,
+                        late_seconds=late.max(initial=0.0),
+                        demerit=factor * raised**2 * seconds.sum(),
+                    )
+                    ranked.append((rank, choice))
+        element, held_by = min(ranked, key=lambda entry: entry[0])[1]
+        return _Choice(element._replace(dial=min(element.dial, _MOST_DIAL)), held_by)
+
+    def _pickups(self, side: int) -> tuple[list[float], float]:
+        """Return the pickups that carry the load and reach the faults, and the usual one."""
+        survey, recloser = self.survey, self.recloser
+        load_amps = (recloser.peak_amps, recloser.unbalance_amps)[side]
+        least = float(least_pickup_amps(side, survey.rules.load_margin * load_amps))
+        # It must see its own faults, and those of the fuses that it saves.
+        seen = [recloser.faults, *(passed_on(recloser, fuse) for fuse in self.saved)]
+        faults = Currents(*map(np.concatenate, zip(*seen, strict=True)))
+        weakest = faults.phase_amps[_own_faults(side, faults)].min(initial=math.inf)
+        onset = max(curve.multiples[0] for curve in survey.study.catalogue.curves)
+        most = weakest / survey.rules.reach_factor / onset
+        if not least < most < math.inf:
+            return [least], least
+        most = _PICKUP_STEP_AMPS * math.floor(most / _PICKUP_STEP_AMPS)
+        if side == PHASE or not recloser.is_three_phase:
+            # Its own generators should not trip it when the fault is elsewhere.
+            least = min(max(least, _PICKUP_RATIO * survey.backfeed_amps[recloser.node]), most)
+        onsets = [
+            element.least_amps
+            for lower in recloser.below
+            if lower.settings and same_voltage(lower.kv, recloser.kv)
+            for element in (lower.settings.last[side] or lower.settings.last.phase)[:1]
+        ]
+        count = 1 + math.ceil(math.log(most / least, _PICKUP_RATIO))
+        pickups = least_pickup_amps(side, np.geomspace(least, most, count) - 1e-6)
+        return sorted(set(pickups.tolist())), max([least, *onsets])
 
 
-def _least_dial(curve: Curve, pickup_amps: float, wait: _Wait, element: int) -> _Choice:
-    unit_seconds = curve.at(wait.currents[element] / pickup_amps)
-    dials = np.divide(
-        wait.seconds, unit_seconds, out=np.zeros(len(unit_seconds)), where=np.isfinite(unit_seconds)
-    )
+def _own_faults(side: int, faults: Currents) -> Flags:
+    """Flag the faults that an element is there for. On a single phase, both are for all."""
+    own: Flags = (faults.ground_amps > 0) == (side == GROUND)
+    return own if own.any() else ~own
+
+
+def _least_dial(curve: Curve, pickup_amps: float, wait: Wait, side: int) -> _Choice:
+    dials = wait.seconds / curve.at(wait.currents[side] / pickup_amps)
     dial = min(max(_SPARE * dials.max(initial=0.0), _LEAST_DIAL), 2 * _MOST_DIAL)
     return _Choice(
         Element(curve, pickup_amps, math.ceil(dial * _DIAL_STEPS) / _DIAL_STEPS),
         wait.lowers[int(dials.argmax())] if len(dials) else None,
     )
-
-
-def _pickups(survey: Survey, recloser: Station, element: int, faults: Currents) -> list[float]:
-    """Return pickups from the least that carries the load to the most that reaches the faults."""
-    rules = survey.rules
-    load_amps = (recloser.peak_amps, recloser.unbalance_amps)[element]
-    least = float(least_pickup_amps(element, rules.load_margin * load_amps))
-    is_own = (faults.ground_amps > 0) == (element == GROUND)
-    weakest = faults.phase_amps[is_own if is_own.any() else ~is_own].min(initial=math.inf)
-    onset = max(curve.multiples[0] for curve in survey.study.catalogue.curves)
-    most = weakest / rules.reach_factor / onset
-    if not least < most < math.inf:
-        return [least]
-    most = _PICKUP_STEP_AMPS * math.floor(most / _PICKUP_STEP_AMPS)
-    # A fault too weak for a recloser below must not trip this one in its place.
-    below = [
-        min(part.amps for part in lower.settings.slow[element])
-        for lower in recloser.below
-        if lower.settings and lower.settings.slow[element] and not lower.is_fuse
-        if same_voltage(lower.kv, recloser.kv)
-    ]
-    if element == PHASE or not recloser.is_three_phase:
-        # Nor should its own generators, when the fault is elsewhere.
-        below.append(survey.backfeed_amps.item(recloser.node))
-    least = min(max([least, *(_PICKUP_RATIO * amps for amps in below)]), most)
-    count = 1 + math.ceil(math.log(most / least, _PICKUP_RATIO))
-    return sorted(set(least_pickup_amps(element, np.geomspace(least, most, count) - 1e-6).tolist()))
-
-
-def _wait(survey: Survey, recloser: Station) -> _Wait:
-    currents = [recloser.faults]
-    seconds = [np.full(len(recloser.faults.phase_amps), LEAST_SECONDS)]
-    lowers: list[Station | None] = [None] * len(seconds[0])
-    for lower in recloser.lowers():
-        if lower.settings:
-            currents.append(seen_from(recloser, lower))
-            cleared = lower.settings.last.seconds(lower.faults)
-            # No wait helps with a fault that the lower device never clears.
-            seconds.append(np.nan_to_num(cleared + survey.rules.margin_seconds, posinf=0.0))
-            lowers += [lower] * len(cleared)
-    joined = Currents(*map(np.concatenate, zip(*currents, strict=True)))
-    return _Wait(joined, np.concatenate(seconds), lowers)
-
-
-def _latest_seconds(survey: Survey, recloser: Station) -> Floats:
-    """Return when each of its faults must be cleared, for the existing device above."""
-    for steps, upper in enumerate(recloser.uppers(), 1):
-        if upper.settings and not upper.is_new:
-            seconds = upper.settings.slow.seconds(seen_from(upper, recloser))
-            return np.minimum(seconds - steps * survey.rules.margin_seconds, 1e9)
-    return np.full(len(recloser.faults.phase_amps), 1e9)

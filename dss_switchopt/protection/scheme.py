@@ -114,15 +114,29 @@ class Scheme:
 
 def set_devices(survey: Survey, kinds: Ints, nodes: set[int], peak_amps: Floats) -> Scheme:
     """Give settings to the devices at some nodes. `kinds` and `peak_amps` are by node."""
+    scheme = _set(Scheme(survey, kinds, build_stations(survey, kinds, nodes, peak_amps)), set())
+    late = [found for found in scheme.conflicts if found.is_new and found.cause == GRADING]
+    if not late:
+        return scheme
+    # Where time runs short, the reclosers give up every preference but speed.
+    tops = [party for found in late for party in found.parties[:2]]
+    in_haste = {station.node for top in tops for station in (top, *top.lowers())}
     stations = build_stations(survey, kinds, nodes, peak_amps)
-    new = [station for station in stations if station.is_new]
+    hasty = _set(Scheme(survey, kinds, stations), in_haste)
+    return min(scheme, hasty, key=lambda candidate: len(candidate.conflicts))
+
+
+def _set(scheme: Scheme, in_haste: set[int]) -> Scheme:
+    survey, new = scheme.survey, [station for station in scheme.stations if station.is_new]
     for station in reversed(new):
-        choose = choose_link if station.is_fuse else choose_recloser
-        station.settings = choose(survey, station)
+        if station.is_fuse:
+            station.settings = choose_link(survey, station)
+        else:
+            station.settings = choose_recloser(survey, station, station.node in in_haste)
     for station in new:
         if station.is_fuse and station.settings:
             station.settings = sturdier_link(survey, station, station.settings)
-    return Scheme(survey, kinds, stations)
+    return scheme
 
 
 def _both(upper: Station, lower: Station) -> tuple[Settings, Settings] | None:

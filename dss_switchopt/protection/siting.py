@@ -13,6 +13,7 @@ from dss_switchopt.protection.engine import FaultLevels
 from dss_switchopt.protection.grading import earliest_seconds
 from dss_switchopt.protection.stations import LEAST_UNBALANCE, Station, zone_heads
 from dss_switchopt.protection.survey import Survey, same_voltage
+from dss_switchopt.protection.waiting import LEAST_SECONDS
 from dss_switchopt.vocabulary import devices
 
 RATINGS, REACH = "its ratings", "its reach"
@@ -46,7 +47,7 @@ def hopeless_sites(survey: Survey, kind: int, staying: Ints) -> dict[str, Flags]
         both_fuses = staying[head] == kind == devices.FUSE
         for row, amps in enumerate(np.array(levels)[:, nodes]):
             faults = Currents(amps, amps if row >= 2 else 0 * amps)
-            quickest = np.full(len(nodes), reclosers.LEAST_SECONDS)
+            quickest = np.full(len(nodes), LEAST_SECONDS)
             for number, link in enumerate(links):
                 quickest = np.where(chosen[nodes] == number, link.last.seconds(faults), quickest)
             earliest = earliest_seconds(both_fuses, quickest, survey.rules.margin_seconds)

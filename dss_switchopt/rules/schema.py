@@ -34,6 +34,7 @@ WORDS = {
     "scheme": ("fuse-blowing", "fuse-saving"),
 }
 SHARES = ("fuse_failure_share", "recloser_failure_share", "tie_availability")
+FACTORS = ("load_margin", "reach_factor")
 # The engines' own names for a line code.
 ALIASES = {"linecode": "line_code", "std_type": "line_code"}
 

@@ -107,6 +107,8 @@ def _value(key: str, value: object, expected: str, where: str) -> object:
     if expected == schema.NUMBER and isinstance(value, Real) and not isinstance(value, bool):
         if key in schema.SHARES and not 0 <= float(value) <= 1:
             raise InputError(f"{where}: {key} is {value}. Give a share from 0 to 1.")
+        if key in schema.FACTORS and value < 1:
+            raise InputError(f"{where}: {key} is {value}. Give a factor of 1 or more.")
         if value < 0 or not value <= caps.MAX_FIGURE:
             raise InputError(f"{where}: {key} is {value}. Give a finite number, 0 or more.")
         return float(value)

@@ -7,6 +7,7 @@ import numpy as np
 from dss_switchopt.results import feeder_map, wording
 from dss_switchopt.results.feeder_map import FeederMap
 from dss_switchopt.results.outcome import Outcome
+from dss_switchopt.results.report.time_current import time_current_data
 from dss_switchopt.results.zone_colours import ZONE_COLOURS, ZoneColouring
 from dss_switchopt.vocabulary.plan import Front, Placement, Plan
 
@@ -53,6 +54,7 @@ def chart_data(document: wording.Document, outcome: Outcome, fronts: list[Front]
         "plan": on_map(np.searchsorted(wanted, outcome.added).tolist()),
         "labels": [wording.label(key) for key in keys],
         "curve": document["curve"],
+        "timeCurrent": time_current_data(outcome.scheme),
         "fronts": [
             {**front._asdict(), "plans": [point(plan) for plan in front.plans]} for front in fronts
         ],

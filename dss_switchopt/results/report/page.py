@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dss_switchopt.plumbing.errors import some
-from dss_switchopt.results import text_tables, wording
+from dss_switchopt.results import protection_text, text_tables, wording
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.results.report.chart_data import chart_data
 from dss_switchopt.results.wording import Document, Table, html_list, html_table, plain
@@ -27,6 +27,9 @@ _FRONT_CONTROLS = """<p class="controls">
 <label>Across <select id="front-x"></select></label>
 <label>Up <select id="front-y"></select></label>
 </p><div id="front" class="chart"></div><div id="chosen"></div>"""
+_TIME_CURRENT = """<p class="controls"><label>Path to <select id="path"></select></label></p>
+<div class="pair"><div id="phase-faults" class="tall"></div>
+<div id="ground-faults" class="tall"></div></div>"""
 
 
 def report_html(document: Document, outcome: Outcome, fronts: list[Front]) -> str:
@@ -43,14 +46,16 @@ def report_html(document: Document, outcome: Outcome, fronts: list[Front]) -> st
 <style>{(here / "report.css").read_text("utf-8")}</style></head><body>
 <header><p class="eyebrow">Reliability study of <b>{name}</b></p>
 <p class="muted">{wording.network_line(document["network"])}</p></header>
-{_summary(document)}{_map(outcome, document)}{_curve(document)}{_work(document)}
+{_summary(document)}{_map(outcome, document)}{_protection(document)}
+{_curve(document)}{_work(document)}
 {_section("Methods side by side", _table(text_tables.comparison(document)))}
 {_worst(outcome)}{_restoration(document)}{_terms(document)}
 <footer>Made by dss-switchopt {document["version"]}, command <code>{document["command"]}</code>.
 The plan and its indices are also in result.json and the CSV files.</footer>
 <script type="application/json" id="data">{data}</script>
 <script>{_plotly_source()}</script>
-<script>{(here / "report.js").read_text("utf-8")}</script></body></html>
+<script>{(here / "report.js").read_text("utf-8")}</script>
+<script>{(here / "time_current.js").read_text("utf-8")}</script></body></html>
 """
 
 
@@ -91,7 +96,7 @@ def _summary(document: Document) -> str:
     checks = html_list(text_tables.checks(document))
     return (
         f'<section class="summary"><h1>{_text(opening)}</h1>'
-        f'<p class="lead">{_text(" ".join(rest))}</p>'
+        f'<p class="lead">{_text(" ".join(rest + protection_text.price(document)))}</p>'
         f'<div class="pair"><div>{_table(wording.indices_table(document))}</div>'
         f'<div class="{"checks" if document["passed"] else "warnings"}"><h3>Checks</h3>{checks}'
         f"</div></div>{warnings}</section>"
@@ -116,6 +121,30 @@ def _map(outcome: Outcome, document: Document) -> str:
         + _section("The recommended devices" if "search" in document else "The devices", devices)
         + _section("The recommended plan for each count", _table(text_tables.fronts(document)))
     )
+
+
+def _protection(document: Document) -> str:
+    part = document.get("protection")
+    if not part or not (part["devices"] or part["existing_devices"]):
+        return ""
+    tables = {
+        "Settings": protection_text.settings(part, with_existing=True),
+        "Margins": protection_text.margins(part),
+        "Faults replayed on the written model": protection_text.trials(part),
+    }
+    body = "".join(
+        f'<h3>{title}</h3><div class="compact">{_table(table)}</div>'
+        for title, table in tables.items()
+        if table.rows
+    )
+    if not part["devices"] and all(row["status"] != "existing" for row in part["existing_devices"]):
+        return _section("Protection", body)
+    lead = (
+        "Each curve ends at the strongest fault that its device sees, and the band marks the "
+        "faults behind the last device. A dashed curve is a fast first operation, and a dotted one "
+        "a fuse's total clearing. The margins also allow for the load on the upper device."
+    )
+    return _section("Protection", _TIME_CURRENT + body, lead)
 
 
 def _curve(document: Document) -> str:

@@ -1,0 +1,75 @@
+"""How long a new recloser must wait for the devices below it, and may wait for those above."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.protection.curves import Currents
+from dss_switchopt.protection.grading import seen_from
+from dss_switchopt.protection.stations import Station
+from dss_switchopt.protection.survey import same_voltage
+
+# No slow operation is quicker, so that inrush passes and service transformers' fuses blow first.
+LEAST_SECONDS = 0.1
+# Stands for "never" where infinity would spoil the arithmetic.
+_NEVER_SECONDS = 1e9
+_SAMPLES = 48
+
+
+class Wait(NamedTuple):
+    """In each of some faults, the soonest that a recloser may trip, and for which device below."""
+
+    currents: Currents
+    seconds: Floats
+    lowers: list[Station | None]
+
+
+def _joined(waits: list[Wait]) -> Wait:
+    currents, seconds, lowers = zip(*waits, strict=True)
+    return Wait(
+        Currents(*map(np.concatenate, zip(*currents, strict=True))),
+        np.concatenate(seconds),
+        [lower for part in lowers for lower in part],
+    )
+
+
+def needed_wait(recloser: Station, margin_seconds: float) -> Wait:
+    """Return the wait over the faults of every zone at and behind a recloser."""
+    count = len(recloser.faults.phase_amps)
+    waits = [Wait(recloser.faults, np.full(count, LEAST_SECONDS), [None] * count)]
+    for lower in recloser.lowers():
+        if lower.settings:
+            cleared = lower.settings.last.seconds(lower.faults)
+            # No wait helps with a fault that the lower device never clears.
+            seconds = np.nan_to_num(cleared + margin_seconds, posinf=0.0)
+            waits.append(Wait(seen_from(recloser, lower), seconds, [lower] * len(seconds)))
+    return _joined(waits)
+
+
+def full_wait(recloser: Station, needed: Wait, margin_seconds: float) -> Wait:
+    """Add faults of any resistance, so that its curves cross none of those next below."""
+    waits = [needed]
+    for lower in recloser.below:
+        if lower.settings is None or not same_voltage(lower.kv, recloser.kv):
+            continue
+        shot = lower.settings.last
+        for is_ground, (weakest, _) in enumerate((lower.phase_faults, lower.ground_faults)):
+            armed = shot.phase + shot.ground if is_ground else shot.phase
+            onset = min((element.least_amps for element in armed), default=np.inf)
+            if onset < weakest:
+                amps = np.append(0.999 * onset, np.geomspace(1.001 * onset, weakest, _SAMPLES))
+                faults = Currents(amps, amps if is_ground else 0 * amps)
+                seconds = np.minimum(shot.seconds(faults) + margin_seconds, _NEVER_SECONDS)
+                seen = Currents(*(part * recloser.share / lower.share for part in faults))
+                waits.append(Wait(seen, seconds, [lower] * len(amps)))
+    return _joined(waits)
+
+
+def latest_seconds(recloser: Station, margin_seconds: float) -> Floats:
+    """Return when each of its faults must be cleared, for the existing device above."""
+    for steps, upper in enumerate(recloser.uppers(), 1):
+        if upper.settings and not upper.is_new:
+            seconds = upper.settings.slow.seconds(seen_from(upper, recloser))
+            return np.minimum(seconds - steps * margin_seconds, _NEVER_SECONDS)
+    return np.full(len(recloser.faults.phase_amps), _NEVER_SECONDS)
