@@ -13,6 +13,7 @@ from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.plumbing.errors import InputError
 
 _CONTROL_LOOP_ERROR = 485
+_MANY_COMMANDS = 2000
 # Hears of each step that could crash or hang the engine.
 Report = Callable[[str], None]
 
@@ -47,6 +48,18 @@ class Circuit:
 
     def run(self, commands: list[Command]) -> None:
         """Run commands. The first error ends it, since the context is unsafe afterwards."""
+        if len(commands) >= _MANY_COMMANDS and not self.dss.Basic.NumCircuits():
+            # The engine's search for an element of the same name takes ever longer.
+            start, end = _distinct_definitions(commands)
+            if start < end:
+                self._run(commands[:start])
+                self.dss.Settings.AllowDuplicates(True)
+                self._run(commands[start:end])
+                self.dss.Settings.AllowDuplicates(False)
+                commands = commands[end:]
+        self._run(commands)
+
+    def _run(self, commands: list[Command]) -> None:
         execute, file = self.dss.Text.Command, None
         for command in commands:
             is_light = command.subject or command.text[:8].lower() == "setbusxy"
@@ -116,3 +129,21 @@ class Circuit:
             f"Close {place}",
             *(f"Open {place} {n}" for n in self.open_phases(element, terminal)),
         ]
+
+
+def _distinct_definitions(commands: list[Command]) -> tuple[int, int]:
+    """Return the stretch after New Circuit that only defines and edits, and repeats no name."""
+    start = next((at for at, c in enumerate(commands) if c.subject == "vsource.source"), None)
+    if start is None:
+        return 0, 0
+    defined = set()
+    for at, command in enumerate(commands[start:], start):
+        if command.text[:3].lower() == "new":
+            if command.subject in defined or not command.subject:
+                return start + 1, at
+            defined.add(command.subject)
+        elif not command.subject and (
+            not command.text.startswith("Set ") or "allowduplicates" in command.text
+        ):
+            return start + 1, at
+    return start + 1, len(commands)

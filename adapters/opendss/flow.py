@@ -1,11 +1,10 @@
 """Power flow for switching cases, each from the same base state.
 
-A case is solved in a forked copy of the solved engine, so nothing that it does can reach the next.
-Where there is no fork, or a copy would cost more than the case, it is solved in the engine itself,
-which is then set back, or else built anew.
+A case is solved in a forked copy of the solved engine. The copy takes another case only if this one
+can be undone without a trace. Where there is no fork, or a copy would cost more than the case, it
+is solved in the engine itself, which is then set back, or else built anew.
 """
 
-import contextlib
 from collections.abc import Callable, Sequence
 
 from dss_switchopt.adapters.opendss import forks
@@ -13,6 +12,7 @@ from dss_switchopt.adapters.opendss.base_case import BaseCase
 from dss_switchopt.adapters.opendss.circuit import unreported
 from dss_switchopt.adapters.opendss.controls import Controls
 from dss_switchopt.adapters.opendss.gauges import Gauges
+from dss_switchopt.adapters.opendss.islands import Islands
 from dss_switchopt.adapters.opendss.reader import CircuitReader
 from dss_switchopt.adapters.opendss.settings import Settings
 from dss_switchopt.adapters.opendss.syntax import quoted
@@ -24,12 +24,16 @@ _FEW_NODES = 1000
 
 
 class CircuitFlow:
-    """Solves cases on a base case."""
+    """Solves cases on a base case.
+
+    Attributes:
+        forks: whether cases are solved in copies, so that `circuit` stays the base case.
+    """
 
     def __init__(self, base: BaseCase, reader: CircuitReader, rating: str) -> None:
         self.base, self.wiring, self.generators = base, reader.wiring, reader.generators
         self.circuit, self.controls = base.circuit, reader.controls
-        self.gauges = Gauges(reader, rating)
+        self.gauges, self.islands = Gauges(reader, rating), Islands(reader.network)
         if self.circuit.converged:
             self.base_state = self.gauges.state(self.circuit)
         else:
@@ -37,6 +41,7 @@ class CircuitFlow:
         self.settings = Settings(self.circuit)
         is_small = self.circuit.dss.Circuit.NumNodes() <= _FEW_NODES
         self.forks = base.may_fork and not (is_small and self.settings.are_all_state)
+        self._copies = forks.Copies(self._in_copy)
         self._is_spoilt = False
 
     def switched(
@@ -45,49 +50,47 @@ class CircuitFlow:
         """Solve cases, on as many cores as copies can use."""
         states: dict[int, FlowState] = {}
         if self.forks:
-            with contextlib.suppress(forks.CopyLostError):
-                for place, state in forks.in_copies(self._in_copy, switchings, cores):
+            try:
+                for place, state in self._copies.answers(switchings, cores):
                     states[place] = state
                     on_solved()
+            except forks.CopyLostError:
+                # A lost copy is no verdict: the memory may have run out.
+                self._copies.close()
+                self.forks = False
         for place, switching in enumerate(switchings):
             if place not in states:
-                # A lost copy is no verdict: the memory may have run out.
-                self.forks = False
                 states[place] = self._in_place(switching)
                 on_solved()
         return [states[place] for place in range(len(switchings))]
 
     def close(self) -> None:
-        """Free the circuit."""
+        """End the copies, and free the circuit."""
+        self._copies.close()
         self.circuit.close()
 
-    def _in_copy(self, switching: Switching) -> FlowState:
+    def _in_copy(self, switching: Switching) -> forks.Done:
         self.circuit.report = unreported
-        return self._solved(switching)
+        state = self._solved(switching, self.settings.are_all_state)
+        return forks.Done(state, not self._is_spoilt)
 
     def _in_place(self, switching: Switching) -> FlowState:
         if self._is_spoilt:
             self.circuit.close()
             self.circuit = self.base.rebuilt()
             self.controls = Controls(self.circuit)
-        self._is_spoilt = True
-        state = self._solved(switching)
-        can_undo = self.settings.are_all_state and not switching.generators_off
-        if can_undo and state.converged and not state.tripped:
-            opened = [(self.wiring[branch], end) for branch, end in switching.open]
-            operated = [wiring for wiring, _ in opened] + [self.wiring[b] for b in switching.close]
-            self.circuit.command(*(wiring.operation("close", end) for wiring, end in opened))
-            self.circuit.command(*(text for wiring in operated for text in wiring.reopening))
-            self.settings.restore(self.circuit)
-            self._is_spoilt = False
-        return state
+        return self._solved(switching, True)
 
-    def _solved(self, switching: Switching) -> FlowState:
-        circuit = self.circuit
+    def _solved(self, switching: Switching, may_undo: bool) -> FlowState:
+        """Solve a case, and then undo it if that is certain to bring back the base case."""
+        circuit, self._is_spoilt = self.circuit, True
+        opened = [(self.wiring[branch], end) for branch, end in switching.open]
+        closed = [self.wiring[branch] for branch in switching.close]
+        off = sorted(self.islands.generators(switching).union(switching.generators_off))
         circuit.command(
-            *(self.wiring[branch].operation("open", end) for branch, end in switching.open),
-            *(text for branch in switching.close for text in self.wiring[branch].closing),
-            *(f"Disable {quoted(self.generators[at])}" for at in switching.generators_off),
+            *(wiring.operation("open", end) for wiring, end in opened),
+            *(text for wiring in closed for text in wiring.closing),
+            *(f"Disable {quoted(self.generators[at])}" for at in off),
         )
         # A cold start keeps the answer independent of the case before.
         circuit.dss.YMatrix.SolutionInitialized(False)
@@ -96,6 +99,15 @@ class CircuitFlow:
         except InputError:
             # The engine gave up on this case, which is a failed transfer and not bad input.
             return self.gauges.unsolved()
-        if circuit.converged or tripped:
-            return self.gauges.state(circuit, tripped)
-        return self.gauges.unsolved()
+        if not tripped and not circuit.converged:
+            return self.gauges.unsolved()
+        state = self.gauges.state(circuit, tripped)
+        if may_undo and not tripped and self.settings.restore(circuit):
+            circuit.command(
+                *(wiring.operation("close", end) for wiring, end in opened),
+                *(text for wiring, _ in opened for text in wiring.reopening),
+                *(text for wiring in closed for text in wiring.reopening),
+                *(f"Enable {quoted(self.generators[at])}" for at in off),
+            )
+            self._is_spoilt = False
+        return state

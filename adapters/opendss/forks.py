@@ -1,5 +1,6 @@
-"""Forked copies of this process. Each holds the solved engine, and ends with its work."""
+"""Forked copies of this process. Each holds the engine as it was, whatever the others do."""
 
+import contextlib
 import ctypes
 import os
 import pickle
@@ -8,7 +9,7 @@ import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 # Windows cannot fork, and on macOS a fork is not safe with the system's libraries.
 AVAILABLE = sys.platform == "linux"
@@ -20,10 +21,20 @@ class CopyLostError(Exception):
     """A copy could not start, or ended without an answer. Its work is to be done without one."""
 
 
-class Copy:
-    """Calls `work` in a copy. The work may call its argument once, to wait for a message."""
+class Done(NamedTuple):
+    """A copy's answer, and whether the copy is as it was before, and so can be asked again."""
 
-    def __init__(self, work: Callable[[Callable[[], Any]], object]) -> None:
+    answer: Any
+    is_reusable: bool = False
+
+
+Work = Callable[[Any], Done]
+
+
+class Copy:
+    """A copy that calls `prepare` at once, and then `work` on each item that it is sent."""
+
+    def __init__(self, work: Work, prepare: Callable[[], None] = lambda: None) -> None:
         owner = os.getpid()
         ends: list[int] = []
         try:
@@ -34,66 +45,93 @@ class Copy:
             for end in ends:
                 os.close(end)
             raise CopyLostError from None
-        answers_in, answers_out, messages_in, messages_out = ends
+        answers_in, answers_out, items_in, items_out = ends
         if not self._pid:
             try:
                 # However the owner ends, the kernel ends its copies.
                 ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
                 if os.getppid() == owner:
-                    answer = work(lambda: pickle.load(os.fdopen(messages_in, "rb")))
-                    with os.fdopen(answers_out, "wb") as pipe:
-                        pickle.dump(answer, pipe, pickle.HIGHEST_PROTOCOL)
+                    prepare()
+                    _serve(work, items_in, answers_out)
             finally:
                 os._exit(0)
         os.close(answers_out)
-        os.close(messages_in)
-        self._answers, self._messages = os.fdopen(answers_in, "rb"), messages_out
+        os.close(items_in)
+        self._answers, self._items = os.fdopen(answers_in, "rb"), items_out
 
     def fileno(self) -> int:
-        """Return the descriptor on which the answer comes."""
+        """Return the descriptor on which answers come."""
         return self._answers.fileno()
 
-    def send(self, message: object) -> None:
-        """Send the message that the work waits for."""
+    def send(self, item: object) -> None:
+        """Have it start on an item."""
         try:
-            with os.fdopen(self._messages, "wb", closefd=False) as pipe:
-                pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
+            with os.fdopen(self._items, "wb", closefd=False) as pipe:
+                pickle.dump(item, pipe, pickle.HIGHEST_PROTOCOL)
         except OSError:
             raise CopyLostError from None
 
-    def answer(self) -> Any:
-        """Wait for what the work returns."""
+    def receive(self) -> Done:
+        """Wait for its answer."""
         try:
-            return pickle.load(self._answers)
+            done: Done = pickle.load(self._answers)
         except (EOFError, pickle.UnpicklingError):
             raise CopyLostError from None
+        return done
 
     def close(self) -> None:
         """End the copy."""
         os.kill(self._pid, signal.SIGKILL)
         os.waitpid(self._pid, 0)
-        os.close(self._messages)
+        os.close(self._items)
         self._answers.close()
+
+
+def _serve(work: Work, items_in: int, answers_out: int) -> None:
+    with os.fdopen(items_in, "rb") as items, os.fdopen(answers_out, "wb") as answers:
+        while True:
+            done = work(pickle.load(items))
+            pickle.dump(done, answers, pickle.HIGHEST_PROTOCOL)
+            answers.flush()
+            if not done.is_reusable:
+                return
+
+
+class Copies:
+    """Copies that do one kind of work side by side."""
+
+    def __init__(self, work: Work) -> None:
+        self._work = work
+        self._idle: list[Copy] = []
+        self._running: dict[Copy, int] = {}
+        self._spent: list[Copy] = []
+
+    def answers(self, items: Sequence[object], at_once: int) -> Iterator[tuple[int, Any]]:
+        """Yield each item's place and answer, in the order in which they come."""
+        waiting = deque(enumerate(items))
+        while waiting or self._running:
+            while waiting and len(self._running) < at_once:
+                copy = self._idle.pop() if self._idle else Copy(self._work)
+                self._running[copy], item = waiting.popleft()
+                copy.send(item)
+            # A spent copy takes a while to free its memory, so the next ones were started first.
+            while self._spent:
+                self._spent.pop().close()
+            for copy in select.select(list(self._running), [], [])[0]:
+                done = copy.receive()
+                (self._idle if done.is_reusable else self._spent).append(copy)
+                yield self._running.pop(copy), done.answer
+
+    def close(self) -> None:
+        """End them all."""
+        for copy in (*self._idle, *self._running, *self._spent):
+            copy.close()
+        self._idle, self._running, self._spent = [], {}, []
 
 
 def in_copies(
     work: Callable[[Item], object], items: Sequence[Item], at_once: int
 ) -> Iterator[tuple[int, Any]]:
     """Do the work on each item in a copy of its own. Yield (place, answer) as they come."""
-    waiting = deque(enumerate(items))
-    running: dict[Copy, int] = {}
-    done: list[Copy] = []
-    try:
-        while waiting or running:
-            while waiting and len(running) < at_once:
-                place, item = waiting.popleft()
-                running[Copy(lambda _: work(item))] = place  # noqa: B023
-            # Freeing a copy's memory takes a while, so the next ones were started first.
-            while done:
-                done.pop().close()
-            for copy in select.select(list(running), [], [])[0]:
-                done.append(copy)
-                yield running.pop(copy), copy.answer()
-    finally:
-        for copy in (*done, *running):
-            copy.close()
+    with contextlib.closing(Copies(lambda place: Done(work(items[place])))) as copies:
+        yield from copies.answers(range(len(items)), at_once)

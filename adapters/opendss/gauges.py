@@ -6,7 +6,9 @@ import numpy as np
 
 from dss_switchopt.adapters.opendss.circuit import Circuit
 from dss_switchopt.adapters.opendss.conductors import node_numbers
+from dss_switchopt.adapters.opendss.ratings import AMPS_PROPERTY
 from dss_switchopt.adapters.opendss.reader import CircuitReader
+from dss_switchopt.adapters.opendss.syntax import is_yes
 from dss_switchopt.adapters.opendss.voltage_bases import SQRT3
 from dss_switchopt.restoration.power_flow import FlowState
 
@@ -32,6 +34,15 @@ class Gauges:
         names = reader.circuit.dss.PDElements.AllNames()
         place = {name: at for at, name in enumerate(names)}
         self._branch_rows = np.array([place.get(n, -1) for n in network.branches.name], np.int64)
+        rated: dict[str, float] = {}
+        for elements, _ in reader.branches.groups:
+            if elements.kind != "upfc":
+                amps = elements.numbers(AMPS_PROPERTY[rating]).tolist()
+                rated.update(zip(elements.names, amps, strict=True))
+        self._rated_amps = np.array([rated.get(name, 0.0) for name in network.branches.name])
+        self._rated_amps[self._rated_amps <= 0] = np.nan
+        reader.circuit.command("Get SeasonRating")
+        self._is_seasonal = is_yes(reader.circuit.dss.Text.Result())
 
     def unsolved(self) -> FlowState:
         """Return the state of a case that has no solution."""
@@ -44,9 +55,11 @@ class Gauges:
             self._circuit, self._loads = circuit, circuit.elements("load").among(self._load_rows)
         voltages = self._loads.volts()[self._phases] / self._base_volts
         elements = circuit.dss.PDElements
-        percent = elements.AllPctNorm() if self.rating == "normal" else elements.AllPctEmerg()
-        loading = np.append(percent, np.nan)[self._branch_rows]
         amps = np.append(elements.AllMaxCurrents(), np.nan)[self._branch_rows]
+        loading = 100 * amps / self._rated_amps
+        if self._is_seasonal:
+            percent = elements.AllPctNorm() if self.rating == "normal" else elements.AllPctEmerg()
+            loading = np.append(percent, np.nan)[self._branch_rows]
         loading[~np.isfinite(loading)] = np.nan
         return FlowState(True, voltages.min(axis=0), voltages.max(axis=0), loading, amps, tripped)
 

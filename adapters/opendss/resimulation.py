@@ -2,7 +2,6 @@
 
 import contextlib
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,7 +39,7 @@ class Resimulator:
         if looks_ahead:
             self._model = model_text([command.text for command in base.commands])
             with contextlib.suppress(forks.CopyLostError):
-                self._ahead = forks.Copy(self._solve_ahead)
+                self._ahead = forks.Copy(self._finish_ahead, self._build_ahead)
         self._own = _solution(base.circuit, ())
         nodes = bus_values(base.circuit.dss, "NumNodes").astype(np.int64)
         self._base_volts = np.repeat(base.bus_kv, nodes) * (1000 / SQRT3)
@@ -52,7 +51,7 @@ class Resimulator:
                 self.report("solving the written model")
                 with contextlib.suppress(forks.CopyLostError):
                     self._ahead.send(files | {"model.dss": files["model.dss"][len(self._model) :]})
-                    solution: Solution = self._ahead.answer()
+                    solution: Solution = self._ahead.receive().answer
                     return solution
         finally:
             self.close()
@@ -75,10 +74,12 @@ class Resimulator:
             self._ahead.close()
             self._ahead = None
 
-    def _solve_ahead(self, awaited: Callable[[], dict[str, str]]) -> Solution:
-        circuit = Circuit(unreported)
-        _redirect(circuit, {"model.dss": self._model})
-        return _solved(circuit, awaited())
+    def _build_ahead(self) -> None:
+        self._fresh = Circuit(unreported)
+        _redirect(self._fresh, {"model.dss": self._model})
+
+    def _finish_ahead(self, files: dict[str, str]) -> forks.Done:
+        return forks.Done(_solved(self._fresh, files))
 
 
 def _redirect(circuit: Circuit, files: dict[str, str]) -> None:

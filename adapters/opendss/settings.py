@@ -24,36 +24,35 @@ class _Bank(NamedTuple):
 
 
 class Settings:
-    """Remembers a circuit's settings.
+    """Remembers a circuit's taps and capacitor steps.
 
     Attributes:
-        are_all_state: whether to restore them brings the circuit back to where it was.
+        are_all_state: whether a case leaves no trace but in the taps, whatever it moves.
     """
 
     def __init__(self, circuit: Circuit) -> None:
         dss, regulators = circuit.dss, circuit.elements("regcontrol")
-        self.are_all_state = not (
+        self._has_memory = bool(
             regulators.integers("reversible").any()
             or regulators.integers("cogen").any()
             or any(circuit.names(kind) for kind in _STATEFUL_CLASSES)
             or (circuit.elements("generator").integers("model") == _VOLTAGE_HOLDING_MODEL).any()
         )
+        self.are_all_state = not self._has_memory and not circuit.names("CapControl")
         self._taps: list[_Tap] = []
-        for _ in each(dss.RegControls) if self.are_all_state else ():
+        for _ in () if self._has_memory else each(dss.RegControls):
             name, winding = dss.RegControls.Transformer(), dss.RegControls.TapWinding()
             self._taps.append(_Tap(name, winding, _winding(dss, name, winding).Tap()))
-        self._banks = [_bank(dss) for _ in each(dss.Capacitors)]
+        self._banks = _banks(dss)
 
-    def restore(self, circuit: Circuit) -> None:
-        """Put them back, in that circuit or in one that was built like it."""
-        dss = circuit.dss
+    def restore(self, circuit: Circuit) -> bool:
+        """Put the taps back, in that circuit or its like. Return False if that is not enough."""
+        # A CapControl remembers that it has switched, and then waits longer than the regulators.
+        if self._has_memory or _banks(circuit.dss) != self._banks:
+            return False
         for tap in self._taps:
-            _winding(dss, tap.transformer, tap.winding).Tap(tap.ratio)
-        for _, bank in zip(each(dss.Capacitors), self._banks, strict=True):
-            if _bank(dss).steps != bank.steps:
-                dss.Capacitors.States(bank.steps)
-            if _bank(dss).is_open != bank.is_open:
-                (dss.CktElement.Open if bank.is_open else dss.CktElement.Close)(1, 0)
+            _winding(circuit.dss, tap.transformer, tap.winding).Tap(tap.ratio)
+        return True
 
 
 def _winding(dss: Any, transformer: str, winding: int) -> Any:
@@ -62,5 +61,8 @@ def _winding(dss: Any, transformer: str, winding: int) -> Any:
     return dss.Transformers
 
 
-def _bank(dss: Any) -> _Bank:
-    return _Bank(list(map(int, dss.Capacitors.States())), bool(dss.CktElement.IsOpen(1, 0)))
+def _banks(dss: Any) -> list[_Bank]:
+    return [
+        _Bank(list(map(int, dss.Capacitors.States())), bool(dss.CktElement.IsOpen(1, 0)))
+        for _ in each(dss.Capacitors)
+    ]

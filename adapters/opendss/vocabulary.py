@@ -34,5 +34,7 @@ def properties(kind: str) -> list[str]:
         opendssdirect.Text.Command("New Circuit.vocabulary")
     with contextlib.suppress(opendssdirect.DSSException):
         opendssdirect.Text.Command(f"New {classes()[kind]}.blank")
+    opendssdirect.Basic.SetActiveClass(kind)
+    opendssdirect.ActiveClass.Name("blank")
     assert opendssdirect.Element.Name().lower() == f"{kind}.blank"
     return [name.lower() for name in opendssdirect.Element.AllPropertyNames()]
