@@ -10,6 +10,20 @@ from dss_switchopt.adapters.pandapower.reader import SWITCHED_AS, WINDINGS
 from dss_switchopt.adapters.pandapower.solution import Complexes, Layout, Solution
 from dss_switchopt.restoration.power_flow import Switching
 
+_DRAWING = (
+    "load",
+    "asymmetric_load",
+    "motor",
+    "storage",
+    "ward",
+    "xward",
+    "shunt",
+    "svc",
+    "ssc",
+    "vsc",
+)
+_FEEDING = ("ext_grid", "gen", "sgen", "asymmetric_sgen")
+
 
 def solve_plainly(layout: Layout, base: BaseCase, switching: Switching) -> Solution | None:
     """Return the net solved after a switching, or None if it does not converge."""
@@ -52,8 +66,21 @@ def read_results(layout: Layout, grid: Any) -> Solution:
             continue
         for end, side in enumerate(("_hv", "_lv") if name == "trafo" else ("_from", "_to")):
             branch_mva[branches, end] = _mva(results, side)[rows]
-    buses = grid.res_bus.reindex(grid.bus.index)
-    return Solution(buses.vm_pu.to_numpy(float), _mva(buses, ""), branch_mva)
+    vm_pu = grid.res_bus.vm_pu.reindex(grid.bus.index).to_numpy(float)
+    return Solution(vm_pu, _drawn_mva(grid) * (vm_pu > 0), branch_mva)
+
+
+def _drawn_mva(grid: Any) -> Complexes:
+    """Sum the elements. In `res_bus`, one dead voltage-dependent load blanks other buses too."""
+    terminals = [(name, "bus", "") for name in (*_DRAWING, *_FEEDING)]
+    terminals += [("dcline", f"{side}_bus", f"_{side}") for side in ("from", "to")]
+    drawn = np.zeros(len(grid.bus), complex)
+    for name, column, side in terminals:
+        if len(grid[name]):
+            mva = _mva(grid[f"res_{name}"].reindex(grid[name].index), side)
+            buses = grid.bus.index.get_indexer(grid[name][column])
+            np.add.at(drawn, buses, -mva if name in _FEEDING else mva)
+    return drawn
 
 
 def _mva(results: Any, side: str) -> Complexes:

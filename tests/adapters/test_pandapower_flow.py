@@ -115,6 +115,13 @@ def varying_loads(net):
 def varying_loads_alone(net):
     varying_loads(net)
     net.gen["in_service"] = False
+    cut_off = pp.create_bus(net, 20)
+    pp.create_load(net, cut_off, 1.0)
+    pp.toolbox.reindex_buses(net, {bus: (bus + 1) % (cut_off + 1) for bus in net.bus.index})
+
+
+def dc_line(net):
+    pp.create_dcline(net, 3, 9, 0.5, 1, 0, 1.0, 0.99)
 
 
 def gaps_and_dead_buses(net):
@@ -222,8 +229,9 @@ def test_the_gauges_read_as_the_results_of_a_net_switched_by_hand(feature):
         )
 
 
-def test_the_current_in_an_ideal_switch_is_that_in_a_nearly_ideal_one():
-    net = net_with(couplers)
+@pytest.mark.parametrize("feature", [couplers, shunts_and_wards, varying_loads_alone, dc_line])
+def test_the_current_in_an_ideal_switch_is_that_in_a_nearly_ideal_one(feature):
+    net = net_with(feature)
     ideal = load(net).power_flow().base_case()
     net.switch.loc[(net.switch.et == "b") & (net.switch.z_ohm == 0), "z_ohm"] = 1e-3
     assert ideal.amps == pytest.approx(load(net).power_flow().base_case().amps, rel=2e-3, abs=0.05)
@@ -232,15 +240,18 @@ def test_the_current_in_an_ideal_switch_is_that_in_a_nearly_ideal_one():
 @pytest.mark.slow
 def test_a_whole_study_is_the_same_in_runpp():
     net = net_with(discrete_taps)
-    net.switch.loc[[1, 2], "in_ka"] = 0.07
+    net.switch.loc[[1, 2], "in_ka"] = 0.04
+    net.line.loc[8, "max_i_ka"] = 0.04
     quick, plain = load(net), load(net)
     plain.power_flow().distrust()
     first, second = (optimize(model, 3) for model in (quick, plain))
     assert quick.power_flow().quick_route
     assert first.plan == second.plan
-    assert first.restoration.restored_kw.any()
-    assert first.restoration.limit.notna().any()
-    pd.testing.assert_frame_equal(first.restoration, second.restoration, atol=1e-5)
+    sites = [f"switch:line.{line}" for line in range(7)]
+    first, second = (evaluate(model, sites).restoration for model in (quick, plain))
+    assert first.restored_kw.any()
+    assert first.limit.notna().any()
+    pd.testing.assert_frame_equal(first, second, atol=1e-5)
 
 
 def test_pandapower_is_left_as_it_was():
@@ -257,10 +268,6 @@ def test_a_collapse_converges_on_neither_route():
     transfer = Switching(((0, 0),), (TIE_LINE,))
     assert not flow.switched([transfer])[0].converged
     assert not flow.confirmed(transfer).converged
-
-
-def dc_line(net):
-    pp.create_dcline(net, 3, 10, 0.5, 1, 0, 1.0, 0.99)
 
 
 def limited_gen(net):
