@@ -1,6 +1,7 @@
 """Calls `runpp`, and chooses the saved options and the controllers that it runs with."""
 
 import copy
+from numbers import Real
 from typing import Any, NamedTuple
 
 import pandapower
@@ -24,6 +25,8 @@ _MODEL_OPTIONS = {
 }
 # Of those others, the ones that a hard net may need in order to converge at all.
 _SOLVER_OPTIONS = {"algorithm", "max_iteration", "tolerance_mva", "init"}
+# Beyond these, a net without a solution would run for ever, or seem to have one.
+_CAPS = {"max_iteration": 200, "tolerance_mva": 1e-3}
 TAP_CONTROLLERS = (control.DiscreteTapControl, control.ContinuousTapControl)
 # These act on the solved state alone. A subclass is the user's code, and is not run.
 _RUN_CONTROLLERS = (
@@ -110,7 +113,7 @@ class BaseCase:
     def _attempts(self) -> list[Settings]:
         model = {key: value for key, value in self._saved.items() if key in _MODEL_OPTIONS}
         solver = {
-            key: value
+            key: min(value, _CAPS[key]) if key in _CAPS and isinstance(value, Real) else value
             for key, value in self._saved.items()
             if key in _SOLVER_OPTIONS and str(value) != "results"
         }

@@ -165,6 +165,21 @@ def test_saved_solver_options_change_no_verdict(net, options):
     assert model.with_plan(result.plan).user_pf_options == options
 
 
+@pytest.mark.parametrize("options", [{"tolerance_mva": 1e9}, {"max_iteration": 10**9}], ids=str)
+def test_saved_solver_options_cannot_make_a_collapse_pass(net, options):
+    net.load["p_mw"] = 1000.0
+    pp.set_user_pf_options(net, **options)
+    assert "The base case does not converge" in said(study(net))
+
+
+def test_a_net_that_needs_its_saved_tolerance_keeps_it(net):
+    wire(net, 1, pp.create_bus(net, 20), km=1e-8)
+    assert "The base case does not converge" in said(study(net))
+    pp.set_user_pf_options(net, tolerance_mva=1e-4)
+    result = optimize(load(net), 1)
+    assert (result.base.ens_kwh, result.passed) == (pytest.approx(RING_ENS_KWH), True)
+
+
 def test_saved_options_that_describe_the_net_count(net):
     net.line["temperature_degree_celsius"], net.line["alpha"] = 80.0, 0.25
     assert ens_kwh(net) == pytest.approx(RING_ENS_KWH)
