@@ -15,11 +15,13 @@ from dss_switchopt.adapters.opendss.reading import Wiring
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.adapters.opendss.voltage_bases import SQRT3, numbers_in
 from dss_switchopt.grid import network as net
+from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.options import KM_PER_UNIT
 
 _OTHER_SERIES_CLASSES = ("autotrans", "reactor", "capacitor", "upfc", "gictransformer")
 _WOUND_CLASSES = ("transformer", "autotrans")
 _NEUTRAL_PU = 0.5
+_NO_DEVICES = (devices.NONE, devices.NONE)
 
 
 class Group(NamedTuple):
@@ -27,6 +29,22 @@ class Group(NamedTuple):
 
     elements: Elements
     first_branch: list[int]
+
+
+class _Draft(NamedTuple):
+    """A branch but for its ends."""
+
+    name: str
+    kind: int
+    length_km: float = 0.0
+    code: str = ""
+    cable: bool = False
+
+    def between(
+        self, bus: tuple[int, int], is_open: tuple[bool, bool], phases: tuple[int, int]
+    ) -> net.Branch:
+        name, kind, length_km, code, cable = self
+        return net.Branch(name, kind, bus, is_open, _NO_DEVICES, phases, length_km, code, cable)
 
 
 class _Terminal(NamedTuple):
@@ -63,7 +81,7 @@ class Branches:
         self._read_transformers()
         for kind in _OTHER_SERIES_CLASSES:
             found = self.circuit.elements(kind)
-            self._read(found, [net.Branch(name, net.LINK, (0, 0)) for name in found.names])
+            self._read(found, [_Draft(name, net.LINK) for name in found.names])
 
     def bus(self, name: str) -> int:
         """Return the number of a bus."""
@@ -95,13 +113,12 @@ class Branches:
     def _read_lines(self, lines: Lines) -> None:
         fallback = lines.fallback_unit or "km"
         drafts = [
-            net.Branch(
+            _Draft(
                 name,
                 net.SWITCH if facts.is_switch else net.LINE,
-                (0, 0),
-                length_km=facts.length * KM_PER_UNIT[facts.unit or fallback],
-                code=facts.code,
-                cable=facts.cable,
+                facts.length * KM_PER_UNIT[facts.unit or fallback],
+                facts.code,
+                facts.cable,
             )
             for name, facts in zip(lines.elements.names, lines.facts, strict=True)
         ]
@@ -116,10 +133,10 @@ class Branches:
             for kvs in set(ratings)
         }
         named = zip(found.names, ratings, strict=True)
-        self._read(found, [net.Branch(name, kinds[kvs], (0, 0)) for name, kvs in named])
+        self._read(found, [_Draft(name, kinds[kvs]) for name, kvs in named])
 
-    def _read(self, found: Elements, drafts: list[net.Branch]) -> list[Sequence[str]]:
-        """Add the branches of one class, from drafts that lack their ends."""
+    def _read(self, found: Elements, drafts: list[_Draft]) -> list[Sequence[str]]:
+        """Add the branches of one class."""
         all_connections, first_branch = found.connections(), []
         is_wound = found.kind in _WOUND_CLASSES
         is_plain = (found.enabled & ~found.has_open()).tolist()
@@ -138,7 +155,9 @@ class Branches:
             first_branch.append(len(self.rows))
             near, far = buses[:2]
             if is_plain[row] and len(masks) == 2 and near != far:
-                self.rows.append(draft._replace(bus=(near, far), phases=(masks[near], masks[far])))
+                self.rows.append(
+                    draft.between((near, far), (False, False), (masks[near], masks[far]))
+                )
             else:
                 self._add_unusual(found, row, draft, connections)
         self.groups.append(Group(found, first_branch))
@@ -165,7 +184,7 @@ class Branches:
         return True
 
     def _add_unusual(
-        self, found: Elements, row: int, draft: net.Branch, connections: Sequence[str]
+        self, found: Elements, row: int, draft: _Draft, connections: Sequence[str]
     ) -> None:
         """Add an element that is disabled, has open conductors, or joins three buses."""
         name, enabled, is_wound = draft.name, found.enabled[row], found.kind in _WOUND_CLASSES
@@ -203,15 +222,13 @@ class Branches:
                     near_bits, far_bits = at_bus[near][0].bits, at_bus[far][0].bits
                     self.crossings[branch] = list(zip(near_bits, far_bits, strict=True))
             self.rows.append(
-                draft._replace(
-                    bus=(near, far),
-                    is_open=(is_open[near], is_open[far]),
-                    phases=(phases[near], phases[far]),
+                draft.between(
+                    (near, far), (is_open[near], is_open[far]), (phases[near], phases[far])
                 )
             )
             numbers = number_at[near], number_at[far]
             self.wiring[branch] = Wiring(name, numbers, tuple(closing), tuple(reopening))
-            draft = net.Branch(name, net.LINK, (0, 0))
+            draft = _Draft(name, net.LINK)
 
     def finish(self, occupied: set[int]) -> None:
         """Settle what depends on the buses that have a load, a generator or a source."""

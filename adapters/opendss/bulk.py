@@ -12,25 +12,25 @@ from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 
 
 class Elements:
-    """The elements of one class, disabled ones too. It is valid until one is added."""
+    """The elements of one class, disabled ones too. They are valid until a Clear."""
 
-    def __init__(self, dss: Any, kind: str) -> None:
+    def __init__(self, dss: Any, kind: str, handles: list[Any] | None = None) -> None:
         self.dss, self.kind, self._api = dss, kind, dss._api_util
-        index = list(vocabulary.classes()).index(kind) + 1
-        count = lib.Obj_GetCount(self._api.ctx, index)
-        pointer = lib.Obj_GetListPointer(self._api.ctx, index)
-        self.handles: list[Any] = ffi.unpack(pointer, count) if count else []
-        self._batch = pointer, count
+        if handles is None:
+            index = list(vocabulary.classes()).index(kind) + 1
+            count = lib.Obj_GetCount(self._api.ctx, index)
+            handles = (
+                ffi.unpack(lib.Obj_GetListPointer(self._api.ctx, index), count) if count else []
+            )
+        self.handles = handles
+        self._batch = ffi.new("void*[]", handles), len(handles)
 
     def __len__(self) -> int:
         return len(self.handles)
 
     def among(self, rows: Sequence[int]) -> "Elements":
         """Return some of them."""
-        chosen = Elements(self.dss, self.kind)
-        chosen.handles = [self.handles[row] for row in rows]
-        chosen._batch = ffi.new("void*[]", chosen.handles), len(rows)
-        return chosen
+        return Elements(self.dss, self.kind, [self.handles[row] for row in rows])
 
     @cached_property
     def names(self) -> list[str]:
@@ -74,6 +74,19 @@ class Elements:
             lib.Batch_GetAsStringS, *self._batch, name.encode()
         )
         return found
+
+    def references(self, name: str) -> list[str]:
+        """Return a property that names another object; empty where it names none."""
+        if not self.handles:
+            return []
+        found, count = ffi.new("void***"), ffi.new("int32_t[4]")
+        lib.Batch_GetObjectS(found, count, *self._batch, name.encode())
+        addresses = ffi.unpack(ffi.cast("size_t*", found[0]), count[0])
+        lib.DSS_Dispose_PPointer(found)
+        # Thousands of lines share a few line codes, so each is asked for its name once.
+        row_of = {address: row for row, address in enumerate(addresses)}
+        named = dict(zip(row_of, self.among(list(row_of.values())).texts(name), strict=True))
+        return [named[address] for address in addresses]
 
     def order(self, name: str) -> Ints:
         """Return a property's place in the order in which they were set; 0 if it never was."""

@@ -71,7 +71,7 @@ class CircuitFlow:
 
     def _in_copy(self, switching: Switching) -> forks.Done:
         self.circuit.report = unreported
-        state = self._solved(switching, self.settings.are_all_state)
+        state = self._solved(switching, must_be_certain=True)
         return forks.Done(state, not self._is_spoilt)
 
     def _in_place(self, switching: Switching) -> FlowState:
@@ -79,10 +79,11 @@ class CircuitFlow:
             self.circuit.close()
             self.circuit = self.base.rebuilt()
             self.controls = Controls(self.circuit)
-        return self._solved(switching, True)
+        # A rebuild costs far more than a new copy.
+        return self._solved(switching, must_be_certain=False)
 
-    def _solved(self, switching: Switching, may_undo: bool) -> FlowState:
-        """Solve a case, and then undo it if that is certain to bring back the base case."""
+    def _solved(self, switching: Switching, must_be_certain: bool) -> FlowState:
+        """Solve a case, and then undo it if that brings back the base case."""
         circuit, self._is_spoilt = self.circuit, True
         opened = [(self.wiring[branch], end) for branch, end in switching.open]
         closed = [self.wiring[branch] for branch in switching.close]
@@ -102,7 +103,7 @@ class CircuitFlow:
         if not tripped and not circuit.converged:
             return self.gauges.unsolved()
         state = self.gauges.state(circuit, tripped)
-        if may_undo and not tripped and self.settings.restore(circuit):
+        if not tripped and self.settings.restore(circuit, must_be_certain):
             circuit.command(
                 *(wiring.operation("close", end) for wiring, end in opened),
                 *(text for wiring, _ in opened for text in wiring.reopening),

@@ -15,6 +15,8 @@ from dss_switchopt.plumbing.errors import InputError, counted, some
 from dss_switchopt.vocabulary.options import KM_PER_UNIT
 
 _UNITS = (None, "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
+# The line types ug, ug_ts and ug_cn.
+_UNDERGROUND = (2, 3, 4)
 _BUILT_IN_NF = (2.8, 3.4)
 _SWITCH_NAME = re.compile(r"(^|[\W\d_])(sw|swt|switch|brk|bkr|breaker|disc|disconnect)([\W\d_]|$)")
 # The length that the engine gives a switch. Converters give it to lines that stand for one.
@@ -78,22 +80,22 @@ class Lines:
         self._codes: dict[str, tuple[str | None, bool]] = {}
         self._geometries: dict[str, bool] = {}
         self._copies = self.written.copies()
-        self._spacings = lines.texts("spacing") if lines.given("spacing").any() else None
+        self._spacings = lines.references("spacing")
         rows = zip(
             range(len(lines)),
             lines.names,
             lines.numbers("length").tolist(),
             lines.integers("units").tolist(),
             lines.integers("switch").tolist(),
-            lines.texts("linecode"),
-            lines.texts("geometry"),
+            lines.references("linecode"),
+            lines.references("geometry"),
             lines.given("length").tolist(),
             lines.given("switch").tolist(),
             strict=True,
         )
         self.facts = [self._read(line) for line in map(_Held._make, rows)]
-        for row, line_type in enumerate(lines.texts("linetype")):
-            if line_type.startswith("ug") and self.facts[row].length:
+        for row in np.flatnonzero(np.isin(lines.integers("linetype"), _UNDERGROUND)).tolist():
+            if self.facts[row].length:
                 self.facts[row] = self.facts[row]._replace(cable=True)
         if km := KM_PER_UNIT.get(self.fallback_unit or ""):
             lengths = self._switches_without_unit.items()
@@ -118,7 +120,7 @@ class Lines:
                 self._geometries[code] = self._is_cable(self._line_nf(line), unit)
             cable = self._geometries[code]
         else:
-            code = self._spacings[line.row] if self._spacings else ""
+            code = self._spacings[line.row]
             unit = unit or self._written_unit(line, True) or ("m" if code else None)
             cable = self._is_cable(self._line_nf(line), unit)
         if (unit is None or not code) and (stand_in := self._stand_in(line, unit)):

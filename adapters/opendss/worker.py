@@ -9,7 +9,6 @@ import opendssdirect
 from dss_switchopt.adapters.opendss import forks
 from dss_switchopt.adapters.opendss.base_case import BaseCase
 from dss_switchopt.adapters.opendss.commands import Script
-from dss_switchopt.adapters.opendss.fault_requests import FaultRequests
 from dss_switchopt.adapters.opendss.flow import CircuitFlow
 from dss_switchopt.adapters.opendss.reader import CircuitReader
 from dss_switchopt.adapters.opendss.reading import Reading
@@ -84,6 +83,9 @@ class Service:
 
     def about_faults(self, request: str, *arguments: object) -> object:
         """Answer one of the `FaultRequests`."""
+        # Imported late, as most studies do without it and the engine's start is waited for.
+        from dss_switchopt.adapters.opendss.fault_requests import FaultRequests
+
         requests = FaultRequests(self.flow, lambda: self.parent.reply("progress", None))
         return getattr(requests, request)(*arguments)
 

@@ -22,6 +22,9 @@ New Generator.g bus1=a2 kv=12.47 kw=300 pf=0.9
 ADDITIONS = {
     "regulators": "",
     "reversible regulators": "BatchEdit RegControl..* reversible=yes revvreg=121 revthreshold=10",
+    # With no clear flow, a regulator stays in the mode that the case before left it in.
+    "regulators that seldom reverse": "BatchEdit RegControl..* reversible=yes revvreg=119 "
+    "revthreshold=400",
     "switched capacitors": """New Capacitor.k bus1=a5 kv=12.47 kvar=900
         New CapControl.k element=Line.a2 capacitor=k type=current ctratio=1 on=45 off=30 delay=1""",
     "generation": UNITS,
@@ -69,6 +72,7 @@ def cases_of(model):
     network = model.adapter.network
     branch = {name: at for at, name in enumerate(network.branches.name)}
     pairs = [("a2", "open"), ("a5", "open"), ("b3", "open"), ("a1", "disabled"), ("b5", "open")]
+    pairs += [("a3", "open"), ("a6", "open")]
     cases = [Switching(((branch[f"Line.{a}"], 0),), (branch[f"Line.{b}"],)) for a, b in pairs]
     everything = tuple(range(len(network.generators)))
     return [*cases, cases[0]._replace(generators_off=everything), Switching()]
@@ -106,7 +110,7 @@ def test_one_answer_by_every_route(read, read_without_fork, tmp_path, addition, 
     )
 
     network = model.adapter.network
-    for case, state in zip(cases[:5], states, strict=False):
+    for case, state in zip(cases[:-2], states, strict=False):
         steps = [model.adapter.step_command("open", *terminal) for terminal in case.open]
         steps += [model.adapter.step_command("close", tie, None) for tie in case.close]
         limits = "Set MaxIterations=100 MaxControlIter=100"
@@ -123,7 +127,7 @@ def test_one_answer_by_every_route(read, read_without_fork, tmp_path, addition, 
 
 def test_generators_in_the_isolated_zone_trip(read, tmp_path):
     """The engine would run them on in their island, and find no solution for the whole case."""
-    model = read(tmp_path, ring("New Generator.g bus1=a2 kv=12.47 kw=3000 pf=1"))
+    model = read(tmp_path, ring("New Generator.g bus1=a2 kv=12.47 kw=3000 pf=1 model=7"))
     branch = {name: at for at, name in enumerate(model.adapter.network.branches.name)}
     case = Switching(((branch["Line.a2"], 0), (branch["Line.a3"], 0)), (branch["Line.open"],))
     running, off = model.power_flow().switched([case, case._replace(generators_off=(0,))])
