@@ -1,6 +1,7 @@
 """One engine context, and the questions that everything else asks of it."""
 
 import contextlib
+import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -14,6 +15,8 @@ from dss_switchopt.plumbing.errors import InputError
 
 _CONTROL_LOOP_ERROR = 485
 _MANY_COMMANDS = 2000
+# The engine's Python wrapper never frees a context, so those that we are done with are used again.
+_CLEARED: list[Any] = []
 # Hears of each step that could crash or hang the engine.
 Report = Callable[[str], None]
 
@@ -35,16 +38,23 @@ class Circuit:
 
     def __init__(self, report: Report) -> None:
         self.report = report
-        self.dss: Any = opendssdirect.NewContext()
+        self.dss: Any = _CLEARED.pop() if _CLEARED else opendssdirect.NewContext()
         self.dss.Settings.IterateDisabled(True)
         # Whatever the engine writes goes to the child's scratch folder.
         self.dss.Basic.DataPath(".")
         self.controls_settled = True
 
     def close(self) -> None:
-        """Free the circuit, since the engine's Python wrapper keeps every context alive."""
+        """Free the circuit, and hand the context on."""
+        dss, self.dss = self.dss, None
+        if dss is None:
+            return
         with contextlib.suppress(opendssdirect.DSSException):
-            self.dss.Text.Command("Clear")
+            # These options outlast a Clear.
+            hertz = os.environ.get("DSS_BASE_FREQUENCY", "60")
+            dss.Text.Command(f"Set DefaultBaseFrequency={hertz} SeasonRating=no EventLogDefault=no")
+            dss.Text.Command("Clear")
+            _CLEARED.append(dss)
 
     def run(self, commands: list[Command]) -> None:
         """Run commands. The first error ends it, since the context is unsafe afterwards."""

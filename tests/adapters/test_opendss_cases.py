@@ -189,3 +189,11 @@ def test_a_large_model_is_resimulated_from_its_written_files(tmp_path):
 def test_a_repeated_name_is_refused_in_a_large_model_too(read, tmp_path):
     with pytest.raises(InputError, match=r"line \d+: OpenDSS says: .*Duplicate"):
         read(tmp_path, ring("New Line.X7 bus1=s bus2=y", stubs=2500).replace("\nOpen", "\n!"))
+
+
+def test_a_model_leaves_nothing_in_the_engine_for_the_next(read, tmp_path):
+    script = ring("New Line.x bus1=a6 bus2=x c1=900 c0=900 length=9 units=km")
+    first = read(tmp_path, script).power_flow().base_case()
+    other = script.replace("Clear", "Clear\nSet DefaultBaseFrequency=50")
+    read(tmp_path, other + "Set EarthModel=Carson LoadMult=9 SeasonRating=yes\nvar @x=1")
+    assert_same([read(tmp_path, script).power_flow().base_case()], [first])
