@@ -11,6 +11,7 @@ from dss_switchopt.adapters.opendss import forks
 from dss_switchopt.adapters.opendss.base_case import BaseCase
 from dss_switchopt.adapters.opendss.circuit import unreported
 from dss_switchopt.adapters.opendss.controls import Controls
+from dss_switchopt.adapters.opendss.dispatchers import Dispatchers
 from dss_switchopt.adapters.opendss.gauges import Gauges
 from dss_switchopt.adapters.opendss.islands import Islands
 from dss_switchopt.adapters.opendss.reader import CircuitReader
@@ -34,6 +35,7 @@ class CircuitFlow:
         self.base, self.wiring, self.generators = base, reader.wiring, reader.generators
         self.circuit, self.controls = base.circuit, reader.controls
         self.gauges, self.islands = Gauges(reader, rating), Islands(reader.network)
+        self.dispatchers = Dispatchers(self.circuit, self.generators)
         if self.circuit.converged:
             self.base_state = self.gauges.state(self.circuit)
         else:
@@ -87,11 +89,12 @@ class CircuitFlow:
         circuit, self._is_spoilt = self.circuit, True
         opened = [(self.wiring[branch], end) for branch, end in switching.open]
         closed = [self.wiring[branch] for branch in switching.close]
-        off = sorted(self.islands.generators(switching).union(switching.generators_off))
+        off = self.islands.generators(switching).union(switching.generators_off)
+        disabled = [self.generators[at] for at in sorted(off)] + self.dispatchers.idle(off)
         circuit.command(
             *(wiring.operation("open", end) for wiring, end in opened),
             *(text for wiring in closed for text in wiring.closing),
-            *(f"Disable {quoted(self.generators[at])}" for at in off),
+            *(f"Disable {quoted(name)}" for name in disabled),
         )
         # A cold start keeps the answer independent of the case before.
         circuit.dss.YMatrix.SolutionInitialized(False)
@@ -108,7 +111,7 @@ class CircuitFlow:
                 *(wiring.operation("close", end) for wiring, end in opened),
                 *(text for wiring, _ in opened for text in wiring.reopening),
                 *(text for wiring in closed for text in wiring.reopening),
-                *(f"Enable {quoted(self.generators[at])}" for at in off),
+                *(f"Enable {quoted(name)}" for name in disabled),
             )
             self._is_spoilt = False
         return state

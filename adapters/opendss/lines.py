@@ -33,7 +33,7 @@ _NOTES = {
     "switch=yes or switch=no to say so.",
     "joint": "Taken to have no length are {} with no unit, and a length of 0.001 at most "
     "or none: {}. Write switch=yes on any that is a switch.",
-    "long": "Switches never fail, but {} with switch=yes are over 50 m long: {}. "
+    "long": "Switches never fail, but switch=yes is on {} over 50 m long: {}. "
     "Use a SwtControl on an ordinary line for those.",
 }
 

@@ -135,6 +135,16 @@ def test_a_transfer_can_be_checked_without_generation(read, tmp_path, unit):
     assert most_kw == {"model": 900, "restored-off": 600, "off": 600}
 
 
+@pytest.mark.parametrize("units", ["", "genlist=[g]"])
+def test_a_dispatcher_goes_off_with_its_generators(read, tmp_path, units):
+    script = f"""{RING}{TIE}
+    New Generator.g bus1=r kv=12.47 kw=10
+    New GenDispatcher.d element=Line.a1 kwlimit=880 {units}
+    {SOLVE}"""
+    model = read(tmp_path, script, {"limits": {"generation": "off"}})
+    assert carried_kw(optimize(model, 1, "switch")) == [600, 900]
+
+
 def test_a_transformer_that_only_feels_the_voltage_stops_no_transfer(read, tmp_path):
     script = f"""{RING}{TIE}
     BatchEdit Line.b[12] length=10
@@ -243,6 +253,17 @@ def test_a_missing_voltage_base_does_not_change_how_the_model_solves(read, tmp_p
     result.save(tmp_path / "out")
     own, written = (plain_engine(tmp_path / name) for name in ("master.dss", "out/master.dss"))
     assert voltages(written) == pytest.approx(voltages(own), abs=1e-9)
+
+
+@pytest.mark.parametrize("ending", ["", SOLVE])
+def test_a_bus_without_any_voltage_base_spoils_no_check(read, tmp_path, ending):
+    script = f"""{SMALL}
+    New XYCurve.loss npts=2 xarray=[0.9 1.1] yarray=[1 1]
+    New UPFC.u phases=1 bus1=b4.1 bus2=u.1 refkv=7.2 mode=0 losscurve=loss
+    New Load.u bus1=u.1 phases=1 kv=7.2 kw=1
+    New Load.stray bus1=nowhere kv=12.47 kw=1
+    {ending}"""
+    assert optimize(read(tmp_path, script), 1).passed
 
 
 def test_a_fifty_hertz_model_is_alive_as_written(read, tmp_path):
