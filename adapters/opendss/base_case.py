@@ -2,14 +2,11 @@
 
 import contextlib
 
-import numpy as np
-
-from dss_switchopt.adapters.opendss import forks, voltage_bases
-from dss_switchopt.adapters.opendss.circuit import Circuit, Report, unreported
+from dss_switchopt.adapters.opendss import voltage_bases
+from dss_switchopt.adapters.opendss.circuit import Circuit, Report
 from dss_switchopt.adapters.opendss.commands import Command
-from dss_switchopt.adapters.opendss.controls import Control, Controls, never_trips
+from dss_switchopt.adapters.opendss.controls import Control, Controls, never_trips, state_commands
 from dss_switchopt.adapters.opendss.syntax import quoted
-from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.plumbing.errors import InputError, counted, some
 
 _ITERATIONS = 100
@@ -27,12 +24,10 @@ class BaseCase:
 
     Attributes:
         commands: they rebuild it, up to its final Solve.
-        bus_kv: each bus's line-to-line level. The engine's own bases decide when a solution has
-            converged, so those that the script gave stay as they are, even where they are wrong.
     """
 
     circuit: Circuit
-    bus_kv: Floats
+    levels: voltage_bases.Levels
 
     def __init__(self, commands: list[Command], label: str, report: Report, may_fork: bool) -> None:
         self.label, self.report, self.may_fork = label, report, may_fork
@@ -45,10 +40,9 @@ class BaseCase:
         self._replaced: list[str] = []
         self._stalled: list[Command] = []
         self._adds_bases = True
-        self._base_notes: list[str] = []
         self._settle()
         # Either of these two can be what keeps it from converging.
-        if not self.circuit.converged and self._added_bases:
+        if not self.circuit.converged and self.levels.added:
             self._adds_bases = False
             self._settle(again=True)
         if not self.circuit.converged and self._stalled:
@@ -94,7 +88,7 @@ class BaseCase:
             if not circuit.controls_settled or not circuit.is_finite:
                 # In model.dss, such a Solve would end the script or spoil all that follows.
                 self._replaced.append(solve.short_place)
-                script[at : at + 1] = map(Command, self._control_state(moved))
+                script[at : at + 1] = map(Command, state_commands(circuit, moved))
                 return False
             if not circuit.converged:
                 self._stalled.append(solve)
@@ -115,7 +109,8 @@ class BaseCase:
             f"Set MaxIterations={max(_ITERATIONS, solution.MaxIterations())}",
             f"Set MaxControlIter={max(_ITERATIONS, solution.MaxControlIterations())}",
         )
-        self._find_levels()
+        self.levels = voltage_bases.levels(circuit, self.commands, self._adds_bases, self.may_fork)
+        self.commands += map(Command, self.levels.added)
         moved = controls.moved_by(lambda: circuit.command("Solve"))
         self._needed = solution.MostIterationsDone(), solution.ControlIterations()
         if repairs := self._without_trips(controls.tripped_among(moved)):
@@ -156,68 +151,6 @@ class BaseCase:
         self._disarmed.update(dict.fromkeys(names))
         return [Command(never_trips(control)) for control in tripped]
 
-    def _control_state(self, moved: list[Control]) -> list[str]:
-        """Return the commands that put taps, capacitors and switches where a Solve left them."""
-        circuit, texts = self.circuit, []
-        transformers = set(circuit.elements("transformer").names)
-        for name in dict.fromkeys(circuit.elements("regcontrol").texts("transformer")):
-            is_plain = f"Transformer.{name}" in transformers
-            full = f"Transformer.{name}" if is_plain else f"AutoTrans.{name}"
-            taps, winding = circuit.value(full, "taps"), circuit.value(full, "wdg")
-            texts.append(f"Edit {quoted(full)} taps={taps} wdg={winding}")
-        for name in dict.fromkeys(circuit.elements("capcontrol").texts("capacitor")):
-            full = f"Capacitor.{name}"
-            texts.append(f"Edit {quoted(full)} states={circuit.value(full, 'states')}")
-            texts += circuit.terminal_state(full, 1)
-        for control in moved:
-            texts += circuit.terminal_state(control.element, control.terminal)
-        return texts
-
-    def _find_levels(self) -> None:
-        """Set `bus_kv`, and give the engine a base for each bus that has none."""
-        given = self.bus_kv = voltage_bases.given_kv(self.circuit)
-        calculation = voltage_bases.calculation(self.circuit, given)
-        self._added_bases, self._base_notes = self._adds_bases and not given.all(), []
-        if not calculation:
-            return
-        if self._added_bases and not given.any():
-            self._add(*calculation)
-            self.bus_kv = voltage_bases.given_kv(self.circuit)
-            self._base_notes = ["Voltage bases from the rated voltages, as the script sets none."]
-            return
-        found = self._calculated_aside(calculation)
-        fits = voltage_bases.is_same_level(given, found)
-        self.bus_kv = np.where(fits, given, found)
-        names = self.circuit.dss.Circuit.AllBusNames()
-        if self._added_bases:
-            self._add(
-                *(
-                    f"SetkVBase bus={quoted(names[bus])} kVLL={found[bus]:.6g}"
-                    for bus in np.flatnonzero(given == 0).tolist()
-                )
-            )
-        if unfit := [names[bus] for bus in np.flatnonzero(~fits).tolist()]:
-            self._base_notes = [
-                f"Voltage bases from the rated voltages for {counted(len(unfit), 'bus')} with "
-                f"none that fits in the script: {some(unfit)}."
-            ]
-
-    def _calculated_aside(self, calculation: list[str]) -> Floats:
-        """Return the bases that the commands would give, and leave the circuit as it is."""
-
-        def calculated(circuit: Circuit) -> Floats:
-            circuit.report = unreported
-            circuit.command(*calculation)
-            return voltage_bases.given_kv(circuit)
-
-        if self.may_fork:
-            with contextlib.suppress(forks.CopyLostError):
-                found: Floats = dict(forks.in_copies(calculated, [self.circuit], 1))[0]
-                return found
-        with contextlib.closing(Circuit(self.report)) as twin:
-            twin.run(self.commands)
-            return calculated(twin)
-
     def warnings(self) -> list[str]:
         """Return what had to be changed."""
         notes = []
@@ -245,7 +178,7 @@ class BaseCase:
 
     def assumptions(self) -> list[str]:
         """Return what was added, or holds, without being a fault of the script."""
-        notes = list(self._base_notes)
+        notes = list(self.levels.notes)
         for name, own, needed in zip(
             ("MaxIterations", "MaxControlIter"), self._own_limits, self._needed, strict=True
         ):

@@ -66,7 +66,7 @@ class Branches:
     def __init__(self, base: BaseCase, lines: Lines) -> None:
         self.circuit, dss = base.circuit, base.circuit.dss
         self.bus_names: list[str] = [name.lower() for name in dss.Circuit.AllBusNames()]
-        self.bus_kv: list[float] = np.where(base.bus_kv > 0, base.bus_kv, np.nan).tolist()
+        self.bus_kv: list[float] = np.where(base.levels.kv > 0, base.levels.kv, np.nan).tolist()
         self.bus_number = {name: number for number, name in enumerate(self.bus_names)}
         self.solved_buses = len(self.bus_names)
         self.virtual: set[int] = set()

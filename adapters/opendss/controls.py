@@ -127,3 +127,21 @@ class Controls:
 def never_trips(control: Control) -> str:
     """Return the command that keeps a protective device from opening."""
     return f"Edit {quoted(control.name)} {_NEVER_TRIPS[control.kind]}"
+
+
+def state_commands(circuit: Circuit, moved: list[Control]) -> list[str]:
+    """Return the commands that put taps, capacitors and switches where a Solve left them."""
+    texts = []
+    transformers = set(circuit.elements("transformer").names)
+    for name in dict.fromkeys(circuit.elements("regcontrol").texts("transformer")):
+        is_plain = f"Transformer.{name}" in transformers
+        full = f"Transformer.{name}" if is_plain else f"AutoTrans.{name}"
+        taps, winding = circuit.value(full, "taps"), circuit.value(full, "wdg")
+        texts.append(f"Edit {quoted(full)} taps={taps} wdg={winding}")
+    for name in dict.fromkeys(circuit.elements("capcontrol").texts("capacitor")):
+        full = f"Capacitor.{name}"
+        texts.append(f"Edit {quoted(full)} states={circuit.value(full, 'states')}")
+        texts += circuit.terminal_state(full, 1)
+    for control in moved:
+        texts += circuit.terminal_state(control.element, control.terminal)
+    return texts

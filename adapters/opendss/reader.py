@@ -124,7 +124,8 @@ class CircuitReader:
     def _read_loads(self, buses: list[int]) -> net.Loads:
         names, kw = self.loads.names, self.loads.numbers("kw")
         customers = self.loads.integers("numcust")
-        for row in np.flatnonzero(~(np.abs(kw) <= MAX_FIGURE) | (customers < 0))[:1]:
+        if (is_wrong := ~(np.abs(kw) <= MAX_FIGURE) | (customers < 0)).any():
+            row = int(is_wrong.argmax())
             raise InputError(
                 f"{names[row]} has {kw[row]:g} kW and {customers[row]} customers. Correct it."
             )
@@ -144,7 +145,8 @@ class CircuitReader:
         all_permanent: list[str] = []
 
         def put(key: str, branches: Ints, values: Floats, names: list[str]) -> None:
-            for row in np.flatnonzero(~((values >= 0) & (values <= MAX_FIGURE)))[:1]:
+            if (is_wrong := ~((values >= 0) & (values <= MAX_FIGURE))).any():
+                row = int(is_wrong.argmax())
                 raise InputError(
                     f"{names[row]} has a negative faultrate or repair, or a pctperm over 100."
                 )

@@ -42,7 +42,7 @@ class Resimulator:
                 self._ahead = forks.Copy(self._finish_ahead, self._build_ahead)
         self._own = _solution(base.circuit, ())
         nodes = bus_values(base.circuit.dss, "NumNodes").astype(np.int64)
-        volts = np.repeat(base.bus_kv, nodes) * (1000 / SQRT3)
+        volts = np.repeat(base.levels.kv, nodes) * (1000 / SQRT3)
         # The engine finds no base for a bus that only a converter or a UPFC feeds.
         self._base_volts = np.where(volts > 0, volts, np.fmax(self._own.volts, 1.0))
 

@@ -1,34 +1,95 @@
 """The voltage level of each bus, where the script gives none or a wrong one."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.adapters.opendss import forks
 from dss_switchopt.adapters.opendss.bulk import bus_values
-from dss_switchopt.adapters.opendss.circuit import Circuit
+from dss_switchopt.adapters.opendss.circuit import Circuit, unreported
+from dss_switchopt.adapters.opendss.commands import Command
+from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.plumbing.arrays import Flags, Floats
+from dss_switchopt.plumbing.errors import counted, some
 
 SQRT3 = math.sqrt(3)
 # A base within these multiples of a rated voltage belongs to that level.
 _LOWEST, _HIGHEST = 0.7, 1.4
 
 
-def given_kv(circuit: Circuit) -> Floats:
+class Levels(NamedTuple):
+    """Each bus's line-to-line voltage, the commands that were run for it, and what to say of it."""
+
+    kv: Floats
+    added: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+
+def levels(circuit: Circuit, commands: list[Command], may_add: bool, may_fork: bool) -> Levels:
+    """Find the levels of the circuit that some commands have built.
+
+    The engine's own bases decide when a solution has converged. So those that the script gave stay
+    as they are, even where they are wrong. With `may_add`, a bus that has none gets one.
+    """
+    given = _given_kv(circuit)
+    calculation = _calculation(circuit, given)
+    if not calculation:
+        return Levels(given)
+    if may_add and not given.any():
+        circuit.command(*calculation)
+        note = "Voltage bases from the rated voltages, as the script sets none."
+        return Levels(_given_kv(circuit), calculation, [note])
+    found = _calculated_aside(circuit, commands, calculation, may_fork)
+    names, fits = circuit.dss.Circuit.AllBusNames(), _is_same_level(given, found)
+    lacking = np.flatnonzero((given == 0) & (found > 0)).tolist() if may_add else []
+    added = [f"SetkVBase bus={quoted(names[bus])} kVLL={found[bus]:.6g}" for bus in lacking]
+    circuit.command(*added)
+    notes = []
+    if unfit := [names[bus] for bus in np.flatnonzero(~fits & (found > 0)).tolist()]:
+        notes.append(
+            f"Voltage bases from the rated voltages for {counted(len(unfit), 'bus')} with none "
+            f"that fits in the script: {some(unfit)}."
+        )
+    return Levels(np.where(fits | (found == 0), given, found), added, notes)
+
+
+def _calculated_aside(
+    circuit: Circuit, commands: list[Command], calculation: list[str], may_fork: bool
+) -> Floats:
+    """Return the bases that a calculation would give, and leave the circuit as it is."""
+
+    def calculated(twin: Circuit) -> Floats:
+        twin.report = unreported
+        twin.command(*calculation)
+        return _given_kv(twin)
+
+    if may_fork:
+        with contextlib.suppress(forks.CopyLostError):
+            found: Floats = dict(forks.in_copies(calculated, [circuit], 1))[0]
+            return found
+    with contextlib.closing(Circuit(circuit.report)) as twin:
+        twin.run(commands)
+        return calculated(twin)
+
+
+def _given_kv(circuit: Circuit) -> Floats:
     """Return each bus's line-to-line base in the engine; 0 where it has none."""
     return bus_values(circuit.dss, "kVBase") * SQRT3
 
 
-def is_same_level(base_kv: Floats, level_kv: Floats | float) -> Flags:
+def _is_same_level(base_kv: Floats, level_kv: Floats | float) -> Flags:
     """Return whether bases suit a level."""
     return (base_kv > _LOWEST * level_kv) & (base_kv < _HIGHEST * level_kv)
 
 
-def calculation(circuit: Circuit, given: Floats) -> list[str]:
+def _calculation(circuit: Circuit, given: Floats) -> list[str]:
     """Return the commands that give every bus a fitting base; none if each has one."""
     levels = np.unique(given[given > 0])
-    lacking = [kv for kv in _rated_kv(circuit) if not is_same_level(levels, kv).any()]
+    lacking = [kv for kv in _rated_kv(circuit) if not _is_same_level(levels, kv).any()]
     if given.all() and not lacking:
         return []
     listed = " ".join(f"{kv:.6g}" for kv in sorted({*lacking, *levels.tolist()}, reverse=True))

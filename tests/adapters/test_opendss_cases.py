@@ -197,3 +197,11 @@ def test_a_model_leaves_nothing_in_the_engine_for_the_next(read, tmp_path):
     other = script.replace("Clear", "Clear\nSet DefaultBaseFrequency=50")
     read(tmp_path, other + "Set EarthModel=Carson LoadMult=9 SeasonRating=yes\nvar @x=1")
     assert_same([read(tmp_path, script).power_flow().base_case()], [first])
+
+
+def test_voltage_levels_are_the_same_without_fork(read, read_without_fork, tmp_path):
+    script = ring(ADDITIONS["three windings"]).replace("[12.47 4.16 0.48]\nCalc", "[12.47]\nCalc")
+    for reader in (read, read_without_fork):
+        buses = reader(tmp_path, script + "New Line.late bus1=m bus2=late").adapter.network.buses
+        kv = dict(zip(buses.name, buses.kv, strict=True))
+        assert [kv["a5"], kv["m"], kv["n"], kv["late"]] == pytest.approx([12.47, 4.16, 0.48, 4.16])
