@@ -33,7 +33,7 @@ def choice(name: str, words: Sequence[str], text: str) -> Decorator:
 
 def time_limit(default: float | None = None) -> Decorator:
     """Return the --time-limit option."""
-    text = "Stop searching after this long, with the best plan so far."
+    text = "End the search and its power flows after this long, with the best plan so far."
     return click.option(
         "--time-limit", type=float, default=default, show_default=True, metavar="SECONDS", help=text
     )
@@ -44,7 +44,8 @@ devices = click.option(
     "--devices",
     type=int,
     metavar="N",
-    help=f"At most this many new devices.  [default: {known.DEFAULT_DEVICES}; any for cost]",
+    help=f"At most this many new devices.  [default: {known.DEFAULT_DEVICES}; any for cost or a "
+    "budget]",
 )
 device = click.option(
     "--device",
@@ -52,7 +53,7 @@ device = click.option(
     multiple=True,
     default=PLACEABLE[:1],
     show_default=True,
-    help="The kind of device. Repeat it to choose between kinds by cost.",
+    help="The kind of device. Repeat it to mix kinds, by cost or within a budget.",
 )
 objective = choice("--objective", known.OBJECTIVES, "What to minimise.")
 restoration = choice(
@@ -61,6 +62,12 @@ restoration = choice(
 sites = together(
     choice("--ends", known.ENDS, "Which ends of a section may take a device."),
     click.option("--relocate", is_flag=True, help="First take out the devices of that kind."),
+)
+coordinate = click.option(
+    "--coordinate", is_flag=True, help="Keep to protection practice, and choose and prove settings."
+)
+budget = click.option(
+    "--budget", type=float, metavar="MONEY", help="The most that the new devices may cost a year."
 )
 exactly = click.option("--exactly", is_flag=True, help="Place exactly N devices.")
 max_saidi = click.option("--max-saidi", type=float, metavar="HOURS", help="A ceiling on SAIDI.")
@@ -73,6 +80,12 @@ plan = together(
         help="From the fronts in --plan: the recommended plan for N devices, or the numbered one.",
     ),
     click.option("--place", multiple=True, metavar="KIND:ELEMENT@BUS", help="Add a device."),
+    click.option(
+        "--coordinate/--no-coordinate",
+        default=None,
+        help="Hold the plan to protection practice, and prove its settings.  [default: as it was "
+        "made]",
+    ),
 )
 reading = together(
     click.option(

@@ -23,6 +23,8 @@ def _study(name: str, given: dict[str, Any]) -> None:
 
 @click.command(short_help="Find the best plan, write it back and check it.")
 @_question
+@arguments.budget
+@arguments.coordinate
 @_terms
 @arguments.max_saidi
 @arguments.choice("--method", METHODS, "How to search.")
@@ -54,7 +56,7 @@ def evaluate(**given: Any) -> None:
     _study("evaluate", given)
 
 
-@click.command(short_help="Find all plans that no other betters in every objective.")
+@click.command(short_help="Find the non-dominated plans for several objectives.")
 @arguments.devices
 @arguments.device
 @click.option(
@@ -64,11 +66,13 @@ def evaluate(**given: Any) -> None:
     metavar="LIST",
     help="Two or more of ens, saidi, saifi, maifi, maidi and cost.",
 )
+@arguments.budget
+@arguments.coordinate
 @_terms
 @arguments.time_limit()
 @_files
 def pareto(**given: Any) -> None:
-    """Find, for every count up to N, all plans that no other betters in every objective.
+    """Find, for every count up to N, all non-dominated plans: the Pareto front.
 
     The recommended plan is written back. Write any other with `evaluate --plan --pick`.
 
@@ -136,6 +140,7 @@ def compare(**given: Any) -> None:
 @arguments.devices
 @arguments.device
 @arguments.objective
+@arguments.coordinate
 @arguments.restoration
 @arguments.sites
 @arguments.time_limit()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import threading
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +18,7 @@ from dss_switchopt.plumbing.errors import InfeasibleError
 from dss_switchopt.plumbing.files.output import check_output, write_files
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.results.folder import earlier_files, leftover_warnings
+from dss_switchopt.results.wording import headline
 
 if TYPE_CHECKING:
     from dss_switchopt.results.result import Result
@@ -29,10 +29,8 @@ _READING = ("source", "rules", "length_unit", "nodes", "engine_timeout")
 def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> int:
     """Call the library's function of that name with the options. Return the exit status."""
     refusal = None
-    with StatusLine() as progress:
-        warming = threading.Thread(target=_warm_up, args=(progress,), daemon=True)
-        model = read_model(**{key: given.pop(key) for key in _READING}, meanwhile=warming.start)
-        warming.join() if warming.ident else _warm_up(progress)
+    with StatusLine():
+        model = read_model(**{key: given.pop(key) for key in _READING})
         with model:
             inputs = model.inputs + ([given["plan"]] if given.get("plan") else [])
             folder = output or default_folder(click.get_current_context().info_name or "", inputs)
@@ -48,7 +46,9 @@ def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> in
         earlier = earlier_files(folder)
         paths = write_files(folder, files, inputs, earlier_files)
     terminal.print_warnings(leftover_warnings(folder, earlier, files, inputs))
-    terminal.print_warnings(note for note in result.warnings if note != str(refusal))
+    # The refusal and the headline are printed in their own places.
+    said = [str(refusal), *headline(result.document())]
+    terminal.print_warnings(note for note in result.warnings if note not in said)
     if as_json:
         click.echo(files["result.json"], nl=False)
     else:
@@ -90,13 +90,3 @@ def default_folder(command: str, inputs: Iterable[Path]) -> Path:
     while folder.resolve() in taken:
         folder /= command
     return folder
-
-
-def _warm_up(progress: StatusLine) -> None:
-    """Load numba and its first kernel, which takes about as long as OpenDSS does."""
-    progress.watch_compiler()
-    import numpy as np
-
-    from dss_switchopt.reliability.terms import sum_subtrees
-
-    sum_subtrees(np.zeros(1, np.int64), np.zeros((1, 1)))

@@ -10,6 +10,7 @@ from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.errors import SwitchOptError
 from dss_switchopt.plumbing.files.fingerprints import fingerprint
 from dss_switchopt.rules import Rules
+from dss_switchopt.studies.verification import restartable
 from dss_switchopt.vocabulary.options import Options
 
 Answer = dict[str, Any]
@@ -41,7 +42,7 @@ def _on_model(job: Job, work: Callable[[Model, Options], Answer]) -> Answer:
     try:
         engine = _engine(job) if model_kind(model_path(job.model)) == "opendss" else None
         reading = job.rules, job.length_unit, None, job.engine_timeout
-        return work(read_model(job.model, *reading, engine=engine), job.options)
+        return restartable(work)(read_model(job.model, *reading, engine=engine), job.options)
     except SwitchOptError as error:
         return {"error": str(error)}
     except Exception as error:  # Whatever one model does, the others go on.
@@ -70,7 +71,7 @@ def _curve(model: Model, options: Options) -> Answer:
     return {
         "network": model.feeder.summary,
         "curve": [{"devices": count, "value": value} for count, value in curve],
-        "curve_proven": findings.solution.proven,
+        "curve_proven": findings.is_all_proven,
         "inputs": {str(path): fingerprint(path) for path in model.inputs},
     }
 

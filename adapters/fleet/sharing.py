@@ -45,6 +45,7 @@ def fleet(
     ends: str = "both",
     relocate: bool = False,
     time_limit: float | None = None,
+    coordinate: bool = False,
     rules: Rules | Mapping[str, Any] | Source | None = None,
     length_unit: str | None = None,
     engine_timeout: float = caps.ENGINE_TIMEOUT_SECONDS,
@@ -72,6 +73,7 @@ def fleet(
         ends=ends,
         relocate=bool(relocate),
         time_limit=time_limit,
+        coordinate=bool(coordinate),
     )
     job = Job("", options, as_rules(rules), length_unit, engine_timeout)
     header = _header(job, rules)
@@ -128,9 +130,9 @@ class _Sharing:
             self.job._replace(model=entry["path"], options=self._options(entry))
             for entry in entries
         ]
-        announce(f"{activity} {counted(len(jobs), 'model')}")
+        announce(f"{activity} models", 0, len(jobs))
         for done, (place, answer) in enumerate(self.runner(step, jobs), 1):
-            announce(f"{activity} {counted(len(jobs), 'model')}: {done} done")
+            announce(f"{activity} models", done, len(jobs))
             entries[place].update(answer)
 
     def _options(self, entry: Answer) -> Options:

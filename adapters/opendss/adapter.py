@@ -63,7 +63,7 @@ class OpenDSSAdapter(Adapter):
     def write_back_notes(self, changes: Changes) -> list[str]:
         if changes.settings:
             return [protection.SETTINGS_NOTE]
-        if (changes.added % devices.KINDS == devices.SWITCH).all():
+        if (changes.added % devices.KINDS < devices.PROTECTIVE).all():
             return []
         return [writer.PICKUP_NOTE if self._flow.base_case().converged else writer.UNSIZED_NOTE]
 

@@ -12,7 +12,7 @@ from dss_switchopt.adapters.opendss.commands import Script
 from dss_switchopt.adapters.opendss.conductors import phase_bits
 from dss_switchopt.adapters.opendss.controls import Controls
 from dss_switchopt.adapters.opendss.lines import Lines
-from dss_switchopt.adapters.opendss.reading import Reading, Wirings
+from dss_switchopt.adapters.opendss.reading import REMOTE_SWITCH_PREFIX, Reading, Wirings
 from dss_switchopt.grid import network as net
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.caps import MAX_FIGURE
@@ -194,7 +194,9 @@ class CircuitReader:
             if (place := self._end_at(control.element, control.terminal)) is None:
                 continue
             branch, end = place
-            columns.device[place] = max(columns.device[place], control.kind)
+            is_remote = control.name.lower().startswith(REMOTE_SWITCH_PREFIX.lower())
+            kind = devices.REMOTE_SWITCH if is_remote else control.kind
+            columns.device[place] = max(columns.device[place], kind)
             names = list(self.wiring[branch].controls)
             names[end] += (control.name,)
             self.wiring.unusual[branch] = self.wiring[branch]._replace(

@@ -14,7 +14,7 @@ from dss_switchopt.adapters.opendss.protection import (
     fuses_disabled,
     recloser_properties,
 )
-from dss_switchopt.adapters.opendss.reading import Reading
+from dss_switchopt.adapters.opendss.reading import REMOTE_SWITCH_PREFIX, Reading
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.grid import network as net
 from dss_switchopt.models.adapter import Changes
@@ -29,6 +29,12 @@ UNSIZED_NOTE = (
     "Without a solved load current, pickups are set so high that nothing trips. They are "
     "placeholders, not a coordination study."
 )
+_PREFIXES = {
+    devices.SWITCH: "SwtControl.switchopt_",
+    devices.REMOTE_SWITCH: REMOTE_SWITCH_PREFIX,
+    devices.FUSE: "Fuse.switchopt_",
+    devices.RECLOSER: "Recloser.switchopt_",
+}
 _NEVER_AMPS = 1_000_000
 _FUSE_LINKS_AMPS = (6, 10, 15, 25, 40, 65, 100, 140, 200)
 _MASTER = """! The model with the devices that dss-switchopt placed.
@@ -79,13 +85,12 @@ def device_commands(reading: Reading, changes: Changes) -> list[str]:
 
 
 def _free_names(kind: int, taken: set[str]) -> Iterator[str]:
-    prefix = {devices.SWITCH: "SwtControl", devices.FUSE: "Fuse", devices.RECLOSER: "Recloser"}
-    names = (f"{prefix[kind]}.switchopt_{number}" for number in count(1))
+    names = (f"{_PREFIXES[kind]}{number}" for number in count(1))
     return (name for name in names if name.lower() not in taken)
 
 
 def _settings(kind: int, element: str, terminal: int, amps: _Amps, chosen: Settings | None) -> str:
-    if kind == devices.SWITCH:
+    if kind < devices.PROTECTIVE:
         # A state that comes before the element is lost.
         return f"switchedobj={element} switchedterm={terminal} normal=closed state=closed"
     place = f"monitoredobj={element} monitoredterm={terminal}"

@@ -17,6 +17,7 @@ PLAIN_LINK = "link"
 _WORDS = (
     (devices.RECLOSER, r"(auto)?reclos(er|ing)|rec|acr"),
     (devices.FUSE, r"fuse[ds]?|cut ?out|\w*sicherung"),
+    (devices.REMOTE_SWITCH, r"rcs|remote( controll?ed)?( switch)?"),
     (devices.SWITCH, r"lbs|ls|ds|load ?break(er)?|load ?switch"),
     (
         devices.BREAKER,

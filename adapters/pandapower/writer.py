@@ -22,7 +22,12 @@ FUSE_NOTE = (
     "A fuse is the smallest standard one for 1.5 times the highest solved current, transfers "
     "included, or the largest scaled up. These are starting values, not a coordination study."
 )
-_TYPES = {devices.SWITCH: "LBS", devices.FUSE: "fuse", devices.RECLOSER: "recloser"}
+_TYPES = {
+    devices.SWITCH: "LBS",
+    devices.REMOTE_SWITCH: "remote-switch",
+    devices.FUSE: "fuse",
+    devices.RECLOSER: "recloser",
+}
 # For the current in a net whose power flow does not converge.
 _LOW_POWER_FACTOR = 0.8
 # Across a fuse between two buses, at its rated current. Much less, and runpp would not converge.

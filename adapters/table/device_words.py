@@ -13,6 +13,8 @@ _OTHER_WORDS = {
     devices.FUSE: "cutout, fuse cutout, fused cutout, cutout fuse, dropout, dropout fuse, "
     "expulsion fuse, line fuse, fuse link, fuse switch, fused switch, switch fuse, "
     "fused disconnect, fuse disconnector, DOF, FCO",
+    devices.REMOTE_SWITCH: "RCS, remote-controlled switch, remote control switch, SCADA switch, "
+    "automated switch, motorised switch, motorized switch, motor-operated switch",
     devices.SWITCH: "disconnector, disconnect, disconnect switch, disconnecting switch, DS, SW, "
     "isolator, isolating switch, isolation switch, load-break switch, load switch, LBS, "
     "switch-disconnector, air-break switch, ABS, gang switch, knife switch, manual switch, "

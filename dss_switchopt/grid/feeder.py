@@ -8,6 +8,7 @@ import numpy as np
 
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.rates import Rates, apply_rules
+from dss_switchopt.grid.remote import RemoteControl, remote_control
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.errors import counted, some
@@ -47,6 +48,7 @@ class Feeder:
     Attributes:
         device: by node, the existing device, be it the model's or an assumed one.
         assumed_fuse: by node, whether that is a service transformer's assumed fuse.
+        remote: what a control room can operate, once automation is on.
     """
 
     tree: Tree
@@ -56,6 +58,7 @@ class Feeder:
     customers: Customers
     device: Ints
     assumed_fuse: Flags
+    remote: RemoteControl
 
     @cached_property
     def existing(self) -> Ints:
@@ -99,7 +102,7 @@ class Feeder:
         found = [*self.tree.network.warnings, *self.tree.warnings, *self.rules.warnings]
         if not self.faults.per_year.any():
             found.append("Nothing in the model fails. Give its lines a length or a failure rate.")
-        return found + self.rates.warnings + self._shared_breakers()
+        return found + self.rates.warnings + self.remote.warnings + self._shared_breakers()
 
     def _shared_breakers(self) -> list[str]:
         """Warn where several loaded lines leave a busbar that only an assumed breaker protects."""
@@ -152,9 +155,9 @@ def build_feeder(tree: Tree, rules: Rules) -> Feeder:
     assumed_fuse &= tree.is_start & (tree.device < devices.PROTECTIVE) & ~tree.is_head
     device = np.where(assumed_fuse, devices.FUSE, tree.device)
     device[tree.is_head & (device < devices.PROTECTIVE)] = devices.BREAKER
-    return Feeder(
-        tree, rules, rates, _faults(tree, rates), _customers(tree, rates), device, assumed_fuse
-    )
+    device, remote = remote_control(tree, rules, device)
+    faults, customers = _faults(tree, rates), _customers(tree, rates)
+    return Feeder(tree, rules, rates, faults, customers, device, assumed_fuse, remote)
 
 
 def _faults(tree: Tree, rates: Rates) -> Faults:

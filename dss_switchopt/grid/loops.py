@@ -58,7 +58,7 @@ def _closing_branches(table: net.Branches, branches: Ints, edges: Ints, sources:
     sets = DisjointSets(list(range(max(edges.max(initial=0), sources.max()) + 1)))
     for source in sources.tolist():
         sets.join(int(sources[0]), source)
-    switched = (table.device[branches] == devices.SWITCH).any(axis=1)
+    switched = np.isin(table.device[branches], (devices.SWITCH, devices.REMOTE_SWITCH)).any(axis=1)
     closing, seen = [], set()
     for at in np.argsort(switched, kind="stable").tolist():
         pair = tuple(sorted(edges[at].tolist()))

@@ -68,15 +68,22 @@ class Sites:
             chosen |= fits
         return chosen
 
-    def allowed(self, kinds: Iterable[int], ends: str, present: Ints) -> Ints:
+    def allowed(self, kinds: Iterable[int], ends: str, present: Ints, coordinate: bool) -> Ints:
         """Return, by node, a bit for each kind of device that may join or upgrade `present`."""
-        sites = self.candidates & self.tree.is_start if ends == "start" else self.candidates
-        allowed = np.zeros(len(self.tree), np.int64)
-        max_fuse_kw = self.feeder.rules.candidates.max_fuse_kw
+        tree, rules = self.tree, self.feeder.rules
+        sites = self.candidates & tree.is_start if ends == "start" else self.candidates
+        if coordinate and len(self.kept):
+            stays = self.feeder.assumed_fuse | self.kept[tree.branch]
+            sites = sites & ~(stays & (present == devices.FUSE))
+        allowed = np.zeros(len(tree), np.int64)
+        max_fuse_kw = rules.candidates.max_fuse_kw
         for kind in kinds:
-            free = sites & (present < min(kind, devices.PROTECTIVE))
+            replaceable = sum(1 << old for old in devices.may_replace(kind, coordinate))
+            free = sites & (replaceable >> present & 1 > 0)
             if kind == devices.FUSE and max_fuse_kw is not None:
                 free &= self.feeder.kw_below <= max_fuse_kw * (1 + 1e-9)
+            if kind == devices.FUSE and coordinate and not rules.protection.fuses_on_tie_paths:
+                free &= ~tree.on_tie_paths
             allowed |= free << kind
         return allowed
 
@@ -121,10 +128,10 @@ class Sites:
     def resolve(self, plan: Plan) -> tuple[Ints, Ints]:
         """Return the codes that a plan adds and removes, if it fits this feeder."""
         added, removed = self.codes(plan.placements), self.codes(plan.removed)
-        self.check(added, removed)
+        self.check(added, removed, plan.coordinate)
         return added, removed
 
-    def check(self, added: Ints, removed: Ints) -> None:
+    def check(self, added: Ints, removed: Ints, coordinate: bool) -> None:
         """Refuse to remove a device that is not there, or to add one that is."""
         if len(removed):
             for code in np.setdiff1d(removed, self.movable(range(devices.BREAKER))).tolist():
@@ -135,10 +142,16 @@ class Sites:
         gone = set((removed // devices.KINDS).tolist())
         for node, kind in (divmod(code, devices.KINDS) for code in added.tolist()):
             present = devices.NONE if node in gone else self.feeder.device[node]
-            if present >= min(kind, devices.PROTECTIVE):
+            may_replace = devices.may_replace(
+                kind, coordinate and not self.feeder.assumed_fuse[node]
+            )
+            if present not in may_replace:
+                remedy = "Choose another site."
+                if present in devices.may_replace(kind, not coordinate):
+                    remedy = "Choose another site, or let it replace the fuse with --coordinate."
                 raise InputError(
                     f"{self.tree.site_name(node)} already has a {devices.NAMES[present]}, so a "
-                    f"{devices.NAMES[kind]} adds nothing. Choose another site."
+                    f"{devices.NAMES[kind]} adds nothing. {remedy}"
                 )
 
     def branch(self, element: str) -> int:

@@ -101,6 +101,28 @@ class Tree:
         """The node of each load; -1 if it is left out."""
         return self.bus_node[self.network.loads.bus]
 
+    @cached_property
+    def on_tie_paths(self) -> Flags:
+        """By node, whether a working tie could feed through its edge from below."""
+        on_paths = np.zeros(len(self), bool)
+        for tie in (tie for tie in self.ties if any(tie.phases)):
+            for side in (0, 1):
+                on_paths[self.tie_path(tie, side)] = True
+        return on_paths
+
+    def tie_path(self, tie: Tie, side: int) -> list[int]:
+        """Return the nodes from one end of a tie up to where its two paths meet, less that one."""
+        node, other, path = tie.nodes[side], tie.nodes[1 - side], []
+        while not node <= other < self.end.item(node):
+            path.append(node)
+            node = self.parents[node]
+        return path
+
+    def on_way(self, marked: Flags) -> Ints:
+        """Return, by node, how many marked nodes lie at or above it."""
+        change = np.append(marked, False) - np.bincount(self.end[marked], minlength=len(self) + 1)
+        return np.asarray(change.cumsum()[:-1])
+
     def bus_name(self, node: int) -> str:
         """Return the bus beside the edge into a node."""
         return self.network.buses.name[self.bus.item(node)]

@@ -19,10 +19,11 @@ from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.restoration.cases import Cases
 from dss_switchopt.restoration.power_flow import PowerFlow
 from dss_switchopt.rules import Rules
+from dss_switchopt.vocabulary.options import Regime
 from dss_switchopt.vocabulary.plan import Plan
 
 if TYPE_CHECKING:
-    from dss_switchopt.restoration.assessor import Assessors
+    from dss_switchopt.restoration.assessor import Assessor, Assessors
     from dss_switchopt.solvers.site_trees import SiteTrees
 
 
@@ -85,7 +86,7 @@ class Model:
     @cached_property
     def assessors(self) -> Assessors:
         """The verified value of any plan, by kind of restoration."""
-        # Imported late: numba is slow to load, and `inspect` does without it.
+        # Imported late, since `inspect` does without it.
         from dss_switchopt.restoration.assessor import Assessors
 
         return Assessors(self.cases)
@@ -103,13 +104,13 @@ class Model:
         if self.power_flow() is None:
             return None
         no_devices = np.empty(0, np.int64)
-        load_amps = self.assessors.get("none").peak_amps(no_devices, no_devices)
+        load_amps = self.assessors.get(Regime("none")).peak_amps(no_devices, no_devices)
         return Coordinator(self.sites, self.adapter.fault_study, load_amps)
 
-    def changes(self, plan: Plan) -> Changes:
+    def changes(self, plan: Plan, assessor: Assessor | None = None) -> Changes:
         """Return a plan as the adapter writes it."""
         added, removed = self.sites.resolve(plan)
-        peak_amps = self.assessors.get(plan.restoration).peak_amps(added, removed)
+        peak_amps = (assessor or self.assessors.get(plan.regime)).peak_amps(added, removed)
         coordinator = self.coordinator if plan.coordinate else None
         return Changes(
             self.feeder,

@@ -1,61 +1,151 @@
-"""The decorators that compile kernels with numba."""
+"""The decorators that mark kernels, and the choice between interpreting and compiling them.
 
-import zlib
+Loading numba takes longer than a small question does, and compiling takes far longer. So a
+kernel starts as plain Python. Once that has become slow, it is loaded from the cache on disk. If
+it is not there yet, a child process compiles it meanwhile. Both ways give the same numbers.
+"""
+
+import os
+import sys
+import threading
+import time
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from functools import cache, update_wrapper
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
-import numba
+import numpy as np
+
+from dss_switchopt.plumbing import kernel_cache
+from dss_switchopt.plumbing.progress import announce
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Beside the package and not in it: pip would leave the files behind, and the folder that holds
-# them would then hide a later editable install.
-CACHE_FOLDER = Path(__file__).parents[2] / "__pycache__" / "dss-switchopt"
+# Interpreting may take about as long as it would take to load numba.
+_PATIENCE_SECONDS = 0.4
+# A longer call waits for the compiler, since it cannot be taken over halfway.
+_LONGEST_CALL_SECONDS = 2.0
+# A kernel is not worth compiling until it has taken this long.
+_WORTH_COMPILING_SECONDS = 0.1
+_SECONDS_A_STEP = 4e-7
+_STEP_OPTIONS: dict[Callable[..., Any], dict[str, Any]] = {}
+_COMPILING = threading.RLock()
 
 
-@cache
-def _sources_checksum() -> int:
-    core = Path(__file__).parents[1]
-    files = [*core.glob("solvers/**/*.py"), *core.glob("reliability/*.py")]
-    files.append(core / "vocabulary/devices.py")
-    return zlib.crc32(b"".join(file.read_bytes() for file in sorted(files) if file.exists()))
+class Kernel:
+    """A function that Python calls, and that is compiled when that pays."""
+
+    seconds_in_all = 0.0
+    numba_is_loaded = False
+
+    def __init__(self, function: Callable[..., Any], steps: Callable[..., float]) -> None:
+        update_wrapper(self, function)
+        self.function, self.steps, self.seconds = function, steps, 0.0
+        self.name = f"{function.__module__}:{function.__name__}"
+        self.chosen: Callable[..., Any] = self._undecided
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.chosen(*arguments)
+
+    def _undecided(self, *arguments: Any) -> Any:
+        if self._should_compile(arguments):
+            self.chosen = compiled(self)
+            return self.chosen(*arguments)
+        started = time.perf_counter()
+        with np.errstate(all="ignore"):
+            answer = self.function(*arguments)
+        seconds = time.perf_counter() - started
+        self.seconds += seconds
+        Kernel.seconds_in_all += seconds
+        return answer
+
+    def _should_compile(self, arguments: tuple[Any, ...]) -> bool:
+        if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+            return False
+        expected = self.steps(*arguments) * _SECONDS_A_STEP
+        is_slow = Kernel.seconds_in_all + expected > _PATIENCE_SECONDS
+        if kernel_cache.holds(self.name):
+            return is_slow or Kernel.numba_is_loaded
+        if expected > _LONGEST_CALL_SECONDS:
+            announce("Compiling the solver; this happens only once")
+            kernel_cache.wait_for(self.name)
+            return True
+        if is_slow and self.seconds + expected > _WORTH_COMPILING_SECONDS:
+            return kernel_cache.order(self.name, arguments, self.seconds)
+        return False
 
 
-def _compiled(function: Function, **options: Any) -> Function:
-    compiled: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if resolve := getattr(compiled, "get_call_template", None):
-        # Otherwise numba compiles a function again for each constant that a caller starts from.
-        compiled.get_call_template = lambda args, keywords: resolve(
-            tuple(map(numba.types.unliteral, args)), keywords
-        )
-    return cast(Function, compiled)
+def _numbers_in(*arguments: Any) -> float:
+    return sum(argument.size for argument in arguments if isinstance(argument, np.ndarray))
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and cache it on disk."""
-    # numba's cache would miss a change to the steps and constants in other files.
-    function.__qualname__ += f"_{_sources_checksum():08x}"
-    chosen_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = chosen_folder or str(CACHE_FOLDER)
-    try:
-        return _compiled(function, nogil=True, cache=True)
-    except RuntimeError:
-        # Neither the install folder nor the user's cache folder is writable.
-        return _compiled(function, nogil=True)
-    finally:
-        numba.config.CACHE_DIR = chosen_folder
+    """Mark a function that Python calls, and whose work grows as the size of its arrays does."""
+    return cast(Function, Kernel(function, _numbers_in))
+
+
+def heavy_kernel(steps: Callable[..., float]) -> Callable[[Function], Function]:
+    """Mark a kernel whose work grows faster. `steps` estimates that from its arguments."""
+
+    def mark(function: Function) -> Function:
+        return cast(Function, Kernel(function, steps))
+
+    return mark
 
 
 def step(function: Function) -> Function:
-    """Compile a function that only kernels call. It is cached as part of them."""
-    return _compiled(function, no_cpython_wrapper=True)
+    """Mark a function that only kernels call. It is compiled and cached as part of them."""
+    _STEP_OPTIONS[function] = {"no_cpython_wrapper": True}
+    return function
 
 
 def leaf(function: Function) -> Function:
-    """Compile a step that allocates nothing.
+    """Mark a step that allocates nothing.
 
     It skips reference counting, which otherwise costs more than an inner loop's own work.
     """
-    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+    _STEP_OPTIONS[function] = {"no_cpython_wrapper": True, "_nrt": False}
+    return function
+
+
+def compiled(marked: Kernel | Callable[..., Any]) -> Any:
+    """Return numba's version of a kernel or a step."""
+    with _COMPILING:
+        return _dispatcher(marked)
+
+
+@cache
+def _dispatcher(marked: Kernel | Callable[..., Any]) -> Any:
+    import numba
+
+    Kernel.numba_is_loaded = True
+    if not isinstance(marked, Kernel):
+        return _jitted(_with_compiled_calls(marked), **_STEP_OPTIONS[marked])
+    function, folder = _with_compiled_calls(marked.function), kernel_cache.folder()
+    function.__qualname__ = kernel_cache.stem(marked.name)
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return _jitted(function, nogil=True, cache=folder is not None)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def _with_compiled_calls(function: Callable[..., Any]) -> FunctionType:
+    """Return a copy of a function that calls numba's versions of the marked ones."""
+    names = dict(function.__globals__)
+    for name in function.__code__.co_names:
+        called = names.get(name)
+        if isinstance(called, Kernel) or (callable(called) and called in _STEP_OPTIONS):
+            names[name] = _dispatcher(called)
+    return FunctionType(function.__code__, names)
+
+
+def _jitted(function: FunctionType, **options: Any) -> Any:
+    numba = sys.modules["numba"]
+    jitted = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if resolve := getattr(jitted, "get_call_template", None):
+        # Otherwise numba compiles a function again for each constant that a caller starts from.
+        jitted.get_call_template = lambda args, keywords: resolve(
+            tuple(map(numba.types.unliteral, args)), keywords
+        )
+    return jitted

@@ -1,8 +1,6 @@
-"""Writes each objective in the one form that the evaluator and the solvers share.
+"""Writes each objective as the terms that the evaluator and the solvers share.
 
-A fault adds ``trip * W(P) + wait * W(S) - relief * R``. `W` is the weight below a device, `P`
-the protective device that trips, `S` the top of the fault's zone, and `R` the weight that
-ties restore.
+`reliability.behaviour` says what each term stands for.
 """
 
 from collections.abc import Callable
@@ -13,56 +11,108 @@ from dss_switchopt.grid import network as net
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import kernel
+from dss_switchopt.reliability.behaviour import (
+    CREW,
+    FUSE,
+    REMOTE,
+    REPAIR,
+    SAVED,
+    TRIP,
+    WEIGHT,
+    Behaviour,
+    behaviour_of,
+)
 from dss_switchopt.vocabulary import devices
-from dss_switchopt.vocabulary.options import OBJECTIVES
-
-WEIGHT, TRIP, WAIT, RELIEF = range(4)
+from dss_switchopt.vocabulary.options import OBJECTIVES, Regime
 
 # Planned work has measures of its own: what an average job disconnects.
 WORK_MEASURES = ("share", "customers", "kw")
+# What an interruption counts as, and the objectives that count it so.
+HOURS, SUSTAINED, MOMENTARY, MOMENTARY_HOURS = range(4)
+_HARM_OF_OBJECTIVE = (HOURS, HOURS, SUSTAINED, MOMENTARY, MOMENTARY_HOURS, HOURS)
 
 
-def fault_terms(feeder: Feeder, restoration: str) -> Floats:
-    """Return the terms at each node, as [node, objective, term]."""
-    faults, study = feeder.faults, feeder.rules.study
-    repair = faults.repair_hours
-    upstream = np.minimum(study.upstream_switching_hours, repair)
-    tie = np.minimum(study.tie_switching_hours, repair)
-    upstream = repair if restoration == "none" else upstream
-    tie = tie if restoration == "full" else repair
-    longest_momentary = study.sustained_after_minutes / 60
+def fault_behaviour(feeder: Feeder, regime: Regime) -> Behaviour:
+    """Return the table of kinds for the terms that faults have under a regime."""
+    terms = [WEIGHT, TRIP, *([REMOTE] if regime.automation else []), CREW, REPAIR]
+    if regime.coordinate and feeder.rules.protection.scheme == "fuse-saving":
+        terms += [FUSE, SAVED]
+    elif regime.coordinate and feeder.faults.temporary_per_year.any():
+        terms.append(FUSE)
+    return behaviour_of(feeder.rules, terms)
 
-    def by_node(values: Floats) -> Floats:
-        return np.bincount(faults.node, values, len(feeder.tree)).astype(float)
 
-    def coefficients(harm: Callable[[Floats], Floats], temporary: Floats | float = 0.0) -> Floats:
-        rate = faults.per_year
-        return np.column_stack(
-            [
-                by_node(rate * harm(upstream) + temporary),
-                by_node(rate * (harm(repair) - harm(upstream))),
-                by_node(rate * (harm(repair) - harm(tie))),
-            ]
-        )
-
-    terms = np.empty((len(feeder.tree), len(OBJECTIVES), 4))
-    terms[:, [0, 1, 5], TRIP:] = coefficients(lambda hours: hours)[:, None]
-    terms[:, 2, TRIP:] = coefficients(lambda hours: (hours > longest_momentary).astype(float))
-    terms[:, 3, TRIP:] = coefficients(
-        lambda hours: (hours <= longest_momentary).astype(float), faults.temporary_per_year
+def stage_hours(feeder: Feeder, regime: Regime) -> tuple[float, float, float]:
+    """Return when the control room has switched, a crew has isolated, and it has closed ties."""
+    study = feeder.rules.study
+    upstream, tie = study.upstream_switching_hours, study.tie_switching_hours
+    if regime.restoration == "none":
+        return np.inf, np.inf, np.inf
+    if regime.restoration == "upstream":
+        tie = np.inf
+    if not regime.automation:
+        return upstream, upstream, tie
+    return (
+        min(feeder.rules.automation.switching_minutes / 60, upstream),
+        upstream,
+        max(tie, upstream),
     )
-    terms[:, 4, TRIP:] = coefficients(
-        lambda hours: hours * (hours <= longest_momentary),
-        faults.temporary_per_year * faults.temporary_hours,
+
+
+def fault_coefficients(feeder: Feeder, regime: Regime, harm: int) -> dict[int, Floats]:
+    """Return each term's value for each of the feeder's faults, in one kind of harm."""
+    faults, rules = feeder.faults, feeder.rules
+    counted = _harm_of_hours(harm, rules.study.sustained_after_minutes / 60)
+    remote, upstream, tie = (
+        counted(np.minimum(hours, faults.repair_hours)) for hours in stage_hours(feeder, regime)
     )
-    loads = feeder.customers
+    # A blink is momentary however long the rules say that it lasts.
+    blink = faults.temporary_hours if harm == MOMENTARY_HOURS else float(harm == MOMENTARY)
+    if rules.protection.scheme == "fuse-saving":
+        at_fuse = (faults.temporary_per_year + faults.per_year) * blink
+    else:
+        blown = counted(np.array(rules.protection.fuse_replacement_hours))
+        at_fuse = faults.temporary_per_year * (blown - blink)
+    return {
+        TRIP: faults.per_year * remote + faults.temporary_per_year * blink,
+        REMOTE: faults.per_year * (upstream - remote),
+        CREW: faults.per_year * (tie - upstream),
+        REPAIR: faults.per_year * (counted(faults.repair_hours) - tie),
+        FUSE: at_fuse,
+        SAVED: np.zeros(len(at_fuse)),
+    }
+
+
+def _harm_of_hours(harm: int, longest_momentary_hours: float) -> Callable[[Floats], Floats]:
+    def counted(hours: Floats) -> Floats:
+        is_momentary = hours <= longest_momentary_hours
+        every = hours, ~is_momentary, is_momentary, hours * is_momentary
+        return np.asarray(every[harm], float)
+
+    return counted
+
+
+def fault_terms(feeder: Feeder, regime: Regime, behaviour: Behaviour) -> Floats:
+    """Return the terms at each node, as [node, objective, column]."""
+    size, loads = len(feeder.tree), feeder.customers
+    terms = np.empty((size, len(OBJECTIVES), len(behaviour.terms)))
+    for harm in set(_HARM_OF_OBJECTIVE):
+        objectives = np.flatnonzero(np.equal(_HARM_OF_OBJECTIVE, harm))
+        by_fault = fault_coefficients(feeder, regime, harm)
+        by_node = [np.bincount(feeder.faults.node, by_fault[t], size) for t in behaviour.terms[1:]]
+        terms[:, objectives, 1:] = np.column_stack(by_node)[:, None]
     terms[:, 0, WEIGHT] = _at_nodes(feeder, loads.average_kw)
     terms[:, 1:5, WEIGHT] = _at_nodes(feeder, _shares(loads.number))[:, None]
     terms[:, 5, WEIGHT] = _at_nodes(feeder, loads.average_kw * loads.cost_per_kwh)
     return terms
 
 
-def work_terms(feeder: Feeder, restoration: str) -> Floats:
+def work_behaviour(feeder: Feeder) -> Behaviour:
+    """Return the table of kinds for planned work, which is done when the ties can be used."""
+    return behaviour_of(feeder.rules, [WEIGHT, REPAIR])._replace(availability=1.0)
+
+
+def work_terms(feeder: Feeder) -> Floats:
     """Return the terms of planned work, in which switching takes no time.
 
     Work falls on the lines in proportion to their length, or evenly if a length is missing.
@@ -73,22 +123,28 @@ def work_terms(feeder: Feeder, restoration: str) -> Floats:
     length_km = branches.length_km[lines]
     amount = length_km if length_km.sum() > 0 else np.ones(len(length_km))
     work = np.bincount(tree.branch_node[lines], _shares(amount), len(tree))[:, None]
-    terms = np.zeros((len(tree), len(WORK_MEASURES), 4))
-    terms[:, :, WAIT] = work
-    terms[:, :, RELIEF] = work * (restoration == "full")
+    terms = np.zeros((len(tree), len(WORK_MEASURES), 2))
+    terms[:, :, 1] = work
     terms[:, 0, WEIGHT] = _at_nodes(feeder, _shares(_shares(loads.number) + _shares(loads.kw)))
     terms[:, 1, WEIGHT] = _at_nodes(feeder, loads.number)
     terms[:, 2, WEIGHT] = _at_nodes(feeder, loads.kw)
     return terms
 
 
+def yearly_prices(feeder: Feeder) -> Floats:
+    """Return what a new device of each kind costs a year."""
+    prices = np.zeros(devices.KINDS)
+    for name in devices.PLACEABLE:
+        key = f"{name.replace('-', '_')}_per_year"
+        prices[devices.KIND_BY_NAME[name]] = getattr(feeder.rules.cost, key)
+    return prices
+
+
 def device_prices(feeder: Feeder, measures: tuple[str, ...]) -> Floats:
     """Return what a new device adds to each measure, as [kind, measure]."""
     prices = np.zeros((devices.KINDS, len(measures)))
     if "cost" in measures:
-        for name in devices.PLACEABLE:
-            price = getattr(feeder.rules.cost, f"{name}_per_year")
-            prices[devices.KIND_BY_NAME[name], measures.index("cost")] = price
+        prices[:, measures.index("cost")] = yearly_prices(feeder)
     return prices
 
 

@@ -1,4 +1,4 @@
-"""The evaluator's kernels. They work on zones, so a plan costs time in its devices alone.
+"""The evaluator's kernels. They work on zones, so their time grows with a plan's devices alone.
 
 A zone is what lies below a device and above the next ones. Its faults are its subtree's sums,
 less those of the devices that border it.
@@ -7,10 +7,10 @@ less those of the devices that border it.
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats, Ints
-from dss_switchopt.plumbing.jit import kernel, leaf
-from dss_switchopt.reliability.reach import NO_REACH
-from dss_switchopt.reliability.terms import RELIEF, TRIP, WAIT, WEIGHT
-from dss_switchopt.vocabulary.devices import KINDS, PROTECTIVE
+from dss_switchopt.plumbing.jit import heavy_kernel, leaf
+from dss_switchopt.reliability.behaviour import CONVERTS, PASSES, SETTLES, WEIGHT
+from dss_switchopt.reliability.reach import ANY_TIE, BEFORE_ZONE, DEVICE, FROM_ZONE, TIE_CLASS
+from dss_switchopt.vocabulary.devices import KINDS, PROTECTIVE, REMOTE_KINDS
 
 # The columns of a zone table. ABOVE and PROTECTOR are rows of the same table.
 NODE, KIND, ABOVE, PROTECTOR = range(4)
@@ -43,93 +43,143 @@ def _fill_zones(end: Ints, existing: Ints, added: Ints, zones: Ints) -> int:
 
 
 @leaf
-def _fill_transfers(zones: Ints, reach: Ints, transfers: Ints) -> int:
-    """List each (zone, topmost transferable device below it), and return how many there are.
+def _can_transfer(zones: Ints, device: int, top: int, tie: int, reach: tuple[Ints, Ints]) -> bool:
+    """Say whether a tie of a class takes over below a device, for faults in the zone at `top`."""
+    highest, barred = reach
+    node = zones[device, NODE]
+    if highest[tie, node] > top or not (tie == ANY_TIE or REMOTE_KINDS >> zones[device, KIND] & 1):
+        return False
+    for row in range(len(barred)):
+        is_meant = barred[row, DEVICE] == node and barred[row, TIE_CLASS] == tie
+        if is_meant and barred[row, FROM_ZONE] <= top < barred[row, BEFORE_ZONE]:
+            return False
+    return True
+
+
+@leaf
+def _fill_transfers(zones: Ints, reach: tuple[Ints, Ints], transfers: Ints) -> int:
+    """List each (zone, topmost transferable device below it, tie class), and return how many.
 
     Those that `transfers` has no room for are only counted.
     """
     count = 0
-    for device in range(len(zones)):
-        highest = reach[zones[device, NODE]]
-        covered_from = NO_REACH
-        zone = zones[device, ABOVE]
-        while zone >= 0 and highest <= zones[zone, NODE] and highest < covered_from:
-            if zones[zone, NODE] < covered_from:
-                if count < len(transfers):
-                    transfers[count, 0] = zone
-                    transfers[count, 1] = device
-                count += 1
-            covered_from = min(covered_from, reach[zones[zone, NODE]])
-            zone = zones[zone, ABOVE]
+    for tie in range(len(reach[0])):
+        for device in range(len(zones)):
+            highest, zone = reach[0][tie, zones[device, NODE]], zones[device, ABOVE]
+            while zone >= 0 and highest <= zones[zone, NODE]:
+                top, between = zones[zone, NODE], zones[device, ABOVE]
+                while between != zone and not _can_transfer(zones, between, top, tie, reach):
+                    between = zones[between, ABOVE]
+                if between == zone and _can_transfer(zones, device, top, tie, reach):
+                    if count < len(transfers):
+                        transfers[count, 0], transfers[count, 1] = zone, device
+                        transfers[count, 2] = tie
+                    count += 1
+                elif not len(reach[1]) and _can_transfer(zones, between, highest, tie, reach):
+                    break  # That device hides this one from all higher zones too.
+                zone = zones[zone, ABOVE]
     return count
 
 
 @leaf
-def _fill_sums(zones: Ints, below: Floats, sums: Floats) -> None:
+def _fill_sums(zones: Ints, below: Floats, shares: Floats, sums: Floats) -> None:
+    """Fill in the weight below each device, and how much of each term it settles."""
+    columns = below.shape[2]
     for zone in range(len(zones)):
         node, above = zones[zone, NODE], zones[zone, ABOVE]
         for measure in range(below.shape[1]):
-            for term in (TRIP, WAIT, RELIEF):
-                sums[zone, measure, term] = below[node, measure, term]
-                if above >= 0:
-                    sums[above, measure, term] -= below[node, measure, term]
-            sums[zone, measure, WEIGHT] = below[node, measure, WEIGHT]
+            for column in range(columns):
+                sums[zone, measure, column] = below[node, measure, column]
+                if above >= 0 and column != WEIGHT:
+                    sums[above, measure, column] -= below[node, measure, column]
+    for zone in range(len(zones) - 1, -1, -1):
+        above = zones[zone, ABOVE]
+        share = shares[int(above < 0), zones[zone, KIND]]
+        for column in range(1, columns):
+            if share[column, SETTLES] == 1.0:
+                continue
+            for measure in range(below.shape[1]):
+                arriving = sums[zone, measure, column]
+                sums[zone, measure, column] = arriving * share[column, SETTLES]
+                if share[column, PASSES]:
+                    sums[above, measure, column] += arriving * share[column, PASSES]
+                if share[column, CONVERTS]:
+                    sums[above, measure, column + 1] += arriving * share[column, CONVERTS]
 
 
 @leaf
-def _add_outages(zones: Ints, sums: Floats, transfers: Ints, total: Floats) -> None:
+def _add_outages(sums: Floats, transfers: Ints, ties: tuple[Ints, float], total: Floats) -> None:
+    tie_class, availability = ties
     for measure in range(len(total)):
-        for zone in range(len(zones)):
-            tripped = sums[zones[zone, PROTECTOR], measure, WEIGHT]
-            total[measure] += sums[zone, measure, TRIP] * tripped
-            total[measure] += sums[zone, measure, WAIT] * sums[zone, measure, WEIGHT]
-        for row in range(len(transfers)):
-            zone, device = transfers[row, 0], transfers[row, 1]
-            total[measure] -= sums[zone, measure, RELIEF] * sums[device, measure, WEIGHT]
+        outage = relief = 0.0
+        for column in range(1, sums.shape[2]):
+            for zone in range(len(sums)):
+                outage += sums[zone, measure, column] * sums[zone, measure, WEIGHT]
+            for row in range(len(transfers)):
+                if transfers[row, 2] == tie_class[column]:
+                    zone, device = transfers[row, 0], transfers[row, 1]
+                    relief += sums[zone, measure, column] * sums[device, measure, WEIGHT]
+        total[measure] += outage - availability * relief
 
 
-@kernel
+def _zone_steps(end: Ints, below: Floats, existing: Ints, added: Ints, *_: object) -> float:
+    return (len(existing) + len(added)) * (3 * below.size / len(below) + 15)
+
+
+@heavy_kernel(_zone_steps)
 def zone_table(
-    end: Ints, below: Floats, reach: Ints, existing: Ints, added: Ints
+    end: Ints, below: Floats, existing: Ints, added: Ints, reach: tuple[Ints, Ints], shares: Floats
 ) -> tuple[Ints, Floats, Ints]:
-    """Return a plan's zones, their sums of terms, and the transfers that `reach` allows."""
+    """Return a plan's zones, their settled terms, and the transfers that `reach` allows."""
     zones = np.empty((len(existing) + len(added), 4), np.int64)
     zones = zones[: _fill_zones(end, existing, added, zones)]
-    sums = np.empty((len(zones), below.shape[1], 4))
-    _fill_sums(zones, below, sums)
-    transfers = np.empty((0, 2), np.int64)
-    transfers = np.empty((_fill_transfers(zones, reach, transfers), 2), np.int64)
+    sums = np.empty((len(zones), below.shape[1], below.shape[2]))
+    _fill_sums(zones, below, shares, sums)
+    transfers = np.empty((0, 3), np.int64)
+    transfers = np.empty((_fill_transfers(zones, reach, transfers), 3), np.int64)
     _fill_transfers(zones, reach, transfers)
     return zones, sums, transfers
 
 
-@kernel
+def _plan_steps(
+    end: Ints, below: Floats, existing: Ints, plans: tuple[Ints, Ints], *_: object
+) -> float:
+    codes, starts = plans
+    return (len(existing) * (len(starts) - 1) + len(codes)) * (4 * below.size / len(below) + 15)
+
+
+@heavy_kernel(_plan_steps)
 def add_plan_values(
     end: Ints,
     below: Floats,
-    reach: Ints,
     existing: Ints,
+    plans: tuple[Ints, Ints],
+    reach: tuple[Ints, Ints],
+    shares: Floats,
+    ties: tuple[Ints, float],
     prices: Floats,
-    codes: Ints,
-    starts: Ints,
     values: Floats,
 ) -> None:
-    """Add to `values[i]` the measures of the plan `codes[starts[i]:starts[i + 1]]`."""
+    """Add to `values[i]` the measures of the plan `codes[starts[i]:starts[i + 1]]`.
+
+    `plans` is (codes, starts), and `ties` is the tie class of each column and the availability.
+    """
+    codes, starts = plans
     longest = 0
     for plan in range(len(values)):
         longest = max(longest, starts[plan + 1] - starts[plan])
     table = np.empty((len(existing) + longest, 4), np.int64)
-    sums = np.empty((len(table), below.shape[1], 4))
-    transfers = np.empty((len(table), 2), np.int64)
+    sums = np.empty((len(table), below.shape[1], below.shape[2]))
+    transfers = np.empty((len(table), 3), np.int64)
     for plan in range(len(values)):
         added = codes[starts[plan] : starts[plan + 1]]
         zones = table[: _fill_zones(end, existing, added, table)]
         count = _fill_transfers(zones, reach, transfers)
         if count > len(transfers):
-            transfers = np.empty((2 * count, 2), np.int64)
+            transfers = np.empty((2 * count, 3), np.int64)
             _fill_transfers(zones, reach, transfers)
-        _fill_sums(zones, below, sums)
-        _add_outages(zones, sums, transfers[:count], values[plan])
+        _fill_sums(zones, below, shares, sums)
+        _add_outages(sums[: len(zones)], transfers[:count], ties, values[plan])
         for code in added:
             for measure in range(below.shape[1]):
                 values[plan, measure] += prices[code % KINDS, measure]

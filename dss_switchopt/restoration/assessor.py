@@ -8,13 +8,14 @@ import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.reliability import terms as term
+from dss_switchopt.reliability.behaviour import REMOTE
 from dss_switchopt.reliability.evaluator import NO_DEVICES, Evaluator, Zones
-from dss_switchopt.reliability.reach import NO_REACH
+from dss_switchopt.reliability.reach import ANY_TIE, NO_TIE, REMOTE_TIE, Reach
 from dss_switchopt.reliability.zones import ABOVE, NODE
 from dss_switchopt.restoration.cases import Case, Cases
-from dss_switchopt.restoration.restorer import Failure, Restorer
+from dss_switchopt.restoration.restorer import Failure, Restorer, remote_head
 from dss_switchopt.vocabulary import devices
-from dss_switchopt.vocabulary.options import OBJECTIVES
+from dss_switchopt.vocabulary.options import OBJECTIVES, Regime
 from dss_switchopt.vocabulary.plan import Indices, indices_of
 
 
@@ -23,33 +24,45 @@ class Assessment:
     """A plan's zones, with only the transfers that passed.
 
     Attributes:
-        with_ties: by zone, whether a transfer would shorten any of its outages.
-        passed: by the node at the top of a zone, its switching.
+        with_ties: [tie class, zone]: whether a transfer around it would shorten any outage.
+        passed, passed_remotely: by the node at the top of a zone, its switching through any
+            ties, and that by remote control alone.
     """
 
     zones: Zones
     with_ties: Flags
     passed: dict[int, Case]
+    passed_remotely: dict[int, Case]
     failures: list[Failure]
+
+    @property
+    def cases(self) -> list[Case]:
+        """The switching of every stage that is credited."""
+        return [*self.passed_remotely.values(), *self.passed.values()]
 
 
 class Assessor:
     """Evaluates plans for faults, or for `planned` work."""
 
-    def __init__(self, restorer: Restorer, restoration: str, planned: bool = False) -> None:
+    def __init__(self, restorer: Restorer, regime: Regime, planned: bool = False) -> None:
         feeder = restorer.feeder
-        self.feeder, self.restorer, self.restoration = feeder, restorer, restoration
+        self.feeder, self.restorer, self.regime = feeder, restorer, regime
+        self.restoration = regime.restoration
         self.measures = term.WORK_MEASURES if planned else OBJECTIVES
-        self.terms = (term.work_terms if planned else term.fault_terms)(feeder, restoration)
-        self.relieved: Flags = np.asarray(self.terms[:, :, term.RELIEF].any(axis=1))
-        self.uses_ties = restoration == "full" and bool(feeder.tree.ties)
+        behaviour = term.work_behaviour(feeder) if planned else term.fault_behaviour(feeder, regime)
+        self.terms = (
+            term.work_terms(feeder) if planned else term.fault_terms(feeder, regime, behaviour)
+        )
+        self.uses_ties = self.restoration == "full" and bool(feeder.tree.ties)
         self.is_verified = self.uses_ties and restorer.cases.power_flow is not None
+        self.limits = restorer.limits(regime.automation) if self.uses_ties else None
         self.evaluator = Evaluator(
             feeder.tree.end,
             term.sum_subtrees(feeder.tree.parent, self.terms),
-            restorer.limits().reach() if self.uses_ties else np.full(len(feeder.tree), NO_REACH),
+            self.limits.reach() if self.limits else Reach.none(len(feeder.tree)),
             feeder.existing,
             term.device_prices(feeder, self.measures),
+            behaviour,
         )
 
     @cached_property
@@ -78,22 +91,47 @@ class Assessor:
         """Return a plan's zones and their verified transfers."""
         if not self.uses_ties:
             zones = self.evaluator.without(removed).zones(plan)
-            return Assessment(zones, np.zeros(len(zones.table), bool), {}, [])
+            return Assessment(zones, np.zeros((2, len(zones.table)), bool), {}, {}, [])
         return self._assess([plan], removed)[0]
 
     def _assess(self, plans: Sequence[Ints], removed: Ints) -> list[Assessment]:
         every_zones = map(self.evaluator.without(removed).zones, plans)
-        asked = [(zones, self.zones_holding(zones, self.relieved)) for zones in every_zones]
+        asked = [(zones, self._relievable(zones)) for zones in every_zones]
         assessed = []
-        for (zones, with_ties), verified in zip(asked, self.restorer.verify(asked), strict=True):
-            pairs = [
-                (zone, transfer.device)
-                for zone, case in verified.passed.items()
+        for (zones, with_ties), (passed, failures) in zip(
+            asked, self.restorer.verify(asked), strict=True
+        ):
+            credited = [
+                (zone, transfer.device, tie_class)
+                for tie_class, cases in enumerate(passed)
+                for zone, case in cases.items()
                 for transfer in case.transfers
             ]
-            rows = np.searchsorted(zones.table[:, NODE], np.array(pairs, np.int64).reshape(-1, 2))
-            assessed.append(Assessment(zones._replace(transfers=rows), with_ties, *verified))
+            rows = np.array(credited, np.int64).reshape(-1, 3)
+            rows[:, :2] = np.searchsorted(zones.table[:, NODE], rows[:, :2])
+            zones = zones._replace(transfers=rows)
+            assessed.append(
+                Assessment(zones, with_ties, passed[ANY_TIE], passed[REMOTE_TIE], failures)
+            )
         return assessed
+
+    @cached_property
+    def _has_term(self) -> Flags:
+        return np.asarray(self.terms.any(axis=1))
+
+    def _relievable(self, zones: Zones) -> Flags:
+        """Flag, as [tie class, zone], where a transfer would shorten some outage."""
+        flags, behaviour = np.zeros((2, len(zones.table)), bool), zones.behaviour
+        for column, tie_class in enumerate(behaviour.tie_class.tolist()):
+            if tie_class == NO_TIE or (tie_class == REMOTE_TIE and not self.regime.automation):
+                continue
+            holding = np.flatnonzero(self.zones_holding(zones, self._has_term[:, column]))
+            if behaviour.terms[column] == REMOTE:
+                holding = np.array(
+                    [remote_head(zones, zone) for zone in holding.tolist()], np.int64
+                )
+            flags[tie_class, holding] = behaviour.availability > 0
+        return flags
 
     def zones_holding(self, zones: Zones, marked: Flags) -> Flags:
         """Flag the zones that hold a marked node."""
@@ -121,7 +159,7 @@ class Assessor:
         amps = np.full(len(network.branches.name), np.nan)
         if engine and engine.base_case().converged:
             amps = engine.base_case().amps
-            for case in self.assess(plan, removed).passed.values():
+            for case in self.assess(plan, removed).cases:
                 amps = np.fmax(amps, self.restorer.cases.amps(case))
         near, far = network.buses.kv[network.branches.bus].T
         return np.column_stack([amps, amps * np.nan_to_num(near / far, nan=1.0)])
@@ -132,11 +170,23 @@ class Assessors:
 
     def __init__(self, cases: Cases) -> None:
         self.cases = cases
-        self._made: dict[tuple[str, bool], Assessor] = {}
+        self._made: dict[tuple[Regime, bool], Assessor] = {}
 
-    def get(self, restoration: str, planned: bool = False) -> Assessor:
-        """Return the assessor of faults, or of `planned` work, under a kind of restoration."""
-        key = (restoration, planned)
+    def get(self, regime: Regime, planned: bool = False) -> Assessor:
+        """Return the assessor of faults, or of `planned` work."""
+        key = (self._in_force(regime, planned), planned)
         if key not in self._made:
-            self._made[key] = Assessor(Restorer(self.cases), restoration, planned)
+            self._made[key] = Assessor(Restorer(self.cases), *key)
         return self._made[key]
+
+    def hurried(self, regime: Regime, planned: bool, deadlines: tuple[float, float]) -> Assessor:
+        """Return an assessor for one study, whose power flows end at a `Restorer`'s deadlines."""
+        return Assessor(Restorer(self.cases, deadlines), self._in_force(regime, planned), planned)
+
+    def forget(self) -> None:
+        """Drop all that rests on the verdicts so far."""
+        self._made.clear()
+
+    def _in_force(self, regime: Regime, planned: bool) -> Regime:
+        is_on = regime.automation or self.cases.feeder.remote.is_on
+        return regime._replace(automation=is_on and not planned)

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 from dss_switchopt.plumbing.arrays import Flags, Ints
 from dss_switchopt.reliability.evaluator import Zones
-from dss_switchopt.reliability.zones import NODE, PROTECTOR
+from dss_switchopt.reliability.reach import ANY_TIE, REMOTE_TIE
+from dss_switchopt.reliability.zones import ABOVE, KIND, NODE, PROTECTOR
 from dss_switchopt.restoration.cases import OUT_OF_TIME, Case, Cases, Inquiry, Transfer
 from dss_switchopt.restoration.judging import Verdict
 from dss_switchopt.restoration.screening import Screened, screen
 from dss_switchopt.restoration.ties import TransferLimits
+from dss_switchopt.vocabulary.devices import REMOTE_KINDS, REMOTE_SWITCH
 
 
 class Failure(NamedTuple):
@@ -20,12 +22,13 @@ class Failure(NamedTuple):
 
     case: Case
     verdict: Verdict
+    tie_class: int = ANY_TIE
 
 
 class Verified(NamedTuple):
-    """What passed of a plan's transfers, by the top of each zone, and what failed."""
+    """What passed of a plan's transfers, by tie class and the top of each zone, and what failed."""
 
-    passed: dict[int, Case]
+    passed: tuple[dict[int, Case], dict[int, Case]]
     failures: list[Failure]
 
 
@@ -40,6 +43,9 @@ class Restorer:
         """`deadlines` are the `time.monotonic()` for the screen, and for all other cases."""
         self.cases, self.feeder, self.tree, self.ends = cases, cases.feeder, cases.tree, cases.ends
         self.deadline = deadlines[1]
+        self.remote_ends = [
+            n for n, end in enumerate(self.ends) if self.feeder.remote.closes(end.tie)
+        ]
         self._end_nodes = [int(end.path[0]) for end in self.ends]
         self._screen_deadline, self.out_of_time = deadlines[0], False
 
@@ -51,9 +57,11 @@ class Restorer:
         self.out_of_time |= any(end.stop is OUT_OF_TIME for end in screened)
         return screened
 
-    def limits(self) -> TransferLimits:
-        """Return a fresh copy of the screened limits."""
-        return TransferLimits(len(self.tree), self.ends, [end.carried for end in self.screened])
+    def limits(self, automation: bool, hoped: bool = False) -> TransferLimits:
+        """Return the screened limits. If `hoped`, what time kept from being screened passes."""
+        carried = [max(end.carried, end.unrefuted if hoped else 0) for end in self.screened]
+        classes = [list(range(len(self.ends))), *([self.remote_ends] if automation else [])]
+        return TransferLimits(len(self.tree), self.ends, carried, classes)
 
     def verdicts(self, cases: Sequence[Case]) -> list[Verdict]:
         """Solve and judge some cases."""
@@ -75,7 +83,7 @@ class Restorer:
         nodes = self._end_nodes
         return range(bisect_left(nodes, node), bisect_left(nodes, self.tree.end.item(node)))
 
-    def carriers(self, zone: int, device: int) -> list[int]:
+    def carriers(self, zone: int, device: int, tie_class: int) -> list[int]:
         """Return the ends screened to carry a device for a zone, the strongest first."""
         able = [
             (self.ends[end].path[carried - 1], end)
@@ -83,6 +91,7 @@ class Restorer:
             if (carried := self.screened[end].carried)
             and self.ends[end].path[carried - 1] <= device
             and self.ends[end].path[-1] <= zone
+            and (tie_class == ANY_TIE or end in self.remote_ends)
         ]
         return [end for _, end in sorted(able)]
 
@@ -91,54 +100,82 @@ class Restorer:
         return bool(self.feeder.kw_below[node] > 1e-9 or self.feeder.customers_below[node] > 1e-9)
 
     def verify(self, plans: Sequence[tuple[Zones, Flags]]) -> list[Verified]:
-        """Verify the flagged zones of each plan. Under a deadline, the first plans come first."""
-        inquiries, owners = [], []
-        for number, (zones, active) in enumerate(plans):
-            tops = zones.table[:, NODE]
-            wanted: dict[int, list[int]] = {}
-            for zone, device in zones.transfers[active[zones.transfers[:, 0]]].tolist():
-                if self.has_load(tops.item(device)):
-                    wanted.setdefault(zone, []).append(tops.item(device))
-            for zone, devices in wanted.items():
-                isolated = Case((), tops.item(zone), tops.item(zones.table[zone, PROTECTOR]))
-                inquiries.append(self._verify_zone(isolated, devices, tops))
-                owners.append((number, tops.item(zone)))
-        verified = [Verified({}, []) for _ in plans]
-        answers = self.cases.inquire(inquiries, "Verifying fault zones", self.deadline)
-        for (number, zone), (case, failures) in zip(owners, answers, strict=True):
-            verified[number].passed[zone] = case
-            verified[number].failures.extend(failures)
-            self.out_of_time |= any(failure.verdict is OUT_OF_TIME for failure in failures)
+        """Verify each plan's zones, flagged by [tie class, zone]. The first plans come first."""
+        verified = [Verified(({}, {}), []) for _ in plans]
+        for tie_class in (REMOTE_TIE, ANY_TIE):
+            inquiries, owners = [], []
+            for (zones, active), found in zip(plans, verified, strict=True):
+                for zone, devices in self._wanted(zones, active, tie_class).items():
+                    earlier = found.passed[REMOTE_TIE] if tie_class == ANY_TIE else {}
+                    inquiries.append(self._verify_zone(zones, zone, devices, tie_class, earlier))
+                    owners.append(found)
+            answers = self.cases.inquire(inquiries, "Verifying fault zones", self.deadline)
+            for found, (case, failures) in zip(owners, answers, strict=True):
+                found.passed[tie_class][case.zone or 0] = case
+                found.failures.extend(failures)
+                self.out_of_time |= any(failure.verdict is OUT_OF_TIME for failure in failures)
         return verified
 
+    def _wanted(self, zones: Zones, active: Flags, tie_class: int) -> dict[int, list[int]]:
+        """Return, by zone, the devices that the screen lets ties of a class take over."""
+        wanted: dict[int, list[int]] = {}
+        for zone, device, _ in zones.transfers[zones.transfers[:, 2] == tie_class].tolist():
+            if active[tie_class, zone] and self.has_load(node := zones.table.item(device, NODE)):
+                wanted.setdefault(zone, []).append(node)
+        return wanted
+
     def _verify_zone(
-        self, isolated: Case, devices: list[int], tops: Ints
+        self, zones: Zones, zone: int, devices: list[int], tie_class: int, earlier: dict[int, Case]
     ) -> Inquiry[tuple[Case, list[Failure]]]:
-        """Try all transfers together. Failing that, add them from the largest down."""
-        zone = isolated.zone or 0
-        together = tuple(Transfer(device, self.carriers(zone, device)[0]) for device in devices)
-        if (yield isolated._replace(transfers=together)).passed:
-            return isolated._replace(transfers=together), []
-        accepted, failures, waiting = isolated, [], list(devices)
+        """Try all transfers together. Failing that, add them from the largest down.
+
+        Whom the control room has restored `earlier` keeps the supply, if that can be.
+        """
+        table = zones.table
+        top = table.item(zone, NODE)
+        accepted = Case((), top, table.item(table[zone, PROTECTOR], NODE))
+        together = tuple(Transfer(d, self.carriers(top, d, tie_class)[0]) for d in devices)
+        if (yield accepted._replace(transfers=together)).passed:
+            return accepted._replace(transfers=together), []
+        if remote := earlier.get(table.item(remote_head(zones, zone), NODE)):
+            kept = tuple(t for t in remote.transfers if top < t.device < self.tree.end[top])
+            if kept and (yield accepted._replace(transfers=kept)).passed:
+                accepted = accepted._replace(transfers=kept)
+        tops = table[:, NODE]
+        if tie_class == REMOTE_TIE:
+            tops = tops[REMOTE_KINDS >> table[:, KIND] & 1 > 0]
+        failures, waiting = [], list(devices)
         while waiting:
             waiting.sort(key=lambda node: (round(self.feeder.kw_below.item(node), 6), -node))
             device = waiting.pop()
-            for end in self.carriers(zone, device):
-                case = accepted._replace(transfers=(*accepted.transfers, Transfer(device, end)))
+            if any(t.device <= device < self.tree.end[t.device] for t in accepted.transfers):
+                continue
+            beside = [
+                t for t in accepted.transfers if not device < t.device < self.tree.end[device]
+            ]
+            for end in self.carriers(top, device, tie_class):
+                case = accepted._replace(transfers=(*beside, Transfer(device, end)))
                 if (verdict := (yield case)).passed:
                     accepted = case
                     break
-                failures.append(Failure(case, verdict))
+                failures.append(Failure(case, verdict, tie_class))
             else:
-                waiting += self._next_below(zone, device, tops)
+                waiting += self._next_below(top, device, tops, tie_class)
         return accepted, failures
 
-    def _next_below(self, zone: int, device: int, tops: Ints) -> list[int]:
+    def _next_below(self, zone: int, device: int, tops: Ints, tie_class: int) -> list[int]:
         """Return the topmost devices below one that a tie may take over in its place."""
         found, covered_to = [], device + 1
         for deeper in tops[(tops > device) & (tops < self.tree.end[device])].tolist():
-            if deeper >= covered_to and self.carriers(zone, deeper):
+            if deeper >= covered_to and self.carriers(zone, deeper, tie_class):
                 covered_to = self.tree.end[deeper]
                 if self.has_load(deeper):
                     found.append(deeper)
         return found
+
+
+def remote_head(zones: Zones, zone: int) -> int:
+    """Return the zone of the nearest protective or remote device at or above one."""
+    while zones.table[zone, KIND] < REMOTE_SWITCH:
+        zone = zones.table.item(zone, ABOVE)
+    return zone

@@ -18,12 +18,14 @@ class Screened(NamedTuple):
     Attributes:
         by_design: whether that is its phases or a lock, and not a limit of the network.
         carrying: the verdict on the most that it carries, if a power flow gave one.
+        unrefuted: the most that it might carry, if time ran out before that was known.
     """
 
     carried: int
     stop: Verdict | None
     by_design: bool = False
     carrying: Verdict | None = None
+    unrefuted: int = 0
 
 
 def screen(cases: Cases, number: int) -> Inquiry[Screened]:
@@ -73,17 +75,18 @@ def most_carried(cases: Cases, end: int, most: int, setting: Case) -> Inquiry[Sc
     while low < high:
         transfer = Transfer(int(sites[steps[trial]]), end)
         verdict = yield setting._replace(transfers=(*setting.transfers, transfer))
+        if verdict is OUT_OF_TIME:
+            stop = verdict
+            break
         if verdict.passed:
             low, carrying = trial + 1, verdict
         else:
             high, stop = trial, verdict
-        if verdict is OUT_OF_TIME:
-            break
         trials += 1
         stretch = verdict.stretch if trials <= _ESTIMATED_TRIALS else None
         trial = _next_trial(kw[steps], low, high, stretch and stretch * kw[steps[trial]])
-    carried = int(steps[low - 1]) + 1 if low and len(steps) else 0
-    return Screened(carried, stop, carrying=carrying)
+    carried, unrefuted = (int(steps[at - 1]) + 1 if at and len(steps) else 0 for at in (low, high))
+    return Screened(carried, stop, carrying=carrying, unrefuted=unrefuted)
 
 
 def _next_trial(kw: Floats, low: int, high: int, estimate_kw: float | None) -> int:

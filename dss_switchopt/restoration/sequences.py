@@ -1,33 +1,31 @@
 """The "restoration" and "transfer_limits" parts of the result document."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags
-from dss_switchopt.reliability.evaluator import Zones
+from dss_switchopt.reliability.reach import ANY_TIE, REMOTE_TIE
+from dss_switchopt.reliability.terms import stage_hours
 from dss_switchopt.reliability.zones import KIND, NODE, PROTECTOR
-from dss_switchopt.restoration.assessor import Assessment
+from dss_switchopt.restoration.assessor import Assessment, Assessor
 from dss_switchopt.restoration.cases import Case, Transfer
 from dss_switchopt.restoration.judging import Verdict
-from dss_switchopt.restoration.restorer import Failure, Restorer
+from dss_switchopt.restoration.restorer import Failure, Restorer, remote_head
+from dss_switchopt.restoration.stages import Stage, StepWording, StepWriter
 from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.vocabulary import devices
 
-# Words one operation, ("open" or "close", branch, end or None for a tie), for an engine.
-StepWording = Callable[[str, int, int | None], str | None]
-
 
 class _Attempt(NamedTuple):
-    """A row to be. Its verdict is None until its case has been solved.
+    """A row to be. Its verdict is None until its last stage has been solved.
 
     Attributes:
         beyond_screen: why the screen refuses it, in case its own power flow names no limit.
     """
 
     zone: int
-    case: Case
+    stages: list[Stage]
     verdict: Verdict | None
     beyond_screen: Verdict | None = None
 
@@ -35,44 +33,77 @@ class _Attempt(NamedTuple):
 class Sequences:
     """Writes out the switching of a plan's zones."""
 
-    def __init__(self, restorer: Restorer, zones: Zones, command: StepWording) -> None:
-        self.restorer, self.zones, self.command = restorer, zones, command
-        self.tree, self.feeder = restorer.tree, restorer.feeder
+    def __init__(self, assessor: Assessor, assessed: Assessment, command: StepWording) -> None:
+        self.restorer, self.assessed, self.table = assessor.restorer, assessed, assessed.zones.table
+        self.tree, self.feeder = assessor.feeder.tree, assessor.feeder
+        self.writer = StepWriter(self.restorer, command)
+        self.is_automated = assessor.regime.automation
+        hours = stage_hours(self.feeder, assessor.regime)
+        self.remotely, self.isolated, self.transferred = (
+            {"after_minutes": round(60 * after, 9), "by": by} if self.is_automated else {}
+            for after, by in zip(hours, ("remote", "crew", "crew"), strict=True)
+        )
         self.overstrained = False
 
-    def rows(self, listed: Flags, assessed: Assessment, solve_all: bool) -> list[dict[str, Any]]:
+    def rows(self, listed: Flags, solve_all: bool) -> list[dict[str, Any]]:
         """Return a row for each listed zone, then one for each transfer that it had to forgo.
 
-        A zone that uses no tie is solved only if `solve_all`.
+        A stage that uses no tie is solved only if `solve_all`.
         """
         failed: dict[int | None, list[Failure]] = {}
-        for failure in assessed.failures:
+        for failure in self.assessed.failures:
             failed.setdefault(failure.case.zone, []).append(failure)
         attempts: list[_Attempt] = []
-        for zone in np.flatnonzero(listed).tolist():
-            top, protector = self.zones.table[
-                [zone, self.zones.table[zone, PROTECTOR]], NODE
-            ].tolist()
-            case = assessed.passed.get(top, Case((), top, protector))
-            switched = case.transfers or (solve_all and protector != top)
-            attempts.append(_Attempt(zone, case, None if switched else Verdict(True)))
-            if assessed.with_ties[zone]:
-                attempts += self._refused(zone, case, failed.get(top, []))
-        solved = iter(self.restorer.verdicts([a.case for a in attempts if a.verdict is None]))
-        rows = []
-        for attempt in attempts:
-            verdict = attempt.verdict or next(solved)
-            if attempt.beyond_screen and not verdict.limit:
-                verdict = attempt.beyond_screen
-            elif attempt.verdict is None:
-                self.overstrained |= not verdict.passed
-            rows.append(self._row(attempt.zone, attempt.case.transfers, verdict))
-        return rows
+        with_ties = np.asarray(self.assessed.with_ties.any(axis=0))
+        for zone in np.flatnonzero(listed | with_ties).tolist():
+            stages = self._stages(zone)
+            attempts.append(_Attempt(zone, stages, None))
+            if with_ties[zone]:
+                attempts += self._refused(
+                    zone, stages[-1].case, failed.get(stages[-1].case.zone, [])
+                )
+        due = [
+            case
+            for attempt in attempts
+            for case, _ in (attempt.stages if attempt.verdict is None else ())
+            if case.transfers or (solve_all and case.tripped != case.zone)
+        ]
+        solved = dict(zip(due, self.restorer.verdicts(due), strict=True))
+        return [self._judged_row(attempt, solved) for attempt in attempts]
+
+    def _stages(self, zone: int) -> list[Stage]:
+        """Return the stages that are credited for a fault in a zone."""
+        passed, remote = self.assessed.passed, self.assessed.passed_remotely
+        top, protector = self.table[[zone, self.table[zone, PROTECTOR]], NODE].tolist()
+        if not self.is_automated:
+            return [Stage(passed.get(top, Case((), top, protector)), {})]
+        head = self.table.item(remote_head(self.assessed.zones, zone), NODE)
+        stages = [Stage(remote.get(head, Case((), head, protector)), self.remotely)]
+        if self.table[remote_head(self.assessed.zones, zone), KIND] == devices.FUSE:
+            stages = [
+                stages[0]._replace(
+                    when=self.remotely if stages[0].case.transfers else self.isolated
+                )
+            ]
+        if head != top and (
+            top in remote or top not in passed or self.isolated != self.transferred
+        ):
+            stages.append(Stage(remote.get(top, Case((), top, protector)), self.isolated))
+        if top in passed and passed[top] != stages[-1].case:
+            stages.append(Stage(passed[top], self.transferred))
+        return stages
 
     def _refused(self, zone: int, credited: Case, failures: list[Failure]) -> list[_Attempt]:
         """Return, for each tie end, why it does not feed all the way up to the zone."""
-        restorer, tops = self.restorer, self.zones.table[:, NODE]
-        top, refused = tops.item(zone), []
+        restorer, tops = self.restorer, self.table[:, NODE]
+        top = tops.item(zone)
+        refused = [
+            _Attempt(zone, [Stage(case, self.remotely)], verdict)
+            for case, verdict, tie_class in failures
+            if tie_class == REMOTE_TIE
+        ]
+        self.overstrained |= bool(refused)
+        by_crew = {f.case.transfers[-1]: f for f in reversed(failures) if f.tie_class == ANY_TIE}
         for number in restorer.ends_below(top):
             path = restorer.ends[number].path
             switches = path[(path > top) & (tops[np.searchsorted(tops, path, "right") - 1] == path)]
@@ -81,11 +112,13 @@ class Sequences:
             whole = Transfer(int(switches[-1]), number)
             if any(transfer.device == whole.device for transfer in credited.transfers):
                 continue
-            screened, alone = restorer.screened[number], credited._replace(transfers=(whole,))
-            stop = screened.stop
-            failure = next((found for found in failures if found.case.transfers[-1] == whole), None)
+            screened = restorer.screened[number]
+            alone = [Stage(credited._replace(transfers=(whole,)), self.transferred)]
+            stop, failure = screened.stop, by_crew.get(whole)
             if failure:
-                refused.append(_Attempt(zone, *failure))
+                refused.append(
+                    _Attempt(zone, [Stage(failure.case, self.transferred)], failure.verdict)
+                )
             elif stop and stop.min_voltage_pu is None:
                 refused.append(_Attempt(zone, alone, stop))
             elif stop:
@@ -95,68 +128,72 @@ class Sequences:
             self.overstrained |= bool(failure) or not screened.by_design
         return refused
 
-    def _row(self, zone: int, transfers: tuple[Transfer, ...], verdict: Verdict) -> dict[str, Any]:
-        tree, table = self.tree, self.zones.table
-        top, protector = int(table[zone, NODE]), int(table[table[zone, PROTECTOR], NODE])
-        kw, customers = self.feeder.kw_below, self.feeder.customers_below
-        moved = [transfer.device for transfer in transfers]
-        ties = [self.restorer.ends[transfer.end].tie for transfer in transfers]
-        credited = verdict.passed
-        steps = self._steps("open", top, "isolate the zone")
-        if protector != top:
-            steps += self._steps("close", protector, "restore the supply upstream")
-        for device, tie in zip(moved, ties, strict=True):
-            steps += self._steps("open", device, "separate the part to transfer")
-            steps += [self._step("close", b, None, "feed it through the tie") for b in tie.branches]
+    def _judged_row(self, attempt: _Attempt, solved: dict[Case, Verdict]) -> dict[str, Any]:
+        verdicts = [
+            attempt.verdict or solved.get(case, Verdict(True)) for case, _ in attempt.stages
+        ]
+        if attempt.beyond_screen and not verdicts[-1].limit:
+            verdicts = [attempt.beyond_screen]
+        elif attempt.verdict is None:
+            self.overstrained |= not all(verdict.passed for verdict in verdicts)
+        row = self._row(attempt.zone, attempt.stages, verdicts[-1])
+        if self.is_automated:
+            row["stages"] = [
+                {**when, **self._figures(case, verdict)}
+                for (case, when), verdict in zip(attempt.stages, verdicts, strict=True)
+            ]
+        return row
+
+    def _row(self, zone: int, stages: list[Stage], verdict: Verdict) -> dict[str, Any]:
+        tree, case = self.tree, stages[-1].case
+        opened = [case.zone or 0, *(transfer.device for transfer in case.transfers)]
+        ties = [self.restorer.ends[transfer.end].tie for transfer in case.transfers]
+        names = tree.network.branches.name
         return {
-            "zone": tree.site_name(top),
-            "device": devices.NAMES[table[zone, KIND]],
-            "cleared_by": tree.site_name(protector),
-            "open": [step["element"] for step in steps if step["action"] == "open"],
-            "close": [tree.network.branches.name[b] for tie in ties for b in tie.branches],
-            "steps": steps,
-            "interrupted_kw": float(kw[protector]),
-            "upstream_restored_kw": float(kw[protector] - kw[top]),
-            "upstream_restored_customers": float(customers[protector] - customers[top]),
-            "attempted_kw": float(kw[moved].sum()),
-            "restored_kw": float(kw[moved].sum()) * credited,
-            "restored_customers": float(customers[moved].sum()) * credited,
-            "feasible": credited,
-            **verdict.reported(),
+            "zone": tree.site_name(opened[0]),
+            "device": devices.NAMES[self.table[zone, KIND]],
+            "cleared_by": tree.site_name(case.tripped or 0),
+            "open": [
+                name
+                for node in opened
+                for name in [names[branch] for branch, _ in tree.terminals(node)] or ["source"]
+            ],
+            "close": [names[branch] for tie in ties for branch in tie.branches],
+            "steps": self.writer.steps(stages),
+            "interrupted_kw": float(self.feeder.kw_below[case.tripped]),
+            **self._figures(case, verdict),
         }
 
-    def _steps(self, action: str, node: int, purpose: str) -> list[dict[str, Any]]:
-        terminals = self.tree.terminals(node)
-        if not terminals:
-            bus = self.tree.bus_name(node)
-            return [{"action": action, "element": "source", "bus": bus, "purpose": purpose}]
-        return [self._step(action, branch, end, purpose) for branch, end in terminals]
-
-    def _step(self, action: str, branch: int, end: int | None, purpose: str) -> dict[str, Any]:
-        network = self.tree.network
-        bus = None if end is None else network.buses.name[network.branches.bus[branch, end]]
-        step = {"action": action, "element": network.branches.name[branch], "bus": bus}
-        command = self.command(action, branch, end)
-        return {**step, "purpose": purpose, **({"command": command} if command else {})}
+    def _figures(self, case: Case, verdict: Verdict) -> dict[str, Any]:
+        kw, customers = self.feeder.kw_below, self.feeder.customers_below
+        moved = [transfer.device for transfer in case.transfers]
+        return {
+            "upstream_restored_kw": float(kw[case.tripped] - kw[case.zone]),
+            "upstream_restored_customers": float(customers[case.tripped] - customers[case.zone]),
+            "attempted_kw": float(kw[moved].sum()),
+            "restored_kw": float(kw[moved].sum()) if verdict.passed else 0.0,
+            "restored_customers": float(customers[moved].sum()) if verdict.passed else 0.0,
+            "feasible": verdict.passed,
+            **verdict.reported(),
+        }
 
 
 def limit_rows(restorer: Restorer, limits: TransferLimits) -> list[dict[str, Any]]:
     """Return, for each tie end, the most that the search let it take over."""
     tree, rows = restorer.tree, []
-    for end, screened, highest in zip(
-        restorer.ends, restorer.screened, limits.highest_zone, strict=True
-    ):
-        usable = end.path[: len(highest)][highest < end.path[: len(highest)]]
-        narrowed = len(highest) < screened.carried or bool((highest != end.path[-1]).any())
+    for number, (end, screened) in enumerate(zip(restorer.ends, restorer.screened, strict=True)):
+        sites = reversed(limits.sites(number).tolist())
+        up_to = next((site for site in sites if len(limits.zones(ANY_TIE, number, site))), None)
         rows.append(
             {
                 "tie": tree.tie_name(end.tie),
                 "feeds_bus": tree.network.buses.name[end.tie.buses[end.side]],
-                "up_to": tree.site_name(usable[-1]) if len(usable) else None,
-                "carries_kw": float(restorer.feeder.kw_below[usable[-1:]].sum()),
+                "up_to": None if up_to is None else tree.site_name(up_to),
+                "carries_kw": 0.0 if up_to is None else float(restorer.feeder.kw_below[up_to]),
                 "limit": screened.stop.limit if screened.stop else None,
                 "reason": screened.stop.reason if screened.stop else None,
-                "narrowed_by_verification": narrowed,
+                "narrowed_by_verification": any(bar.end == number for bar in limits.bars),
+                **({"remote": number in restorer.remote_ends} if len(limits.classes) > 1 else {}),
             }
         )
     return rows

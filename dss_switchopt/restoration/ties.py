@@ -1,12 +1,14 @@
 """The ends of the ties, and the sites on the way from each to its source."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dss_switchopt.grid.tree import Tie, Tree
 from dss_switchopt.plumbing.arrays import Ints
-from dss_switchopt.reliability.reach import NO_REACH
+from dss_switchopt.reliability.reach import NO_REACH, Reach
 
 # Nobody feeds a higher voltage level backwards through a standby transformer.
 _STEP_UP = 2.5
@@ -28,46 +30,98 @@ class TieEnd(NamedTuple):
 def tie_ends(tree: Tree) -> list[TieEnd]:
     """Return every end that has something to take over."""
     ends = []
-    subtree_end = tree.end.tolist() if tree.ties else []
     kv = tree.network.buses.kv
     for tie in tree.ties:
         for side in (0, 1):
-            node, other = tie.nodes[side], tie.nodes[1 - side]
-            if kv[tie.buses[side]] > _STEP_UP * kv[tie.buses[1 - side]]:
-                continue
-            path = []
-            while not node <= other < subtree_end[node]:
-                path.append(node)
-                node = tree.parents[node]
-            if len(path) > 1:
+            steps_up = kv[tie.buses[side]] > _STEP_UP * kv[tie.buses[1 - side]]
+            if not steps_up and len(path := tree.tie_path(tie, side)) > 1:
                 ends.append(TieEnd(tie, side, np.array(path, np.int64)))
     return ends
 
 
+class Bar(NamedTuple):
+    """Some devices that a tie end may not take over, for faults in some zones.
+
+    Both are ranges of nodes, of which only those on the end's path count.
+    """
+
+    tie_class: int
+    end: int
+    devices: range
+    zones: range
+
+
+@dataclass(frozen=True)
 class TransferLimits:
-    """For each tie end, which sites it can take over, and for which fault zones."""
+    """For each tie end, which sites it can take over, and for which fault zones.
 
-    def __init__(self, size: int, ends: list[TieEnd], carried: list[int]) -> None:
-        self.size, self.ends = size, ends
-        # By end and by carried site, from the tie up: the highest zone top that may use it.
-        self.highest_zone = [
-            np.full(count, end.path[-1]) for end, count in zip(ends, carried, strict=True)
-        ]
+    Attributes:
+        carried: by end, how many sites of its path, from the tie up.
+        classes: for each class of transfer, the ends that can serve in it.
+    """
 
-    def reach(self) -> Ints:
-        """Return, by node, the highest zone top for which some tie takes over its subtree."""
-        reach = np.full(self.size, NO_REACH)
-        for end, highest in zip(self.ends, self.highest_zone, strict=True):
-            sites = end.path[: len(highest)]
-            reach[sites] = np.minimum(reach[sites], np.where(highest < sites, highest, NO_REACH))
-        return reach
+    size: int
+    ends: list[TieEnd]
+    carried: list[int]
+    classes: list[list[int]]
+    bars: tuple[Bar, ...] = ()
 
-    def withdraw(self, end: int, device: int, zone: int) -> None:
-        """Stop an end from taking over a device, or more, for faults in a zone, or higher."""
-        path, highest = self.ends[end].path, self.highest_zone[end]
-        failed = path[: len(highest)] <= device
-        highest[failed] = np.maximum(highest[failed], path[path > zone][-1])
+    def with_bars(self, bars: Iterable[Bar]) -> "TransferLimits":
+        """Return narrower limits."""
+        return replace(self, bars=(*self.bars, *bars))
 
-    def shorten(self, end: int, carried: int) -> None:
-        """Let an end carry no more than its lowest sites."""
-        self.highest_zone[end] = self.highest_zone[end][:carried]
+    def is_barred(self, tie_class: int, end: int, device: int, zone: int) -> bool:
+        """Say whether a transfer is."""
+        return any(
+            (bar.tie_class, bar.end) == (tie_class, end)
+            and device in bar.devices
+            and zone in bar.zones
+            for bar in self.bars
+        )
+
+    def sites(self, end: int) -> Ints:
+        """Return the sites that an end carries, bars aside."""
+        return self.ends[end].path[: self.carried[end]]
+
+    def zones(self, tie_class: int, end: int, device: int) -> Ints:
+        """Return the zone tops for which an end may take over a site that it carries."""
+        path = self.ends[end].path
+        tops: Ints = path[path < device]
+        for bar in self.bars:
+            if (bar.tie_class, bar.end) == (tie_class, end) and device in bar.devices:
+                tops = tops[(tops < bar.zones.start) | (tops >= bar.zones.stop)]
+        return tops
+
+    def reach(self) -> Reach:
+        """Return the limits as the evaluator and the solvers take them."""
+        highest = np.full((len(self.classes), self.size), NO_REACH)
+        barred: list[tuple[int, ...]] = []
+        for tie_class, ends in enumerate(self.classes):
+            for end in ends:
+                sites = self.sites(end)
+                highest[tie_class, sites] = highest[tie_class, sites].clip(
+                    max=self.ends[end].path[-1]
+                )
+            for device in self._barred_devices(tie_class):
+                carriers = [end for end in ends if device in self.sites(end)]
+                path = max((self.ends[end].path for end in carriers), key=lambda path: -path[-1])
+                tops = np.append(path[path < device][::-1], device)
+                usable = np.isin(
+                    tops, np.concatenate([self.zones(tie_class, end, device) for end in carriers])
+                )
+                # Where it changes: the first usable top, and then the start and end of each gap.
+                first, *gaps = tops[np.diff(usable, prepend=False)].tolist() or [NO_REACH]
+                highest[tie_class, device] = first
+                gaps.append(device)
+                barred += [
+                    (tie_class, device, *gap)
+                    for gap in zip(gaps[::2], gaps[1::2], strict=False)
+                    if gap[0] < gap[1]
+                ]
+        return Reach(highest, np.array(barred, np.int64).reshape(-1, 4))
+
+    def _barred_devices(self, tie_class: int) -> list[int]:
+        bars = (bar for bar in self.bars if bar.tie_class == tie_class)
+        return sorted(
+            {site for bar in bars for site in self.sites(bar.end).tolist() if site in bar.devices}
+        )

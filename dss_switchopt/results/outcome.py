@@ -10,7 +10,10 @@ from dss_switchopt.models.adapter import Changes, Resimulation
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.protection.scheme import Scheme
+from dss_switchopt.reliability.behaviour import WEIGHT
 from dss_switchopt.reliability.evaluator import NO_DEVICES
+from dss_switchopt.reliability.practice import breaches
+from dss_switchopt.reliability.terms import HOURS, fault_coefficients
 from dss_switchopt.reliability.zones import NODE, PROTECTOR
 from dss_switchopt.restoration.assessor import Assessment, Assessor
 from dss_switchopt.restoration.sequences import Sequences, limit_rows
@@ -44,7 +47,7 @@ class Outcome:
     @cached_property
     def changes(self) -> Changes | None:
         """The plan as the adapter writes it."""
-        return self.model.changes(self.plan) if self.plan else None
+        return self.model.changes(self.plan, self.assessor) if self.plan else None
 
     @cached_property
     def assessed(self) -> Assessment:
@@ -52,10 +55,19 @@ class Outcome:
         return self.assessor.assess(self.added, self.removed)
 
     @cached_property
+    def before(self) -> Assessment:
+        """The zones and transfers of the model as it stands."""
+        return self.assessor.assess(NO_DEVICES)
+
+    @cached_property
+    def breaches(self) -> list[str]:
+        """The rules of protection practice that the plan breaks, with or without `coordinate`."""
+        practice = self.assessor.regime._replace(coordinate=True)
+        return breaches(self.feeder, self.assessed.zones, self.added, practice)
+
+    @cached_property
     def _sequences(self) -> Sequences:
-        return Sequences(
-            self.assessor.restorer, self.assessed.zones, self.model.adapter.step_command
-        )
+        return Sequences(self.assessor, self.assessed, self.model.adapter.step_command)
 
     @cached_property
     def restoration(self) -> list[dict[str, Any]]:
@@ -67,7 +79,7 @@ class Outcome:
         fails[faults.node[faults.per_year > 0]] = True
         listed = self.assessor.zones_holding(assessed.zones, fails)
         listed &= ~self.feeder.assumed_fuse[assessed.zones.table[:, NODE]]
-        return self._sequences.rows(listed, assessed, self._solve_all)
+        return self._sequences.rows(listed, self._solve_all)
 
     @property
     def overstrained(self) -> bool:
@@ -77,12 +89,8 @@ class Outcome:
     @cached_property
     def transfer_limits(self) -> list[dict[str, Any]]:
         """What each tie end was allowed to carry."""
-        restorer = self.assessor.restorer
-        return (
-            limit_rows(restorer, self._limits or restorer.limits())
-            if self.assessor.uses_ties
-            else []
-        )
+        limits = self._limits or self.assessor.limits
+        return limit_rows(self.assessor.restorer, limits) if limits else []
 
     @cached_property
     def devices_in_series(self) -> dict[str, int]:
@@ -118,7 +126,7 @@ class Outcome:
         names = tree.network.loads.name, tree.network.buses.name
         after, before = (
             zones.suffered()[zones.of_nodes(tree.end)[loads.node]]
-            for zones in (self.assessed.zones, self.assessor.assess(NO_DEVICES).zones)
+            for zones in (self.assessed.zones, self.before.zones)
         )
         return {
             "load": [names[0][load] for load in loads.load.tolist()],
@@ -135,18 +143,17 @@ class Outcome:
 
     def worst_sections(self, count: int) -> Columns:
         """Return the elements whose faults cost the most energy with the plan in place."""
-        feeder, zones, times = self.feeder, self.assessed.zones, self.feeder.rules.study
+        feeder, zones = self.feeder, self.assessed.zones
         faults, network = feeder.faults, feeder.tree.network
         zone = zones.of_nodes(feeder.tree.end)[faults.node]
-        kw = zones.sums[:, 0, 0]
-        tripped = kw[zones.table[zone, PROTECTOR]]
-        waiting = tripped if self.assessor.restoration == "none" else kw[zone]
-        moved = np.bincount(zones.transfers[:, 0], kw[zones.transfers[:, 1]], len(kw))[zone]
-        ens_kwh = faults.per_year * (
-            (tripped - waiting) * np.minimum(times.upstream_switching_hours, faults.repair_hours)
-            + moved * np.minimum(times.tie_switching_hours, faults.repair_hours)
-            + (waiting - moved) * faults.repair_hours
+        tripped = zones.sums[zones.table[zone, PROTECTOR], 0, WEIGHT]
+        by_term, exposed = (
+            fault_coefficients(feeder, self.assessor.regime, HOURS),
+            zones.exposure(0),
         )
+        ens_kwh = np.zeros(len(zone))
+        for column, term in enumerate(zones.behaviour.terms[1:], 1):
+            ens_kwh += by_term[term] * exposed[zone, column]
         worst = np.argsort(-ens_kwh, kind="stable")[:count]
         branches = network.branches.name
         return {

@@ -69,6 +69,8 @@ class Result:
             return False
         if self.outcome.protection and not self.outcome.protection["passed"]:
             return False
+        if self.outcome.assessor.regime.coordinate and self.outcome.breaches:
+            return False
         base = self.outcome.assessor.restorer.cases.base
         if base and not base.is_live and (base.state.converged or self.command == "check"):
             return False
@@ -136,6 +138,7 @@ class Result:
             ],
             "devices_in_series": outcome.devices_in_series,
             **({"protection": outcome.protection} if outcome.protection else {}),
+            "practice_breaches": outcome.breaches,
             "restoration": outcome.restoration,
             "transfer_limits": outcome.transfer_limits,
             "resimulation": run

@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,11 +37,18 @@ def plan_of(document: Mapping[str, Any], pick: str | int | None = None) -> Plan:
     if not isinstance(document.get("options", {}), Mapping):
         raise InputError('The result is damaged: its "options" are not a table. Run it again.')
     if pick is not None:
-        return _picked(document.get("fronts"), str(pick))
+        return _as_made(_picked(document.get("fronts"), str(pick)), document)
     content = document if "placements" in document else document.get("plan")
     if not content:
         raise InputError("The result holds no plan. Give the result of `run` or `pareto`.")
-    return Plan.from_dict(content)
+    return _as_made(Plan.from_dict(content), document)
+
+
+def _as_made(plan: Plan, document: Mapping[str, Any]) -> Plan:
+    options = document.get("options", {})
+    kinds = options.get("device")
+    is_remote = isinstance(kinds, list) and "remote-switch" in kinds
+    return replace(plan, coordinate=options.get("coordinate") is True, automation=is_remote)
 
 
 def _picked(fronts: Any, pick: str) -> Plan:

@@ -23,6 +23,7 @@ INDEX_LABELS = {
     "cost_per_year": ("Cost", "/yr", ",.0f"),
     "share": ("Disconnected by an average job", "", ".2%"),
 }
+_SWITCHED_BY = {"remote": "remote control", "crew": "crew"}
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -84,7 +85,10 @@ def network_line(network: Mapping[str, Any]) -> str:
 def device_count(placements: Sequence[Mapping[str, str]]) -> str:
     """Return "2 reclosers and 1 fuse"."""
     kinds = [placement["device"] for placement in placements]
-    return " and ".join(counted(kinds.count(kind), kind) for kind in sorted(set(kinds)))
+    *others, last = [
+        counted(kinds.count(kind), kind.replace("-", " ")) for kind in sorted(set(kinds))
+    ] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def headline(document: Document) -> list[str]:
@@ -118,7 +122,30 @@ def headline(document: Document) -> list[str]:
             f"{after['kw']:,.0f} kW, against {before['customers']:,.1f} and "
             f"{before['kw']:,.0f} kW now."
         ]
-    return [opening, *effects, *([_certainty(document)] if searched else [])]
+    sentences = [
+        opening,
+        *effects,
+        *_spending(document),
+        *([_certainty(document)] if searched else []),
+    ]
+    if broken := document.get("practice_breaches"):
+        sentences.append(practice_sentence(broken, document["options"].get("coordinate", False)))
+    return sentences
+
+
+def practice_sentence(breaches: Sequence[str], coordinate: bool) -> str:
+    """Say that a plan breaks protection practice, and what to do about it."""
+    remedy = "Use --coordinate for a plan that can be built."
+    if coordinate:
+        remedy = "Change the plan, or the [protection] rules that --coordinate holds it to."
+    return f"This plan breaks protection practice: {'; '.join(breaches)}. {remedy}"
+
+
+def _spending(document: Document) -> list[str]:
+    if (budget := document["options"].get("budget")) is None:
+        return []
+    spent = document["plan"]["device_cost_per_year"]
+    return [f"The devices cost {spent:,.0f} a year, of a budget of {budget:,.0f}."]
 
 
 def _certainty(document: Document) -> str:
@@ -134,6 +161,8 @@ def _certainty(document: Document) -> str:
     count = options["devices"]
     rivals = "any size" if count is None else counted(count, "device")
     rivals = rivals if count is None or options["exactly"] else f"up to {rivals}"
+    if options.get("budget") is not None:
+        rivals += " within the budget"
     terms = " and transfer limits" if document["transfer_limits"] else ""
     return f"Proven optimal: no plan of {rivals} is better under the stated assumptions{terms}."
 
@@ -159,10 +188,18 @@ def indices_table(document: Document) -> Table:
 
 def steps_text(row: Mapping[str, Any]) -> str:
     """Return a zone's switching steps in one line."""
-    return "; ".join(
-        f"{step['action']} {step['element']}" + (f" at {step['bus']}" if step["bus"] else "")
-        for step in row["steps"]
-    )
+    words, last = [], None
+    for step in row["steps"]:
+        when = (step["after_minutes"], step["by"]) if "by" in step else None
+        opening = ""
+        if when and when != last:
+            opening = f"after {when[0]:g} min, by {_SWITCHED_BY[when[1]]}: "
+        words.append(
+            f"{opening}{step['action']} {step['element']}"
+            + (f" at {step['bus']}" if step["bus"] else "")
+        )
+        last = when
+    return "; ".join(words)
 
 
 def html_table(table: Table) -> str:

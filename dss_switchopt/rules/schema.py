@@ -85,6 +85,15 @@ class Cost:
     switch_per_year: float = 2500.0
     recloser_per_year: float = 6000.0
     fuse_per_year: float = 300.0
+    remote_switch_per_year: float = 4500.0
+
+
+@dataclass(frozen=True)
+class Automation:
+    """The `[automation]` table. That it is there switches automation on."""
+
+    switching_minutes: float = 2.0
+    remote: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -115,6 +124,7 @@ TABLES: dict[str, type] = {
     "study": StudyTimes,
     "cost": Cost,
     "limits": Limits,
+    "automation": Automation,
     "protection": Protection,
     "candidates": Candidates,
 }

@@ -20,7 +20,7 @@ _BATCH = 50_000
 def solve(problem: Problem) -> Solution:
     """Return the best plan for each count, or refuse a search that would not end."""
     tree, offset = contract_for_search(problem)
-    budget = tree.site_count if problem.budget is None else min(problem.budget, tree.site_count)
+    budget = tree.site_count if problem.count is None else min(problem.count, tree.site_count)
     _refuse_if_endless(len(tree.codes), budget)
     tolerance = TOLERANCE * tree.scale
     plans: list[Ints] = []

@@ -2,8 +2,10 @@
 
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.rules.schema import StudyTimes
 from dss_switchopt.solvers import exhaustive
 from dss_switchopt.solvers.exact import method as exact
+from dss_switchopt.solvers.exact.sweeps import uses_envelopes
 from dss_switchopt.solvers.heuristics import genetic, greedy
 from dss_switchopt.solvers.problem import Problem, Solution
 from dss_switchopt.vocabulary.options import Options
@@ -18,7 +20,7 @@ _SOLVERS = {
 
 def solve(problem: Problem, options: Options, feeder: Feeder) -> Solution:
     """Return what `options.method` finds."""
-    _refuse_unsupported(problem, options)
+    _refuse_unsupported(problem, options, feeder.rules.study)
     # These two are imported late, since their libraries are slow to load.
     if options.method == "milp":
         from dss_switchopt.solvers import milp
@@ -28,17 +30,31 @@ def solve(problem: Problem, options: Options, feeder: Feeder) -> Solution:
         from dss_switchopt.solvers.heuristics import centrality
 
         existing, sites = problem.tree.evaluator.existing, problem.tree.allowed > 0
-        return centrality.solve(feeder, existing, sites, problem.budget or 0)
+        return centrality.solve(feeder, existing, sites, problem.count or 0)
     return _SOLVERS[options.method](problem)
 
 
-def _refuse_unsupported(problem: Problem, options: Options) -> None:
+def _refuse_unsupported(problem: Problem, options: Options, shares: StudyTimes) -> None:
     method, option, remedy = options.method, None, "Use --method exact."
-    if options.max_saidi is not None and method in ("milp", "greedy"):
+    if method == "exact":
+        return
+    if options.coordinate:
+        option = "--coordinate"
+    elif problem.purse:
+        option = "--budget with several --device kinds"
+    elif problem.tree.rooms is not None:
+        option = "fuses together with remote devices"
+    elif options.max_saidi is not None and method in ("milp", "greedy"):
         option = "--max-saidi"
     elif len(options.device) > 1 and method in ("milp", "genetic"):
         option = "several --device kinds"
-    elif method == "milp" and not exact.uses_envelopes(problem.tree):
+    elif (
+        method == "milp"
+        and (shares.fuse_failure_share or shares.recloser_failure_share)
+        and not uses_envelopes(problem.tree)
+    ):
+        option = "devices that fail"
+    elif method == "milp" and not uses_envelopes(problem.tree):
         option = f"--restoration {options.restoration} on this feeder"
         remedy = "Use --restoration none, or --method exact."
     if option:

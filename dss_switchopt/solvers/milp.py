@@ -8,7 +8,6 @@ import math
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -18,9 +17,10 @@ import numpy as np
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.progress import announce
-from dss_switchopt.reliability.terms import TRIP, WEIGHT
+from dss_switchopt.reliability.behaviour import TRIP, WEIGHT
 from dss_switchopt.solvers import watch
-from dss_switchopt.solvers.contraction import contract, nearest_device, open_sums
+from dss_switchopt.solvers.contraction import contract
+from dss_switchopt.solvers.passes import nearest_device, open_sums
 from dss_switchopt.solvers.problem import Problem, SiteTree, Solution
 from dss_switchopt.vocabulary import devices
 
@@ -84,7 +84,7 @@ class _Program:
 
     def _model_rows(self) -> list[_Row]:
         tree, size = self.tree, self.size
-        budget = math.inf if self.problem.budget is None else self.problem.budget
+        budget = math.inf if self.problem.count is None else self.problem.count
         least = budget if self.problem.exactly else 0
         rows = [_Row(least, budget, np.arange(size), np.ones(size))]  # (15)
         children: list[list[int]] = [[] for _ in range(size)]
@@ -187,11 +187,13 @@ class _Program:
         plan = min(plans, key=self._value)
         slack = max(self._value(plan) - bound, 0.0)
         proven = slack <= _PROVEN_GAP * max(self._value(plan), 1.0)
+        codes = self.tree.feeder_codes(plan)
+        value = (self.problem.tree.evaluator.values([codes]) + self.problem.offset).item(0)
         return Solution(
-            [self.tree.feeder_codes(plan)],
+            [codes],
             proven,
             whole_curve=False,
-            slack=slack * self.unit if math.isfinite(slack) else None,
+            bound=value - slack * self.unit if math.isfinite(slack) else None,
             stopped_by=None if time.monotonic() < self.problem.deadline or proven else "time",
             details={"rounds": rounds, "cuts": cuts},
         )
@@ -213,19 +215,19 @@ class _Program:
 
     def _rounded(self, shares: Floats) -> Ints:
         """Return the plan of the sites with the largest shares of a device."""
-        count = self.problem.budget if self.problem.exactly else round(shares.sum())
+        count = self.problem.count if self.problem.exactly else round(shares.sum())
         nodes = np.argsort(np.where(self.tree.allowed, -shares, 1), kind="stable")[:count]
         return np.sort(nodes) * devices.KINDS + self.tree.kinds[0]
 
     def _one_by_one(self) -> list[Ints]:
         """Return a plan of the best next site each time, since early relaxations round badly."""
-        tree, budget, exactly = self.tree, self.problem.budget, self.problem.exactly
+        tree, budget, exactly = self.tree, self.problem.count, self.problem.exactly
         outage, weight = tree.terms[:, :, TRIP], tree.terms[:, 0, WEIGHT]
         fixed, free = tree.fixed.copy(), tree.allowed > 0
         until = time.monotonic() + _GRACE_SECONDS
         nodes: list[int] = []
         while len(nodes) != budget and free.any() and time.monotonic() < until:
-            spared = weight[nearest_device(replace(tree, fixed=fixed), devices.SWITCH)] - weight
+            spared = weight[nearest_device(tree, fixed > 0)] - weight
             saving = np.where(free, open_sums(tree, outage, fixed > 0)[:, 0] * spared, -math.inf)
             node = int(saving.argmax())
             if saving[node] <= tree.prices[tree.kinds[0], 0] and not exactly:

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.reliability.behaviour import CONVERTS, PASSES, SETTLES, TRIP, WEIGHT, Behaviour
 from dss_switchopt.reliability.evaluator import Evaluator
-from dss_switchopt.reliability.reach import NO_REACH
-from dss_switchopt.reliability.terms import RELIEF, TRIP, WAIT, WEIGHT, sum_subtrees
+from dss_switchopt.reliability.reach import NO_REACH, NO_TIE, Reach
+from dss_switchopt.reliability.terms import sum_subtrees
 from dss_switchopt.vocabulary import devices
 
 # Values that differ by less than this share of the total count as equal, so that rounding
@@ -26,11 +27,11 @@ class SiteTree:
 
     Attributes:
         node: the feeder node that each stands for.
-        terms: [node, objective, term]: the node's own faults, and the weight at and below it.
+        terms: [node, objective, column]: the node's own faults, and the weight at and below it.
         fixed: the existing device.
-        reach: see `reliability.reach`.
         allowed: a bit for each kind of new device that may stand there.
         prices: [kind, objective]: what a new device adds.
+        rooms: see `solvers.rooms`; None if the allowed devices may be combined freely.
     """
 
     node: Ints
@@ -38,9 +39,11 @@ class SiteTree:
     end: Ints
     terms: Floats
     fixed: Ints
-    reach: Ints
+    reach: Reach
     allowed: Ints
     prices: Floats
+    behaviour: Behaviour
+    rooms: Floats | None = None
 
     @cached_property
     def memo(self) -> dict[type, Any]:
@@ -70,7 +73,7 @@ class SiteTree:
         below[:, :, WEIGHT] = self.terms[:, :, WEIGHT]
         nodes = np.flatnonzero(self.fixed)
         existing = nodes * devices.KINDS + self.fixed[nodes]
-        return Evaluator(self.end, below, self.reach, existing, self.prices)
+        return Evaluator(self.end, below, self.reach, existing, self.prices, self.behaviour)
 
     @cached_property
     def scale(self) -> Floats:
@@ -81,45 +84,51 @@ class SiteTree:
 
     @cached_property
     def never_hurts(self) -> bool:
-        """Whether no term is negative, so that a device away from the ties never adds outage."""
+        """Whether no term is negative."""
         return bool((self.terms >= 0).all())
 
     @cached_property
     def simplest(self) -> SiteTree:
-        """The same problem with trip terms alone, if it has such a form; otherwise itself.
-
-        In that form every fixed device protects, and so does every new one.
-        """
-        terms = self.terms
+        """The same problem with as few terms as it allows. Its values may lack a constant."""
         if isinstance(self, SimpleTree):
             return self
-        if terms[:, :, RELIEF].any() and (self.reach != NO_REACH).any():
-            return self
-        protects = self.fixed >= devices.PROTECTIVE
-        new_switches = devices.SWITCH in self.kinds
-        switches = new_switches or (self.fixed == devices.SWITCH).any()
-        if self.kinds == [devices.SWITCH]:
-            outage, protects = terms[:, :, WAIT], self.fixed > 0
-        elif not switches or not (new_switches or terms[:, :, WAIT].any()):
-            outage = terms[:, :, TRIP] + terms[:, :, WAIT]
-        else:
-            return self
-        simple = np.zeros_like(terms)
-        simple[:, :, WEIGHT], simple[:, :, TRIP] = terms[:, :, WEIGHT], outage
-        return SimpleTree(
-            self.node,
-            self.parent,
-            self.end,
-            simple,
-            np.where(protects, devices.BREAKER, devices.NONE),
-            np.full_like(self.reach, NO_REACH),
-            self.allowed,
-            self.prices,
-        )
+        present = [*np.flatnonzero(np.bincount(self.fixed)), *self.kinds, devices.BREAKER]
+        shares, tie_class = self.behaviour.shares[0], self._classes_in_use()
+        groups: list[list[int]] = []
+        for column in self._columns_in_play(tie_class):
+            first = groups[-1][0] if groups else WEIGHT
+            same = (shares[present, column] == shares[present, first]).all()
+            if groups and same and tie_class[column] == tie_class[first]:
+                groups[-1].append(column)
+            else:
+                groups.append([column])
+        terms = np.zeros((*self.terms.shape[:2], 1 + max(len(groups), 1)))
+        for place, group in enumerate([[WEIGHT], *groups]):
+            for column in group:
+                terms[:, :, place] += self.terms[:, :, column]
+        firsts = [WEIGHT, *([group[0] for group in groups] or [TRIP])]
+        behaviour = self.behaviour._replace(tie_class=tie_class).only(firsts)
+        has_ties = (behaviour.tie_class != NO_TIE).any()
+        reach = self.reach if has_ties else Reach.none(len(terms))
+        tree = replace(self, terms=terms, behaviour=behaviour, reach=reach)
+        is_alone = len(groups) <= 1 and not has_ties and self.rooms is None
+        return (is_alone and SimpleTree.of(tree, present)) or tree
 
-    def acts_as(self, kind: int) -> int:
-        """Return the kind that a new device behaves as on this tree."""
-        return kind
+    def _classes_in_use(self) -> Ints:
+        """Return the tie class of each column, or `NO_TIE` if no such tie can help."""
+        in_use = np.flatnonzero((self.reach.highest != NO_REACH).any(axis=1))
+        helps = np.isin(self.behaviour.tie_class, in_use) & (self.behaviour.availability > 0)
+        return np.where(helps, self.behaviour.tie_class, NO_TIE)
+
+    def _columns_in_play(self, tie_class: Ints) -> list[int]:
+        """Return the columns that are not zero, and that a new device can change."""
+        shares, columns = self.behaviour.shares[0], []
+        for column in range(TRIP, self.terms.shape[2]):
+            is_fed = column - 1 in columns and shares[:, column - 1, CONVERTS].any()
+            changes = (shares[self.kinds, column, PASSES] != 1).any() or tie_class[column] != NO_TIE
+            if is_fed or (changes and self.terms[:, :, column].any()):
+                columns.append(column)
+        return columns
 
     def feeder_codes(self, codes: Ints) -> Ints:
         """Translate codes on this tree into codes on the feeder."""
@@ -146,27 +155,62 @@ class SiteTree:
 class SimpleTree(SiteTree):
     """A tree on which a fault costs its trip term times the weight at the next device above."""
 
-    def acts_as(self, kind: int) -> int:
-        return devices.BREAKER
+    @classmethod
+    def of(cls, tree: SiteTree, present: list[int]) -> SimpleTree | None:
+        """Return a tree of one term in this form, if each kind settles all of it or none."""
+        shares = tree.behaviour.shares[0, :, TRIP]
+        settles = shares[:, SETTLES] == 1
+        is_plain = (settles | (shares[:, PASSES] == 1))[present].all() and settles[tree.kinds].all()
+        if not is_plain and tree.terms[:, :, TRIP].any():
+            return None
+        alike = np.zeros_like(tree.behaviour.shares)
+        alike[:, devices.NONE, TRIP, PASSES] = alike[:, devices.SWITCH :, TRIP, SETTLES] = 1.0
+        fixed = np.where(settles[tree.fixed], devices.BREAKER, devices.NONE)
+        behaviour = tree.behaviour._replace(shares=alike, terms=(WEIGHT, TRIP))
+        return cls(
+            tree.node,
+            tree.parent,
+            tree.end,
+            tree.terms,
+            fixed,
+            tree.reach,
+            tree.allowed,
+            tree.prices,
+            behaviour,
+        )
+
+
+class Purse(NamedTuple):
+    """A budget in money: the yearly price of each kind, and the most that a plan may spend."""
+
+    prices: Floats
+    most: float
+
+    def spent(self, plan: Ints) -> float:
+        """Return what a plan's devices cost a year."""
+        return float(self.prices[plan % devices.KINDS].sum())
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Choose at most `budget` devices, or exactly that many; any number if it is None.
+    """Choose at most `count` devices, or exactly that many; any number if it is None.
 
     Attributes:
         ceiling: if given, the most that the second objective may be. The first is minimised.
         offset: what to add to the tree's values to get the feeder's.
         deadline: the `time.monotonic()` at which to settle for the best plan so far.
+        wants_curve: with a free count, whether to find the best plans for less money too.
     """
 
     tree: SiteTree
-    budget: int | None
+    count: int | None
     exactly: bool = False
     ceiling: float | None = None
     offset: Floats | float = 0.0
     deadline: float = math.inf
     seed: int = 0
+    purse: Purse | None = None
+    wants_curve: bool = True
 
 
 @dataclass(frozen=True)
@@ -175,21 +219,21 @@ class Solution:
 
     Attributes:
         proven: whether they include an optimum, or a whole front, for each count answered.
-        whole_curve: whether every count up to the budget is answered, or only the budget.
-        slack: if not proven, the most by which the best plan can miss the optimum.
+        whole_curve: whether every count up to the largest is answered, or only that one.
+        bound: if not proven, a value of the first objective that no plan goes below.
         stopped_by: "time" or "memory", if a limit cut the search short.
     """
 
     plans: list[Ints]
     proven: bool
     whole_curve: bool = True
-    slack: float | None = None
+    bound: float | None = None
     stopped_by: str | None = None
     details: dict[str, float] = field(default_factory=dict)
 
 
 def non_dominated(values: Floats, tolerance: Floats) -> Ints:
-    """Return the rows that no other row betters. Of equal rows, the first stays."""
+    """Return the non-dominated rows. Of equal rows, the first stays."""
     kept = np.empty(0, np.int64)
     for row, value in enumerate(values):
         rivals = values[kept]

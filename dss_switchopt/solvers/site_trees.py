@@ -6,9 +6,10 @@ import numpy as np
 
 from dss_switchopt.grid.sites import Sites
 from dss_switchopt.plumbing.arrays import Ints
-from dss_switchopt.reliability.terms import WEIGHT
+from dss_switchopt.reliability.behaviour import WEIGHT
 from dss_switchopt.restoration.assessor import Assessor
 from dss_switchopt.solvers.problem import SiteTree
+from dss_switchopt.solvers.rooms import limited
 from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.options import Options
 
@@ -38,8 +39,11 @@ class SiteTrees:
         np.maximum.at(fixed, present // devices.KINDS, present % devices.KINDS)
         terms = np.ascontiguousarray(assessor.terms[:, columns])
         terms[:, :, WEIGHT] = evaluator.below[:, columns, WEIGHT]
-        allowed = self.sites.allowed(options.kinds, options.ends, fixed)
+        allowed = self.sites.allowed(options.kinds, options.ends, fixed, options.coordinate)
         allowed[self.sites.forced // devices.KINDS] = 0
+        rooms = None
+        if options.coordinate or assessor.regime.automation:
+            allowed, rooms = limited(assessor.feeder, fixed, allowed, options.coordinate)
         return SiteTree(
             node=np.arange(len(shape)),
             parent=shape.parent,
@@ -49,4 +53,6 @@ class SiteTrees:
             reach=evaluator.reach,
             allowed=allowed,
             prices=np.ascontiguousarray(evaluator.prices[:, columns]),
+            behaviour=evaluator.behaviour,
+            rooms=rooms,
         )

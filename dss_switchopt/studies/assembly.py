@@ -7,18 +7,21 @@ from typing import Any
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import counted, some
+from dss_switchopt.reliability.terms import stage_hours, yearly_prices
 from dss_switchopt.restoration.assessor import Assessor
-from dss_switchopt.results import protection_text
+from dss_switchopt.results import protection_text, wording
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.results.result import Result
 from dss_switchopt.rules.schema import Cost
+from dss_switchopt.studies import automation_notes
 from dss_switchopt.studies.protection_check import protection_assumptions
+from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.plan import Plan
 
 
-def shows_cost(model: Model, objectives: Sequence[str]) -> bool:
-    """Say whether to report costs: only if they are an objective, or the user gave prices."""
-    return "cost" in objectives or model.feeder.rates.has_prices
+def shows_cost(model: Model, objectives: Sequence[str], budget: float | None = None) -> bool:
+    """Say whether to report costs: only if the question is about money, or the user gave prices."""
+    return "cost" in objectives or budget is not None or model.feeder.rates.has_prices
 
 
 def as_plan(
@@ -30,7 +33,10 @@ def as_plan(
         model.sites.placements(added),
         assessor.indices(values, with_cost),
         removed=model.sites.placements(removed) if len(removed) else (),
-        restoration=assessor.restoration,
+        **assessor.regime._asdict(),
+        device_cost_per_year=float(yearly_prices(model.feeder)[added % KINDS].sum())
+        if with_cost
+        else None,
     )
 
 
@@ -54,6 +60,8 @@ def assemble(
             *model.feeder.warnings,
             *model.sites.warnings,
             *notes,
+            *_practice_warnings(outcome),
+            *automation_notes.warnings(outcome),
             *(protection_text.warnings(outcome.protection) if outcome.protection else ()),
             *model.engine_warnings(assessor.uses_ties),
         ],
@@ -61,6 +69,42 @@ def assemble(
         outcome=outcome,
         parts=parts,
     )
+
+
+def _practice_warnings(outcome: Outcome) -> list[str]:
+    notes = (
+        [wording.practice_sentence(outcome.breaches, outcome.assessor.regime.coordinate)]
+        if outcome.breaches
+        else []
+    )
+    if outcome.assessor.regime.coordinate and not outcome.feeder.faults.temporary_per_year.any():
+        notes.append(
+            "The rules give no temporary faults, so --coordinate cannot tell a fuse from a "
+            "recloser by its outages. Set temporary_faults_per_km_year in a [[line]] rule."
+        )
+    return notes
+
+
+def _fault_terms(outcome: Outcome) -> list[str]:
+    """Say how fuses act, and what may fail."""
+    study, practice, notes = outcome.model.rules.study, outcome.model.rules.protection, []
+    if outcome.assessor.regime.coordinate:
+        action = f"blows it, and its customers wait {practice.fuse_replacement_hours:g} h"
+        if practice.scheme == "fuse-saving":
+            action = "is cleared by a blink of the recloser or breaker above it"
+        notes.append(
+            f"At most {counted(practice.max_reclosers_in_series, 'recloser')} and "
+            f"{counted(practice.max_fuses_in_series, 'fuse')} in series. A temporary fault behind "
+            f"a fuse {action}."
+        )
+    if study.fuse_failure_share or study.recloser_failure_share:
+        notes.append(
+            f"A fuse fails to clear {100 * study.fuse_failure_share:g}% of its faults, and a "
+            f"recloser {100 * study.recloser_failure_share:g}%."
+        )
+    if outcome.assessor.uses_ties and study.tie_availability < 1:
+        notes.append(f"The ties can be used for {100 * study.tie_availability:g}% of the faults.")
+    return notes
 
 
 def _assumptions(outcome: Outcome, with_cost: bool) -> list[str]:
@@ -72,7 +116,10 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> list[str]:
     else:
         notes.append(f"Switching restores upstream in {times.upstream_switching_hours:g} h.")
     if assessor.uses_ties:
-        notes.append(f"A transfer through a tie takes {times.tie_switching_hours:g} h.")
+        notes.append(
+            f"A transfer through a tie takes {stage_hours(model.feeder, assessor.regime)[2]:g} h."
+        )
+    notes += automation_notes.assumptions(outcome) + _fault_terms(outcome)
     if assessor.is_verified:
         notes += _transfer_terms(model)
     elif assessor.uses_ties and model.power_flow() is None:
@@ -82,6 +129,8 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> list[str]:
         for key, value in asdict(Cost()).items()
         if with_cost and key not in model.rules.given.get("cost", {})
     }
+    if not assessor.regime.automation:
+        defaults.pop("remote_switch_per_year", None)
     if defaults:
         listed = ", ".join(f"{key} = {value:g}" for key, value in defaults.items())
         notes.append(f"Placeholder prices, where the rules and model give none: {listed}.")

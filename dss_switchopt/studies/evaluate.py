@@ -10,7 +10,7 @@ from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.results.result import Result
 from dss_switchopt.results.saved import differences, plan_of, read_document
 from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
-from dss_switchopt.studies.verification import verify
+from dss_switchopt.studies.verification import restartable, verify
 from dss_switchopt.vocabulary.options import RESTORATIONS
 from dss_switchopt.vocabulary.plan import Placement, Plan
 
@@ -27,6 +27,7 @@ def evaluate(
     place: Placements = (),
     pick: str | None = None,
     restoration: str = "full",
+    coordinate: bool | None = None,
 ) -> Result:
     """Return the indices of a model as it stands, and with a plan if one is given.
 
@@ -39,8 +40,10 @@ def evaluate(
         pick: a plan of the result's fronts: "5" is the recommended one for five devices,
             and "5:2" the second on that front.
         restoration: "full", "upstream" or "none".
+        coordinate: hold the plan to protection practice, and check its settings. By default, as
+            the plan was made.
     """
-    return _assess("evaluate", model, plan, place, pick, restoration)
+    return _assess(model, "evaluate", plan, place, pick, restoration, coordinate)
 
 
 def check(
@@ -50,6 +53,7 @@ def check(
     place: Placements = (),
     pick: str | None = None,
     restoration: str = "full",
+    coordinate: bool | None = None,
 ) -> Result:
     """Solve the switching of every fault zone. The arguments are those of `evaluate`.
 
@@ -57,16 +61,18 @@ def check(
     """
     if restoration == "none":
         raise InputError("check has nothing to do under --restoration none. Use full or upstream.")
-    return _assess("check", model, plan, place, pick, restoration)
+    return _assess(model, "check", plan, place, pick, restoration, coordinate)
 
 
+@restartable
 def _assess(
-    command: str,
     model: Model,
+    command: str,
     source: PlanSource | None,
     place: Placements,
     pick: str | None,
     restoration: str,
+    coordinate: bool | None,
 ) -> Result:
     require_model(model)
     choose("--restoration", restoration, RESTORATIONS)
@@ -78,7 +84,8 @@ def _assess(
     if isinstance(source, Mapping):
         plan = plan_of(source, pick)
         notes = differences(source, model.rules, restoration)
-        priced = "cost" in source.get("options", {}).get("objectives", ())
+        asked = source.get("options", {})
+        priced = "cost" in asked.get("objectives", ()) or asked.get("budget") is not None
     elif pick is not None:
         raise InputError("--pick needs the result of `pareto`. Give it with --plan.")
     elif isinstance(source, Plan):
@@ -87,12 +94,16 @@ def _assess(
         plan = Plan(_placements(source))
     if extra := _placements(place):
         plan = replace(plan or Plan(), placements=(plan.placements if plan else ()) + extra)
-    added, removed = codes = model.sites.resolve(plan or Plan())
-    assessor, with_cost = model.assessors.get(restoration), priced or shows_cost(model, ())
+    terms = replace(plan or Plan(), restoration=restoration)
+    if coordinate is not None:
+        terms = replace(terms, coordinate=bool(coordinate))
+    added, removed = codes = model.sites.resolve(terms)
+    assessor, with_cost = model.assessors.get(terms.regime), priced or shows_cost(model, ())
     if plan:
         plan = as_plan(model, assessor, codes, assessor.values([added], removed)[0][0], with_cost)
     outcome = verify(model, assessor, plan, solve_all=command == "check")
-    return assemble(command, {"restoration": restoration}, outcome, with_cost, {}, notes)
+    options = {"restoration": restoration, "coordinate": terms.coordinate}
+    return assemble(command, options, outcome, with_cost, {}, notes)
 
 
 def _placements(given: Placements) -> tuple[Placement, ...]:

@@ -8,21 +8,21 @@ from dss_switchopt.models.model import Model, require_model
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.reliability.evaluator import NO_DEVICES
+from dss_switchopt.reliability.reach import ANY_TIE
 from dss_switchopt.reliability.zones import ABOVE, NODE
 from dss_switchopt.restoration.assessor import Assessor
-from dss_switchopt.restoration.cases import Transfer
+from dss_switchopt.restoration.cases import Case, Transfer
 from dss_switchopt.results.result import Result
 from dss_switchopt.solvers.heuristics.centrality import ranked_groups
 from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
-from dss_switchopt.studies.question import prepare
+from dss_switchopt.studies.question import assessor_and_deadline, prepare
 from dss_switchopt.studies.ranking import (
     best_plan,
     search_warnings,
     with_proof,
-    withdrawal_notes,
 )
 from dss_switchopt.studies.search import search
-from dss_switchopt.studies.verification import verify
+from dss_switchopt.studies.verification import restartable, verify
 from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.options import DEFAULT_DEVICES, METHODS, Options
 
@@ -69,12 +69,19 @@ def maintenance(
     )
     if restoration == "none":
         raise InputError("--restoration none ignores switches. Use full or upstream.")
+    return _work_result(model, options, section)
+
+
+@restartable
+def _work_result(model: Model, options: Options, section: str | None) -> Result:
     branch = None if section is None else require_model(model).sites.branch(section)
     question = prepare(model, options, planned=True)
     findings = search(question)
     row, parts = best_plan(question, findings)
     if row is None:
-        raise InputError(f"--method {method} cannot handle --exactly {devices} here. Drop it.")
+        raise InputError(
+            f"--method {options.method} cannot handle --exactly {options.devices} here. Drop it."
+        )
     codes, values = findings.plans[row], findings.values[row]
     parts["maintenance"] = {
         "before": _average_job(question.assessor.base_values),
@@ -88,11 +95,11 @@ def maintenance(
             "after": _job(question.assessor, branch, codes, question.removed),
         }
     # The plan is chosen for planned work, and its indices are those of faults.
-    of_faults, with_cost = model.assessors.get(restoration), shows_cost(model, ())
+    of_faults, with_cost = assessor_and_deadline(model, options)[0], shows_cost(model, ())
     fault_values = of_faults.values([codes], question.removed)[0][0]
     plan = as_plan(model, of_faults, (codes, question.removed), fault_values, with_cost)
     outcome = verify(model, of_faults, with_proof(plan, findings, values[0]), findings.limits)
-    notes = search_warnings(question, findings) + withdrawal_notes(findings, values[0])
+    notes = search_warnings(question, findings)
     result = assemble("maintenance", options.to_dict(), outcome, with_cost, parts, notes)
     result.assumptions.append(_MEASURE)
     return result
@@ -119,9 +126,10 @@ def _job(assessor: Assessor, branch: int, added: Ints, removed: Ints) -> dict[st
     top = int(zones.table[zone, NODE])
     transfers: tuple[Transfer, ...] = ()
     if assessor.uses_ties:
-        only = np.arange(len(zones.table)) == zone
+        only = np.zeros((2, len(zones.table)), bool)
+        only[ANY_TIE, zone] = True
         (verified,) = restorer.verify([(zones, only)])
-        transfers = verified.passed[top].transfers if verified.passed else ()
+        transfers = verified.passed[ANY_TIE].get(top, Case(())).transfers
     without = restorer.loads_below(top)
     for transfer in transfers:
         without &= ~restorer.loads_below(transfer.device)

@@ -11,12 +11,12 @@ from dss_switchopt.studies.question import Question, prepare
 from dss_switchopt.studies.ranking import (
     best_by_count,
     best_plan,
+    budget_curve,
     search_warnings,
     with_proof,
-    withdrawal_notes,
 )
 from dss_switchopt.studies.search import Findings, search
-from dss_switchopt.studies.verification import verify
+from dss_switchopt.studies.verification import restartable, verify
 from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.options import (
     METHODS,
@@ -41,13 +41,15 @@ def optimize(
     method: str = "exact",
     seed: int = 0,
     time_limit: float | None = None,
+    coordinate: bool = False,
+    budget: float | None = None,
 ) -> Result:
     """Find the best places for new devices, and check the plan in the model's engine.
 
     Args:
         model: from `dss_switchopt.adapters.load`.
-        devices: at most this many new devices. By default 10, or any number for "cost".
-        device: "recloser", "fuse" or "switch"; several if the objective is "cost".
+        devices: at most this many new devices. By default 10, or any number for "cost" or a budget.
+        device: "recloser", "fuse", "switch" or "remote-switch"; several for "cost" or a budget.
         objective: "ens", "saidi", "saifi", "maifi", "maidi" or "cost".
         restoration: "full" (switches and ties), "upstream" (switches) or "none".
         ends: "both" ends of a section may take a device, or only its "start".
@@ -56,14 +58,16 @@ def optimize(
         max_saidi: a ceiling on SAIDI, in hours.
         method: "exact", "milp", "genetic", "greedy" or "exhaustive".
         seed: for the genetic algorithm.
-        time_limit: seconds of search, after which the best plan so far is returned.
+        time_limit: seconds of search and power flows, after which the best plan so far is returned.
+        coordinate: keep to protection practice, and give the new devices real settings.
+        budget: the most that the new devices may cost a year.
 
     Raises:
         InputError: an option is wrong, or the method cannot handle it.
         InfeasibleError: no plan meets `max_saidi` or `exactly`.
     """
     options = Options(
-        devices=device_cap(devices, objective),
+        devices=device_cap(devices, objective, budget),
         device=device_kinds(device),
         objectives=(choose("--objective", objective, OBJECTIVES),),
         restoration=restoration,
@@ -74,26 +78,30 @@ def optimize(
         method=choose("--method", method, METHODS),
         seed=seed,
         time_limit=time_limit,
+        coordinate=bool(coordinate),
+        budget=budget,
     )
     return best_result(model, options)
 
 
+@restartable
 def best_result(model: Model, options: Options) -> Result:
     """Do the work of `optimize`."""
     question = prepare(model, options)
     findings = search(question)
     row, parts = best_plan(question, findings)
     notes = search_warnings(question, findings)
-    with_cost = shows_cost(model, options.objectives)
+    with_cost = shows_cost(model, options.objectives, options.budget)
     plan = None
     if row is not None:
         value = findings.values[row, question.columns[0]]
         codes = findings.plans[row], question.removed
         plan = as_plan(model, question.assessor, codes, findings.values[row], with_cost)
         plan = with_proof(plan, findings, value)
-        notes += withdrawal_notes(findings, value)
         if with_cost:
             parts["payback"] = _payback(question, findings, parts["curve"])
+        if options.budget is not None:
+            parts["budget_curve"] = budget_curve(question, findings)
     outcome = verify(model, question.assessor, plan, findings.limits)
     result = assemble("run", options.to_dict(), outcome, with_cost, parts, notes)
     if plan is None:
@@ -118,6 +126,17 @@ def _payback(question: Question, findings: Findings, curve: list[Any]) -> list[d
 def _infeasible(question: Question, findings: Findings, result: Result) -> InfeasibleError:
     options = question.options
     eligible = [not options.exactly or len(plan) == options.devices for plan in findings.plans]
+    if not any(eligible) and findings.solution.proven:
+        limits = [
+            *(["--coordinate"] if options.coordinate else []),
+            *(["--budget"] if question.purse else []),
+        ]
+        return InfeasibleError(
+            f"No plan of exactly {options.devices} devices keeps to "
+            f"{' and '.join(limits) or 'the order of devices'}. "
+            "Lower -n, or drop --exactly.",
+            result,
+        )
     if options.max_saidi is None or not any(eligible):
         return InfeasibleError(
             f"--method {options.method} found no plan of exactly {options.devices} devices. "

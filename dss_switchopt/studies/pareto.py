@@ -16,7 +16,7 @@ from dss_switchopt.studies.ranking import (
     search_warnings,
 )
 from dss_switchopt.studies.search import search
-from dss_switchopt.studies.verification import verify
+from dss_switchopt.studies.verification import restartable, verify
 from dss_switchopt.vocabulary.options import (
     DEFAULT_DEVICES,
     OBJECTIVES,
@@ -38,6 +38,8 @@ def pareto(
     relocate: bool = False,
     exactly: bool = False,
     time_limit: float | None = None,
+    coordinate: bool = False,
+    budget: float | None = None,
 ) -> Result:
     """Find, for every count up to `devices`, the complete front of two or more objectives.
 
@@ -57,10 +59,20 @@ def pareto(
         relocate=bool(relocate),
         exactly=bool(exactly),
         time_limit=time_limit,
+        coordinate=bool(coordinate),
+        budget=budget,
     )
+    return _fronts_result(model, options)
+
+
+@restartable
+def _fronts_result(model: Model, options: Options) -> Result:
     question = prepare(model, options)
     findings = search(question)
-    with_cost, proven = shows_cost(model, names), findings.solution.proven
+    with_cost, proven = (
+        shows_cost(model, options.objectives, options.budget),
+        findings.is_all_proven,
+    )
 
     def plan_in(row: int) -> Plan:
         codes = findings.plans[row], question.removed
@@ -69,7 +81,7 @@ def pareto(
 
     fronts = []
     for size, rows in fronts_by_count(question, findings).items():
-        if len(rows) and (size or not count):
+        if len(rows) and (size or not question.count):
             recommended = compromise(findings.values[rows][:, question.columns])
             fronts.append(Front(size, [plan_in(row) for row in rows], recommended, proven))
     chosen = fronts[-1].plans[fronts[-1].recommended] if fronts else plan_in(0)

@@ -16,9 +16,9 @@ def check_protection(outcome: Outcome, is_audit: bool) -> None:
     if model.coordinator is None:
         outcome.protection = protection_part(None)
         return
-    changes = outcome.changes or model.changes(Plan(restoration=assessor.restoration))
+    changes = outcome.changes or model.changes(Plan(restoration=assessor.restoration), assessor)
     scheme = model.coordinator.scheme(outcome.added, outcome.removed, changes.peak_amps)
-    ties = reversing_ties(scheme, model.cases.ends, outcome.assessed.passed.values())
+    ties = reversing_ties(scheme, model.cases.ends, outcome.assessed.cases)
     verdict = review(scheme, is_audit, ties, partial(model.adapter.replay, changes))
     outcome.scheme, outcome.protection = scheme, protection_part(verdict)
 

@@ -1,14 +1,22 @@
 """The first step of a study: turn a model and options into what a solver can be asked."""
 
+import math
+import time
 from dataclasses import dataclass
 
 from dss_switchopt.models.model import Model, require_model
+from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InfeasibleError, InputError, counted
 from dss_switchopt.reliability.evaluator import NO_DEVICES
+from dss_switchopt.reliability.practice import breaches
+from dss_switchopt.reliability.terms import yearly_prices
 from dss_switchopt.restoration.assessor import Assessor
-from dss_switchopt.solvers.problem import TOLERANCE, SiteTree
+from dss_switchopt.solvers.problem import TOLERANCE, Purse, SiteTree
 from dss_switchopt.vocabulary.options import Options
+
+# The shares of a time limit by which the ties are screened, and by which the solver has ended.
+_SCREENED_BY, _SOLVED_BY = 0.4, 0.7
 
 
 @dataclass(frozen=True)
@@ -18,7 +26,9 @@ class Question:
     Attributes:
         columns: the assessor's measures that count: the objectives, then any ceiling's.
         forced, removed: the devices that every plan has, and that every plan takes out.
-        budget: how many more devices the solver may place; None for any number.
+        count: how many more devices the solver may place; None for any number.
+        purse: the money that is left for them, if it limits more than their count.
+        deadline: the `time.monotonic()` at which the solver settles for the best plan so far.
     """
 
     options: Options
@@ -27,7 +37,9 @@ class Question:
     columns: list[int]
     forced: Ints
     removed: Ints
-    budget: int | None
+    count: int | None
+    purse: Purse | None
+    deadline: float
 
     @property
     def tolerance(self) -> Floats:
@@ -37,7 +49,7 @@ class Question:
 
 def prepare(model: Model, options: Options, planned: bool = False) -> Question:
     """Return the question about faults, or about `planned` work, or refuse it."""
-    assessor = require_model(model).assessors.get(options.restoration, planned)
+    assessor, deadline = assessor_and_deadline(require_model(model), options, planned)
     names = options.objectives
     if options.max_saidi is not None:
         names += ("saidi",)
@@ -49,18 +61,66 @@ def prepare(model: Model, options: Options, planned: bool = False) -> Question:
     forced = model.sites.forced
     removed = model.sites.movable(options.kinds) if options.relocate else NO_DEVICES
     if len(forced):
-        model.sites.check(forced, removed)
-    budget = None if options.devices is None else int(options.devices) - len(forced)
-    if budget is not None and budget < 0:
+        model.sites.check(forced, removed, options.coordinate)
+        if broken := breaches(
+            model.feeder, assessor.evaluator.without(removed).zones(forced), forced, assessor.regime
+        ):
+            raise InputError(
+                f"The rules force devices that cannot be built: {broken[0]}. Change [candidates] "
+                "force."
+            )
+    count = None if options.devices is None else int(options.devices) - len(forced)
+    if count is not None and count < 0:
         raise InputError(
             f"The rules force {counted(len(forced), 'device')}, which is more than "
             f"-n {options.devices}. Raise -n, or force fewer."
         )
     columns = [assessor.measures.index(name) for name in names]
     tree = model.site_trees.get(assessor, options, columns, removed)
-    if options.exactly and (budget or 0) > tree.site_count:
+    if options.exactly and (count or 0) > tree.site_count:
         raise InfeasibleError(
             f"Exactly {options.devices} devices cannot be placed: there are only "
             f"{counted(tree.site_count, 'candidate site')}. Lower -n, or drop --exactly."
         )
-    return Question(options, assessor, tree, columns, forced, removed, budget)
+    count, purse = _within_budget(model, options, count)
+    return Question(options, assessor, tree, columns, forced, removed, count, purse, deadline)
+
+
+def assessor_and_deadline(
+    model: Model, options: Options, planned: bool = False
+) -> tuple[Assessor, float]:
+    """Start a time limit. Return an assessor that keeps it, and the solver's deadline."""
+    if options.time_limit is None:
+        return model.assessors.get(options.regime, planned), math.inf
+    has_flows = options.restoration == "full" and model.feeder.tree.ties and model.cases.base
+    if not has_flows:
+        return model.assessors.get(options.regime, planned), time.monotonic() + options.time_limit
+    screened, solved, verified = (
+        time.monotonic() + share * options.time_limit for share in (_SCREENED_BY, _SOLVED_BY, 1.0)
+    )
+    return model.assessors.hurried(options.regime, planned, (screened, verified)), solved
+
+
+def _within_budget(
+    model: Model, options: Options, count: int | None
+) -> tuple[int | None, Purse | None]:
+    """Return the limits that a budget leaves. Where all kinds cost the same, it is a count."""
+    if options.budget is None:
+        return count, None
+    whole = Purse(yearly_prices(model.feeder), options.budget)
+    committed = whole.spent(model.sites.forced)
+    # Prices with decimals must not miss a budget by rounding.
+    left = options.budget * (1 + 1e-12) - committed
+    prices = whole.prices[list(options.kinds)]
+    needed = committed + (count or 0) * prices.min() if options.exactly else committed
+    if needed > options.budget * (1 + 1e-12):
+        cause = f"Exactly {options.devices} devices" if options.exactly else "The forced devices"
+        raise InfeasibleError(
+            f"{cause} cost at least {needed:,g} a year, which is more than --budget "
+            f"{options.budget:,g}. Raise the budget, or ask for fewer devices."
+        )
+    if count is not None and count * prices.max() <= left:
+        return count, None
+    if prices.min() == prices.max() > 0 and left // prices[0] <= caps.MAX_DEVICES:
+        return int(left // prices[0]), None
+    return count, whole._replace(most=left)

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Ints
+from dss_switchopt.plumbing.errors import some
+from dss_switchopt.reliability.terms import yearly_prices
 from dss_switchopt.solvers.problem import non_dominated
 from dss_switchopt.studies.question import Question
 from dss_switchopt.studies.search import Findings
+from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.plan import Plan
 
 
@@ -22,9 +25,7 @@ def best_plan(question: Question, findings: Findings) -> tuple[int | None, dict[
         by_count = {count: by_count[count] for count in sorted(answered)}
     objective = findings.values[:, question.columns[0]].tolist()
     solution = findings.solution
-    bound = None
-    if best is not None and (solution.proven or solution.slack is not None):
-        bound = objective[best] - (solution.slack or 0.0)
+    bound = None if best is None else _bound(findings, objective[best])
     return best, {
         "curve": [
             {"devices": count, "value": None if row is None else objective[row]}
@@ -44,27 +45,23 @@ def with_proof(plan: Plan, findings: Findings, value: float) -> Plan:
     """Return the best plan, whose objective is `value`, with whether it is proven and its gap."""
     if findings.solution.proven:
         return replace(plan, optimal=True, gap=0.0)
-    slack = findings.solution.slack
-    return replace(plan, gap=None if slack is None or not value else float(slack / value))
+    bound = _bound(findings, value)
+    return replace(plan, gap=None if bound is None or not value else float(1 - bound / value))
 
 
-def withdrawal_notes(findings: Findings, value: float) -> list[str]:
-    """Say how much of the first round's promise the failed transfers took away."""
-    if findings.rounds == 1 or not value > findings.first_optimum:
-        return []
-    return [
-        "Some transfers failed in their real switching sequence and were withdrawn. The plan is "
-        "the best under the transfer limits that remain. Had every screened transfer passed, no "
-        f"plan would be more than {1 - findings.first_optimum / value:.2%} better."
-    ]
+def _bound(findings: Findings, value: float) -> float | None:
+    """Return the value that no plan goes below, given that of the best one."""
+    if findings.solution.proven:
+        return value
+    bound = findings.solution.bound
+    return None if bound is None else min(max(bound, 0.0), value)
 
 
 def _counts(question: Question, findings: Findings) -> range:
     """Return the counts that the search answers."""
-    most = question.options.devices
-    return range(
-        len(question.forced), (max(map(len, findings.plans)) if most is None else most) + 1
-    )
+    fewest = len(question.forced)
+    most = max(map(len, findings.plans)) if question.count is None else fewest + question.count
+    return range(fewest, most + 1)
 
 
 def best_by_count(question: Question, findings: Findings) -> dict[int, int | None]:
@@ -86,6 +83,21 @@ def best_by_count(question: Question, findings: Findings) -> dict[int, int | Non
     return best
 
 
+def budget_curve(question: Question, findings: Findings) -> list[dict[str, Any]]:
+    """Return the plans that were found and that no cheaper one equals, by rising price."""
+    prices, ceiling = yearly_prices(question.assessor.feeder), question.options.max_saidi
+    spent = [float(prices[plan % KINDS].sum()) for plan in findings.plans]
+    values, tolerance = findings.values[:, question.columns], question.tolerance
+    curve: list[dict[str, Any]] = []
+    for row in np.lexsort((values[:, 0], np.array(spent))).tolist():
+        if ceiling is not None and values[row, 1] > ceiling + tolerance[1]:
+            continue
+        if not curve or values[row, 0] < curve[-1]["value"] - tolerance[0]:
+            point = {"device_cost_per_year": spent[row], "devices": len(findings.plans[row])}
+            curve.append({**point, "value": values.item(row, 0)})
+    return curve
+
+
 def fronts_by_count(question: Question, findings: Findings) -> dict[int, Ints]:
     """Return, for each count, the rows of its front in the order of the first objective."""
     values = findings.values[:, question.columns]
@@ -103,10 +115,18 @@ def search_warnings(question: Question, findings: Findings) -> list[str]:
     """Return what qualifies the answer."""
     options, notes = question.options, []
     if cause := findings.solution.stopped_by:
-        what = "verification did not settle" if cause == "rounds" else f"{cause} limit was hit"
         outcome = "fronts are incomplete" if len(options.objectives) > 1 else "plan is not proven"
-        notes.append(f"The {what}: the {outcome}. This is the best that was found.")
-    if not question.tree.site_count and question.budget != 0:
+        notes.append(f"The {cause} limit was hit: the {outcome}. This is the best that was found.")
+    elif findings.doubts:
+        counts = [str(count) for count in sorted(findings.doubts)]
+        doubtful = f"the best plan is proven, but those of {some(counts, 12)} devices are not"
+        if not findings.solution.proven:
+            doubtful = "a better plan may exist"
+        notes.append(
+            "Some transfers passed the screen but failed in their real switching sequence. They "
+            f"are not credited, and not every way around them was tried, so {doubtful}."
+        )
+    if not question.tree.site_count and question.count != 0:
         notes.append(
             f"No site can take a new {' or '.join(options.device)}: each candidate has such "
             "a device already, or there is none. See [candidates] and --relocate."

@@ -1,24 +1,31 @@
-"""The second step of a study: solve, verify the transfers, withdraw what fails, and repeat."""
+"""The second step of a study: solve, verify the transfers, learn from what fails, and repeat.
 
-import math
+The solver *promises* a value for each plan, as if all screened transfers passed. Verification may
+give a worse one. The search then branches: a transfer that failed alone is barred, and of several
+that failed together each is barred in turn. Every plan is promised at least its verified value in
+some branch, so the best promise of all branches is a bound. If that does not settle soon, wider
+bars lead to plans that pass, and the bound gives their gap.
+"""
+
 import time
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.progress import announce
-from dss_switchopt.restoration.restorer import Failure, Restorer
-from dss_switchopt.restoration.screening import most_carried
+from dss_switchopt.restoration import lessons
+from dss_switchopt.restoration.restorer import Failure
 from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.solvers import methods
 from dss_switchopt.solvers.problem import Problem, Solution
 from dss_switchopt.studies.question import Question
 from dss_switchopt.vocabulary import devices
 
-_MOST_ROUNDS = 40
-# Early rounds withdraw a transfer from one zone. Later ones shorten the tie's reach for all.
-_GENTLE_ROUNDS = 6
+_BRANCHING_ROUNDS, _GUESSING_ROUNDS = 8, 8
+# The first guesses bar a transfer for one zone and those above it, and later ones for all zones.
+_GENTLE_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -27,68 +34,216 @@ class Findings:
 
     Attributes:
         values: [plan, measure] over all the assessor's measures.
-        solution: the last round's, which says what is proven.
-        limits: the transfer limits of that round.
-        first_optimum: the lowest value that the first round promised, before any withdrawal.
+        solution: the solver's first answer, but `proven`, `bound` and `stopped_by` are those of
+            the whole search. `proven` speaks of the largest count.
+        limits: the transfer limits of the last round.
+        doubts: by count, the lowest value that a plan may have, where none was found that has it.
     """
 
     plans: list[Ints]
     values: Floats
     solution: Solution
     limits: TransferLimits | None
-    first_optimum: float
+    doubts: dict[int, float]
     rounds: int
+
+    @property
+    def is_all_proven(self) -> bool:
+        """Whether the answer is proven for every count."""
+        return self.solution.proven and not self.doubts
+
+
+class _Branch(NamedTuple):
+    """The solver's answer under some limits. `promised` has a row for each of its plans."""
+
+    limits: TransferLimits
+    sizes: Ints
+    promised: Floats
+    failures: list[Failure]
 
 
 def search(question: Question) -> Findings:
-    """Solve until every transfer that the best plans rely on has passed."""
-    options, assessor, forced = question.options, question.assessor, question.forced
-    limit = math.inf if options.time_limit is None else options.time_limit
-    problem = Problem(
-        question.tree,
-        question.budget,
-        exactly=options.exactly,
-        ceiling=options.max_saidi,
-        offset=question.tree.prices[forced % devices.KINDS].sum(axis=0),
-        deadline=time.monotonic() + limit,
-        seed=int(options.seed),
-    )
-    limits = assessor.restorer.limits() if assessor.uses_ties else None
-    plans, first_optimum = [forced], math.inf
-    values = [assessor.values(plans, question.removed)[0]]
-    for rounds in range(1, _MOST_ROUNDS + 1):
+    """Return the best plans whose transfers pass, and how sure it is that they are the best."""
+    return _Search(question).run()
+
+
+class _Search:
+    def __init__(self, question: Question) -> None:
+        options, forced = question.options, question.forced
+        self.question, self.assessor, self.restorer = (
+            question,
+            question.assessor,
+            question.assessor.restorer,
+        )
+        self.problem = Problem(
+            question.tree,
+            question.count,
+            exactly=options.exactly,
+            ceiling=options.max_saidi,
+            offset=question.tree.prices[forced % devices.KINDS].sum(axis=0),
+            deadline=question.deadline,
+            seed=int(options.seed),
+            purse=question.purse,
+        )
+        self.limits, self.rounds, self.stopped_by = self.assessor.limits, 0, ""
+        if self.assessor.is_verified:
+            self.assessor.base_values  # noqa: B018  Under a deadline, these come first.
+        self.plans = [forced]
+        self.values = self.assessor.values(self.plans, question.removed)[0]
+
+    def run(self) -> Findings:
+        solution, failures = self._solve(self.problem)
+        doubts: dict[int, float] = {}
+        if failures and self.limits and solution.proven:
+            first = self._branch_of(self.problem, self.limits, solution, failures)
+            self.problem = replace(self.problem, wants_curve=False)
+            branches = self._branch_and_bound(first)
+            self._guess(branches)
+            doubts = self._doubts(branches if self._holds(branches) else [first])
+            bound = self._final_bound(doubts)
+            stopped_by = self.stopped_by or None if doubts else None
+            solution = replace(solution, proven=bound is None, bound=bound, stopped_by=stopped_by)
+        if self.restorer.out_of_time:
+            solution = self._out_of_time(solution)
+        return Findings(self.plans, self.values, solution, self.limits, doubts, self.rounds)
+
+    def _solve(self, problem: Problem) -> tuple[Solution, list[Failure]]:
+        """Solve, and verify and keep the plans."""
+        question, self.rounds = self.question, self.rounds + 1
         announce("Searching for the best sites")
-        solution = methods.solve(problem, options, assessor.feeder)
+        solution = methods.solve(problem, question.options, self.assessor.feeder)
         fresh = solution.plans
-        if len(forced):
-            fresh = [np.union1d(plan, forced) for plan in fresh]
-        verified, failures = assessor.values(fresh, question.removed)
-        plans += fresh
-        values.append(verified)
-        if not (failures and limits and solution.proven):
-            break
+        if len(question.forced):
+            fresh = [np.union1d(plan, question.forced) for plan in fresh]
+        verified, failures = self.assessor.values(fresh, question.removed)
+        self.plans, self.values = self.plans + fresh, np.vstack([self.values, verified])
+        return solution, failures
+
+    def _under(self, limits: TransferLimits) -> Problem:
+        return replace(self.problem, tree=replace(self.question.tree, reach=limits.reach()))
+
+    def _branch_of(
+        self, problem: Problem, limits: TransferLimits, solution: Solution, failures: list[Failure]
+    ) -> _Branch:
+        sizes = np.array([len(plan) for plan in solution.plans]) + len(self.question.forced)
         promised = problem.tree.evaluator.values(solution.plans) + problem.offset
-        first_optimum = promised[-1, 0] if rounds == 1 else first_optimum
-        if (verified[:, question.columns] <= promised + question.tolerance).all():
-            break
-        if rounds == _MOST_ROUNDS or time.monotonic() >= problem.deadline:
-            cause = "rounds" if rounds == _MOST_ROUNDS else "time"
-            solution = replace(solution, proven=False, stopped_by=cause)
-            break
-        _withdraw(assessor.restorer, limits, failures, gently=rounds <= _GENTLE_ROUNDS)
-        problem = replace(problem, tree=replace(question.tree, reach=limits.reach()))
-    return Findings(plans, np.vstack(values), solution, limits, first_optimum, rounds)
+        return _Branch(limits, sizes, promised, failures)
 
+    def _explore(self, limits: TransferLimits) -> _Branch | None:
+        """Solve under some limits. Return None if a limit on time or memory prevents that."""
+        if time.monotonic() >= self.problem.deadline:
+            self.stopped_by = "time"
+        if self.stopped_by:
+            return None
+        self.limits, problem = limits, self._under(limits)
+        solution, failures = self._solve(problem)
+        self.stopped_by = solution.stopped_by or ""
+        return self._branch_of(problem, limits, solution, failures) if solution.proven else None
 
-def _withdraw(
-    restorer: Restorer, limits: TransferLimits, failures: list[Failure], gently: bool
-) -> None:
-    for case, _ in failures:
-        *alongside, (device, end) = case.transfers
-        limits.withdraw(end, device, case.zone or 0)
-        if not gently:
-            below = int((limits.ends[end].path > device).sum())
-            inquiry = most_carried(
-                restorer.cases, end, below, case._replace(transfers=tuple(alongside))
-            )
-            limits.shorten(end, restorer.cases.inquire([inquiry], "Narrowing")[0].carried)
+    def _unkept(self, branch: _Branch) -> Flags:
+        """Flag the promises that no verified plan is as good as."""
+        question, options = self.question, self.question.options
+        values, promised = self.values[:, question.columns], branch.promised + question.tolerance
+        sizes = np.array([len(plan) for plan in self.plans])
+        unkept = np.ones(len(promised), bool)
+        if options.max_saidi is not None:
+            unkept = branch.promised[:, 1] <= options.max_saidi + question.tolerance[1]
+            promised[:, 1] = options.max_saidi + question.tolerance[1]
+        for row in np.flatnonzero(unkept).tolist():
+            size = np.inf if question.count is None else branch.sizes[row]
+            rivals = values[sizes == size if options.exactly else sizes <= size]
+            unkept[row] = not (rivals <= promised[row]).all(axis=1).any()
+        return unkept
+
+    def _doubts(self, branches: list[_Branch]) -> dict[int, float]:
+        doubts: dict[int, float] = {}
+        for branch in branches:
+            for row in np.flatnonzero(self._unkept(branch)).tolist():
+                size = branch.sizes.item(row)
+                doubts[size] = min(doubts.get(size, np.inf), branch.promised.item(row, 0))
+        return doubts
+
+    def _final_bound(self, doubts: dict[int, float]) -> float | None:
+        """Return the bound for the largest count, or None if its answer is proven."""
+        question, options = self.question, self.question.options
+        if options.exactly:
+            return doubts.get(options.devices or 0)
+        values = self.values[:, question.columns]
+        if options.max_saidi is not None:
+            values = values[values[:, 1] <= options.max_saidi + question.tolerance[1]]
+        best = np.inf if len(options.objectives) > 1 else values[:, 0].min(initial=np.inf)
+        bound = min(doubts.values(), default=np.inf)
+        return bound if bound < best - question.tolerance[0] else None
+
+    def _holds(self, branches: list[_Branch]) -> bool:
+        """Say whether no verified plan beats all promises, as one would if a bar were too wide."""
+        if self.question.options.exactly:
+            return True
+        lowest = min(branch.promised[:, 0].min() for branch in branches)
+        return bool(
+            self.values[:, self.question.columns[0]].min() >= lowest - self.question.tolerance[0]
+        )
+
+    def _most_promising(self, branches: list[_Branch]) -> _Branch | None:
+        """Return the branch with the best unkept promise among those that can be narrowed."""
+        ranked = [
+            (branch.promised[unkept, 0].min(), place)
+            for place, branch in enumerate(branches)
+            if (unkept := self._unkept(branch)).any()
+            and lessons.still_allowed(branch.limits, branch.failures)
+        ]
+        return branches[min(ranked)[1]] if ranked else None
+
+    def _branch_and_bound(self, first: _Branch) -> list[_Branch]:
+        """Return branches that cover all plans."""
+        branches = [first]
+        while self.rounds <= _BRANCHING_ROUNDS and (branch := self._most_promising(branches)):
+            children = [self._explore(limits) for limits in self._narrower(branch)]
+            if None in children:
+                break
+            branches = [other for other in branches if other is not branch]
+            branches += [child for child in children if child]
+        return branches
+
+    def _narrower(self, branch: _Branch) -> list[TransferLimits]:
+        """Return limits without a branch's failures. Each plan keeps one of them."""
+        limits = branch.limits
+        failures = lessons.still_allowed(limits, branch.failures)
+        alone = [failure for failure in failures if len(failure.case.transfers) == 1]
+        if not alone:
+            (choices,) = lessons.proven_bars(self.restorer, failures[:1])
+            return [limits.with_bars([bar]) for bar in reversed(choices)]
+        while alone:
+            # What one failure of an end shows often covers its others.
+            each_end = {(f.tie_class, f.case.transfers[0].end): f for f in reversed(alone)}
+            traced = lessons.proven_bars(self.restorer, list(each_end.values()))
+            limits = limits.with_bars(bar for (bar,) in traced)
+            alone = lessons.still_allowed(limits, alone)
+        return [limits]
+
+    def _guess(self, branches: list[_Branch]) -> None:
+        """Bar ever more, until the plans that the solver finds pass."""
+        branch = self._most_promising(branches)
+        for rounds in range(_GUESSING_ROUNDS):
+            if not branch or not self._most_promising([branch]):
+                return
+            limits = branch.limits
+            for failure in branch.failures:
+                if lessons.still_allowed(limits, [failure]):
+                    bar = lessons.guessed_bar(self.restorer, failure, rounds >= _GENTLE_ROUNDS)
+                    limits = limits.with_bars([bar])
+            branch = self._explore(limits)
+
+    def _out_of_time(self, solution: Solution) -> Solution:
+        """Return the answer of a search whose power flows were cut short."""
+        hoped = self.restorer.limits(self.assessor.regime.automation, hoped=True)
+        if self.assessor.limits and hoped.carried == self.assessor.limits.carried:
+            return solution if solution.proven else replace(solution, stopped_by="time")
+        bound, options = None, self.question.options
+        if options.method == "exact" and len(options.objectives) == 1:
+            # The bound must allow for the transfers that the screen did not get to.
+            problem = replace(self._under(hoped), wants_curve=False)
+            hopeful = methods.solve(problem, options, self.assessor.feeder)
+            lowest = self._branch_of(problem, hoped, hopeful, []).promised[:, 0].min()
+            bound = float(lowest) if hopeful.proven else hopeful.bound
+        return replace(solution, proven=False, bound=bound, stopped_by="time")

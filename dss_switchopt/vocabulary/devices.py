@@ -7,7 +7,16 @@ node, the later one is the stronger device.
 NONE, SWITCH, REMOTE_SWITCH, FUSE, RECLOSER, BREAKER = range(6)
 KINDS = 8
 NAMES = ("", "switch", "remote-switch", "fuse", "recloser", "breaker")
-KIND_BY_NAME = {name: kind for kind, name in enumerate(NAMES) if name and kind != REMOTE_SWITCH}
-PLACEABLE = ("recloser", "fuse", "switch")
+KIND_BY_NAME = {name: kind for kind, name in enumerate(NAMES) if name}
+PLACEABLE = ("recloser", "fuse", "switch", "remote-switch")
 # Every kind from this one up clears faults by itself.
 PROTECTIVE = FUSE
+# A bit for each kind that a control room can operate, once automation is on.
+REMOTE_KINDS = 1 << REMOTE_SWITCH | 1 << RECLOSER | 1 << BREAKER
+
+
+def may_replace(kind: int, coordinate: bool) -> list[int]:
+    """Return what may stand at a site that gets a new device of a kind."""
+    if kind == RECLOSER:
+        return [NONE, SWITCH, REMOTE_SWITCH, *([FUSE] if coordinate else [])]
+    return [NONE] if kind == SWITCH else [NONE, SWITCH]

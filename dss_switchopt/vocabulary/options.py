@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError, choose
@@ -36,9 +36,22 @@ KM_PER_UNIT = {
 }
 
 
+class Regime(NamedTuple):
+    """The terms on which faults are evaluated.
+
+    Attributes:
+        coordinate: whether fuses blow, or are saved, on temporary faults.
+        automation: whether a control room switches before a crew does.
+    """
+
+    restoration: str = "full"
+    coordinate: bool = False
+    automation: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """What to search for. `devices` is None if the prices decide the count."""
+    """What to search for. `devices` is None if the prices or the budget decide the count."""
 
     devices: int | None
     device: tuple[str, ...]
@@ -52,6 +65,7 @@ class Options:
     seed: int = 0
     time_limit: float | None = None
     coordinate: bool = False
+    budget: float | None = None
 
     def __post_init__(self) -> None:
         if self.devices is not None:
@@ -59,13 +73,17 @@ class Options:
         whole_number("--seed", self.seed, 2**63)
         choose("--restoration", self.restoration, RESTORATIONS)
         choose("--ends", self.ends, ENDS)
-        for option, value in (("--max-saidi", self.max_saidi), ("--time-limit", self.time_limit)):
+        for option, value in (
+            ("--max-saidi", self.max_saidi),
+            ("--time-limit", self.time_limit),
+            ("--budget", self.budget),
+        ):
             if value is not None and not (isinstance(value, Real) and 0 <= value < math.inf):
                 raise InputError(f"{option} is {value!r}. Give a finite number, 0 or more.")
-        if len(self.device) > 1 and "cost" not in self.objectives:
+        if len(self.device) > 1 and "cost" not in self.objectives and self.budget is None:
             raise InputError(
-                "Several --device kinds need the objective cost: without prices the strongest "
-                "kind always wins. Choose one kind, or minimise cost."
+                "Several --device kinds need the objective cost or a --budget: without prices the "
+                "strongest kind always wins. Choose one kind, minimise cost, or give a budget."
             )
         if self.exactly and self.devices is None:
             raise InputError("--exactly needs a count. Give it with -n.")
@@ -74,6 +92,11 @@ class Options:
     def kinds(self) -> tuple[int, ...]:
         """The kinds of new device."""
         return tuple(sorted(KIND_BY_NAME[name] for name in self.device))
+
+    @property
+    def regime(self) -> Regime:
+        """The terms that these options ask for. The model itself may switch automation on too."""
+        return Regime(self.restoration, self.coordinate, "remote-switch" in self.device)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the options as in the result document."""
@@ -100,9 +123,10 @@ def words(option: str, value: str | Sequence[str], known: Sequence[str]) -> tupl
     return tuple(dict.fromkeys(choose(option, word, known) for word in given or [""]))
 
 
-def device_cap(devices: int | None, objective: str) -> int | None:
-    """Return the most devices to place. Unless it is given, prices decide it for "cost"."""
-    return DEFAULT_DEVICES if devices is None and objective != "cost" else devices
+def device_cap(devices: int | None, objective: str, budget: float | None = None) -> int | None:
+    """Return the most devices to place. Unless it is given, prices or a budget may decide it."""
+    is_priced = objective == "cost" or budget is not None
+    return DEFAULT_DEVICES if devices is None and not is_priced else devices
 
 
 def device_kinds(device: str | Sequence[str]) -> tuple[str, ...]:

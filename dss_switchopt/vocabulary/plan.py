@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.vocabulary import devices
+from dss_switchopt.vocabulary.options import Regime
 
 HOURS_A_YEAR = 8760.0
 
@@ -27,7 +28,7 @@ class Placement(NamedTuple):
         >>> Placement.parse("fuse:Line.L7@b12")
         Placement(element='Line.L7', bus='b12', device='fuse')
         """
-        parts = re.fullmatch(r"\s*(\w+)\s*:\s*(.+?)\s*(?:@\s*([^@]+?)\s*)?", text)
+        parts = re.fullmatch(r"\s*([\w-]+)\s*:\s*(.+?)\s*(?:@\s*([^@]+?)\s*)?", text)
         if not parts:
             raise InputError(
                 f"'{text}' is not a placement. Write DEVICE:ELEMENT@BUS, as in recloser:Line.x@b1."
@@ -76,6 +77,8 @@ class Plan:
         gap: the most by which a plan could be better, as a share of this one's value.
         restoration: the mode that the plan was made for. Pickups allow for its transfers.
         coordinate: whether it was made under protection practice. It is then written with settings.
+        automation: whether it was made with switching by remote control.
+        device_cost_per_year: what its new devices cost, if the study has prices.
     """
 
     placements: tuple[Placement, ...] = ()
@@ -85,6 +88,14 @@ class Plan:
     removed: tuple[Placement, ...] = ()
     restoration: str = "full"
     coordinate: bool = False
+    automation: bool = False
+    device_cost_per_year: float | None = None
+
+    @property
+    def regime(self) -> Regime:
+        """The terms on which the plan is evaluated."""
+        is_remote = any(placement.device == "remote-switch" for placement in self.placements)
+        return Regime(self.restoration, self.coordinate, self.automation or is_remote)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the plan as in the result document."""
@@ -92,6 +103,7 @@ class Plan:
             "placements": [placement._asdict() for placement in self.placements],
             "removed": [placement._asdict() for placement in self.removed],
             "indices": self.indices.to_dict() if self.indices else None,
+            "device_cost_per_year": self.device_cost_per_year,
             "optimal": self.optimal,
             "gap": self.gap,
         }

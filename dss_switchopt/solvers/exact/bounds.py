@@ -12,14 +12,16 @@ import numpy as np
 
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
-from dss_switchopt.plumbing.jit import kernel, leaf
-from dss_switchopt.reliability.terms import TRIP, WEIGHT
-from dss_switchopt.solvers.exact import dominance
+from dss_switchopt.plumbing.jit import heavy_kernel, leaf
+from dss_switchopt.reliability.behaviour import TRIP, WEIGHT
+from dss_switchopt.solvers.exact.layout import MARKS
 from dss_switchopt.solvers.exact.trace import COUNT
 from dss_switchopt.solvers.problem import SimpleTree, SiteTree
 
 # Below these, a bound costs more time than it saves.
 _LEAST_BUDGET, _LEAST_SITES, _LEAST_LABELS = 12, 12, 100
+# A block of one term, without ties.
+_BLOCK_WIDTH = 4
 
 
 class Bounds:
@@ -117,7 +119,7 @@ def _sites_below(tree: SiteTree) -> Ints:
     return sites
 
 
-@kernel
+@heavy_kernel(lambda one, other, budget: one.size * other.shape[1])
 def _convolved(one: Floats, other: Floats, budget: int) -> Floats:
     """Return the least cost of two parts together, for each count."""
     counts = min(one.shape[1] + other.shape[1] - 1, budget + 1)
@@ -150,7 +152,7 @@ def _is_bettered(case: Floats, known: Floats, first: int, end: int, tolerance: F
     return bool(case[0] == np.inf)
 
 
-@kernel
+@heavy_kernel(lambda labels, stops, inside, outside, *_: len(labels) * outside.size)
 def _promising(
     labels: Floats,
     stops: Floats,
@@ -179,8 +181,8 @@ def _promising(
         for pair in range(open_pairs):
             stop, total = pairs[pair, 0], pairs[pair, 1]
             for m in range(objectives):
-                at = dominance.MARKS + 2 * objectives + m * dominance.RESTORED
-                case[m] = labels[row, at] + labels[row, at + dominance.TRIP] * stops[stop, m]
+                at = MARKS + 2 * objectives + m * _BLOCK_WIDTH
+                case[m] = labels[row, at] + labels[row, at + TRIP] * stops[stop, m]
                 case[m] += outside[stop, total - count, m]
             if not _is_bettered(case, known, starts[total], starts[total + 1], tolerance):
                 pairs[pair, 0], pairs[pair, 1] = pairs[0, 0], pairs[0, 1]

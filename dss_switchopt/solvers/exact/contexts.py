@@ -1,74 +1,140 @@
 """Bounds on what the rest of a plan can do to the labels of a subtree."""
 
-from bisect import bisect_right
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
-from dss_switchopt.plumbing.jit import kernel
-from dss_switchopt.reliability.reach import NO_REACH
-from dss_switchopt.reliability.terms import RELIEF, WEIGHT
-from dss_switchopt.solvers.contraction import nearest_device, open_sums
-from dss_switchopt.solvers.exact import dominance as column
-from dss_switchopt.solvers.problem import SiteTree
+from dss_switchopt.plumbing.jit import heavy_kernel, kernel
+from dss_switchopt.reliability import behaviour
+from dss_switchopt.reliability.behaviour import SETTLES, WEIGHT
+from dss_switchopt.reliability.reach import ANY_TIE, NO_REACH, NO_TIE
+from dss_switchopt.solvers import rooms
+from dss_switchopt.solvers.exact import layout
+from dss_switchopt.solvers.exact.heights import Entries
+from dss_switchopt.solvers.exact.layout import (
+    END_ENTRY,
+    ENTRIES,
+    FIRST_ENTRY,
+    FIRST_REMOTE_ENTRY,
+    LOW,
+    MAY_LACK_TIES,
+    term_start,
+)
+from dss_switchopt.solvers.passes import exposure, nearest_device, open_sums
+from dss_switchopt.solvers.problem import TOLERANCE, Purse, SiteTree
 from dss_switchopt.vocabulary import devices
 
-# The rows of an `inside`: the weight, restorable weight and open relief that a table covers.
-_WEIGHT, _RESTORABLE, _RELIEF = range(3)
+# An `inside` is [objective, term, these]: what a table covers of the weight, of the weight that
+# ties can restore, and of the open faults.
+_WEIGHT, _RESTORABLE, _FAULTS = range(3)
+# With more objectives, a rival is seldom behind in just one, and trying costs more than it gains.
+_MOST_NARROWED_OBJECTIVES = 1
+
+
+class Pruning(NamedTuple):
+    """What a sweep may drop. See `layout` for the figures, which are by objective."""
+
+    margin: Floats
+    tolerance: Floats
+    slack: float = np.inf
+    rate: float = 0.0
 
 
 class Contexts:
-    """Builds the context (see `dominance`) of any table of a tree.
+    """Builds the context of any table of a tree.
 
     Attributes:
         own: by node, the `inside` of the node without its children.
         whole: by node, the `inside` of its subtree as its parent sees it.
     """
 
-    def __init__(self, tree: SiteTree, margin: Floats, slack: float, tolerance: Floats) -> None:
-        self.kinds = tree.kinds
-        size, objectives = tree.terms.shape[:2]
-        weight, is_fixed = tree.terms[:, :, WEIGHT], tree.fixed > 0
-        transferable = tree.reach != NO_REACH
-        self.has_ties = bool(transferable.any())
-        self.zone_top = nearest_device(tree, devices.SWITCH)
-        self.own, self.whole = np.zeros((2, size, 3, objectives))
-        self.whole[:, _WEIGHT] = weight
-        self.base = np.zeros((size, objectives, column.OUTSIDE_RELIEF))
-        self.base[:, :, column.LOW] = weight
-        self.base[:, :, column.HIGH_X] = weight[nearest_device(tree, devices.PROTECTIVE)]
-        self.base[:, :, column.HIGH_Y] = weight[self.zone_top]
-        self.base[:, :, column.FIRST_HEIGHT] = -1
-        self.base[:, :, column.EITHER_SIGN] = (tree.terms[:, :, RELIEF] < 0).any(axis=0)
-        self.base[:, :, column.MARGIN] = margin
-        self.base[:, :, column.SLACK] = slack
-        self.base[:, :, column.TOLERANCE] = tolerance
-        if not self.has_ties:
-            return
-        self.own[:, _RELIEF] = np.abs(tree.terms[:, :, RELIEF])
-        relief = open_sums(tree, self.own[:, _RELIEF], is_fixed)
-        self.whole[:, _RELIEF] = relief * ~is_fixed[:, None]
+    def __init__(self, tree: SiteTree, pruning: Pruning, purse: Purse | None) -> None:
+        size, objectives, columns = tree.terms.shape
+        self.tie_class = tree.behaviour.tie_class[1:].copy()
+        self.has_ties = bool((self.tie_class != NO_TIE).any())
+        self.has_resources = tree.rooms is not None or purse is not None
+        self.base = np.zeros((size, objectives, term_start(columns - 1)))
+        self._fill_settings(tree, pruning)
+        self.base[:, :, layout.LIMITS + layout.ROOMS] = purse.most if purse else np.inf
+        self.base[:, :, layout.LIMITS : layout.LIMITS + layout.ROOMS] = _useful_rooms(tree)[:, None]
+        fields = self.base[:, :, layout.FIRST_TERM :]
+        low, high = exposure(tree)
+        fields[:, :, LOW :: layout.TERM_WIDTH] = low[:, :, 1:]
+        fields[:, :, layout.HIGH :: layout.TERM_WIDTH] = high[:, :, 1:]
+        fields[:, :, MAY_LACK_TIES :: layout.TERM_WIDTH] = 1.0
+        # `around` has the restorable weight and the open faults of each node's widest zone.
+        self.own, self.whole, self.around = np.zeros((3, size, objectives, columns - 1, 3))
+        self.faults_above = np.zeros((size, objectives, columns - 1))
+        self.zone_top = np.zeros((size, columns - 1), np.int64)
+        for term in np.flatnonzero(self.tie_class != NO_TIE).tolist():
+            self._bound_ties(tree, term)
+
+    def _fill_settings(self, tree: SiteTree, pruning: Pruning) -> None:
+        relieved = tree.terms[:, :, tree.behaviour.tie_class != NO_TIE]
+        # A barred transfer may be missing from a later stage and not from an earlier one.
+        nested = sum(term <= behaviour.REPAIR for term in tree.behaviour.terms[1:])
+        for column, value in {
+            layout.MARGIN: pruning.margin,
+            layout.SLACK: pruning.slack,
+            layout.RATE: pruning.rate,
+            layout.TOLERANCE: pruning.tolerance,
+            layout.WEIGHT_TOLERANCE: 1e3 * TOLERANCE * tree.terms[0, :, WEIGHT],
+            layout.TERMS: len(self.tie_class),
+            layout.NESTED: min(nested, 2) if len(tree.reach.barred) else nested,
+            layout.EITHER_SIGN: (relieved < 0).any(axis=(0, 2)),
+            layout.NARROWS: tree.terms.shape[1] <= _MOST_NARROWED_OBJECTIVES,
+            layout.HAS_RESOURCES: self.has_resources,
+        }.items():
+            self.base[:, :, column] = value
+
+    def _bound_ties(self, tree: SiteTree, term: int) -> None:
+        weight = tree.terms[:, :, WEIGHT]
+        closes = tree.behaviour.shares[0, tree.fixed, 1 + term, SETTLES] > 0
+        transferable = tree.reach.highest[self.tie_class[term]] != NO_REACH
+        own, whole, around = (table[:, :, term] for table in (self.own, self.whole, self.around))
+        self.zone_top[:, term] = nearest_device(tree, closes)
+        whole[:, :, _WEIGHT] = weight
+        own[:, :, _FAULTS] = np.abs(tree.terms[:, :, 1 + term])
+        faults = open_sums(tree, own[:, :, _FAULTS], closes)
+        whole[:, :, _FAULTS] = faults * ~closes[:, None]
         # A transferable node offers its whole weight in place of what its children offer.
-        offered = np.zeros((size, objectives))
+        offered = np.zeros_like(faults)
         np.add.at(offered, tree.parent[transferable], weight[transferable])
         restorable = open_sums(tree, offered, transferable)
-        self.whole[:, _RESTORABLE] = np.where(transferable[:, None], weight, restorable)
-        beside = restorable[tree.parent] - self.whole[:, _RESTORABLE]
-        self.base[:, :, column.RESTORABLE] = restorable + _path_sums(tree.parent, is_fixed, beside)
-        beside = relief[tree.parent] - self.whole[:, _RELIEF]
-        self.relief_above = _path_sums(tree.parent, np.zeros(size, bool), beside)
-        self.relief_within = self.relief_above + relief
+        whole[:, :, _RESTORABLE] = np.where(transferable[:, None], weight, restorable)
+        beside = restorable[tree.parent] - whole[:, :, _RESTORABLE]
+        around[:, :, _RESTORABLE] = restorable + _path_sums(tree.parent, closes, beside)
+        beside = faults[tree.parent] - whole[:, :, _FAULTS]
+        self.faults_above[:, :, term] = _path_sums(tree.parent, np.zeros_like(closes), beside)
+        around[:, :, _FAULTS] = self.faults_above[:, :, term] + faults
 
-    def within(self, node: int, inside: Floats, heights: tuple[int, ...]) -> Floats:
+    def within(self, node: int, inside: Floats, entries: Entries) -> Floats:
         """Return the context of a table that covers `inside` of what hangs from a node."""
-        if not self.has_ties:
-            base: Floats = self.base[node]
+        base: Floats = self.base[node]
+        if not self.has_ties or node == 0:
             return base
-        context = np.empty((self.base.shape[1], column.OUTSIDE_RELIEF + len(heights)))
-        first_height = bisect_right(heights, self.zone_top.item(node)) - 1
-        relief = self.relief_within[node], self.relief_above
-        _fill(context, self.base[node], inside, np.array(heights, np.int64), first_height, *relief)
-        return context
+        ties = self.tie_class, self.zone_top[node], _as_rows(entries)
+        return _with_ties(base, self.around[node], inside, self.faults_above, ties)
+
+
+@lru_cache(4096)
+def _as_rows(entries: Entries) -> Ints:
+    return np.array(entries, np.int64).reshape(-1, 2)
+
+
+def _useful_rooms(tree: SiteTree) -> Floats:
+    """Return [node, room]: the most room that the devices at and above a node can use."""
+    if tree.rooms is None:
+        return np.full((len(tree.node), layout.ROOMS), np.inf)
+    takers = np.empty((len(tree.node), layout.ROOMS))
+    takers[:, rooms.RECLOSERS] = tree.allowed >> devices.RECLOSER & 1
+    takers[:, rooms.NEW_FUSES] = tree.allowed >> devices.FUSE & 1
+    takers[:, rooms.OLD_FUSES] = tree.rooms[:, rooms.HAS_FUSE]
+    useful = _path_sums(tree.parent, np.zeros(len(takers), bool), takers)
+    useful[:, rooms.NEW_FUSES] += useful[:, rooms.OLD_FUSES] * (useful[:, rooms.NEW_FUSES] > 0)
+    return np.asarray(np.minimum(useful, tree.rooms[:, : layout.ROOMS]))
 
 
 @kernel
@@ -81,26 +147,42 @@ def _path_sums(parent: Ints, restarts: Flags, values: Floats) -> Floats:
     return sums
 
 
-@kernel
-def _fill(
-    context: Floats,
+@heavy_kernel(lambda base, *_: 3 * base.size)
+def _with_ties(
     base: Floats,
+    around: Floats,
     inside: Floats,
-    heights: Ints,
-    first_height: int,
-    relief_within: Floats,
-    relief_above: Floats,
-) -> None:
+    faults_above: Floats,
+    ties: tuple[Ints, Ints, Ints],
+) -> Floats:
+    """Return a node's context for some entries. `ties` is (tie classes, zone tops, entries)."""
+    tie_class, zone_top, entries = ties
+    outside = base.shape[1]
+    context = np.empty((len(base), outside + len(entries)))
     for m in range(len(base)):
-        for entry in range(column.OUTSIDE_RELIEF):
-            context[m, entry] = base[m, entry]
-        context[m, column.COVERED] = inside[_WEIGHT, m]
-        elsewhere = base[m, column.RESTORABLE] - inside[_RESTORABLE, m]
-        context[m, column.RESTORABLE] = max(elsewhere, 0.0)
-        context[m, column.FIRST_HEIGHT] = first_height
-        # Each height gets the relief that joins the path between it and the next.
-        lower = relief_within[m] - inside[_RELIEF, m]
-        for at in range(len(heights) - 1, -1, -1):
-            upper = relief_above[heights[at], m]
-            context[m, column.OUTSIDE_RELIEF + at] = max(lower - upper, 0.0)
-            lower = upper
+        for column in range(context.shape[1]):
+            context[m, column] = base[m, column] if column < outside else 0.0
+        context[m, ENTRIES] = len(entries)
+        for entry in range(len(entries)):
+            context[m, FIRST_REMOTE_ENTRY] += entries[entry, 0] == ANY_TIE
+        for term in range(len(tie_class)):
+            if tie_class[term] == NO_TIE:
+                continue
+            fields = term_start(term)
+            elsewhere = max(around[m, term, _RESTORABLE] - inside[m, term, _RESTORABLE], 0.0)
+            context[m, fields + LOW] = max(
+                base[m, fields + LOW] - elsewhere, inside[m, term, _WEIGHT]
+            )
+            # Each entry gets the faults that join the path between its height and the next.
+            lower = around[m, term, _FAULTS] - inside[m, term, _FAULTS]
+            for entry in range(len(entries) - 1, -1, -1):
+                if entries[entry, 0] != tie_class[term]:
+                    continue
+                upper = faults_above[entries[entry, 1], m, term]
+                context[m, outside + entry] += max(lower - upper, 0.0)
+                lower = upper
+                context[m, fields + END_ENTRY] = max(context[m, fields + END_ENTRY], entry + 1)
+                if context[m, fields + MAY_LACK_TIES]:
+                    context[m, fields + FIRST_ENTRY] = entry
+                    context[m, fields + MAY_LACK_TIES] = entries[entry, 1] > zone_top[term]
+    return context

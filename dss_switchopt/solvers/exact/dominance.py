@@ -1,94 +1,186 @@
-"""Labels, and when one beats another.
+"""When one label beats another.
 
-A label is a row: its count and traces, two marks an objective, then a block an objective. A
-block holds the settled cost, the terms that are still open, and the weight that ties restore
-from below, with one entry for each height that the zone's top may have.
+In the end a label costs what it has settled, plus each open term times the weight that the term
+falls on. The rest of the plan decides those weights, so each label carries a *range* for each:
+outside it, some other label is known to be better. Every comparison narrows the ranges. A label
+is beaten once a rival is no worse anywhere within them::
 
-In the end a block costs ``settled + trip*x + wait*y - relief*(R + R') - R*B'``, where the rest
-of the plan decides `x = W(P)`, `y = W(S)`, the weight `R'` restored elsewhere in the zone, and
-the relief `B'` of the faults elsewhere that use `R`. A *context* bounds those four, and one
-label beats another if it is no worse anywhere within the bounds.
+    cost |   a /      / b        a is best for small weights and c for large ones.
+         |    /   _.-'           Neither beats b everywhere, but a leaves b the
+         |---/-.-'------- c      weights to the right of their crossing, and
+         | _/-'                  there c beats it.
+         |'/
+         +------------- weight
+
+Restored weight also helps faults outside the subtree. The context bounds how many those can be.
 """
 
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.plumbing.jit import leaf
-
-# Marks are a block's cost at the lowest and the highest (x, y). They settle most comparisons.
-MARKS = 3
-SETTLED, TRIP, WAIT, RELIEF, RESTORED = range(5)
-# A context has a row an objective. From OUTSIDE_RELIEF on it has a column a height.
-(
-    LOW,
-    HIGH_X,
-    HIGH_Y,
-    COVERED,
-    RESTORABLE,
-    FIRST_HEIGHT,
+from dss_switchopt.solvers.exact.layout import (
     EITHER_SIGN,
+    END_ENTRY,
+    ENTRIES,
+    FIRST_ENTRY,
+    FIRST_REMOTE_ENTRY,
+    HAS_RESOURCES,
+    HIGH,
+    LIMITS,
+    LOW,
     MARGIN,
+    MARKS,
+    MAY_LACK_TIES,
+    NARROWS,
+    NESTED,
+    RATE,
+    RESOURCES,
+    ROOMS,
     SLACK,
+    TERMS,
     TOLERANCE,
-    OUTSIDE_RELIEF,
-) = range(11)
+    WEIGHT_TOLERANCE,
+    block_start,
+    term_start,
+)
+from dss_switchopt.solvers.exact.trace import COUNT
 
-
-@leaf
-def heights(context: Floats) -> int:
-    """Return how many entries of restored weight a block has."""
-    return int(context.shape[1] - OUTSIDE_RELIEF)
-
-
-@leaf
-def block_start(context: Floats, objective: int) -> int:
-    """Return the column at which an objective's block starts."""
-    return MARKS + 2 * len(context) + objective * (RESTORED + heights(context))
+# A range is cut only where a rival is better by this many tolerances, so rounding empties none.
+_CLEARLY = 1e3
 
 
 @leaf
 def set_marks(labels: Floats, row: int, context: Floats) -> None:
     """Fill a label's marks from its blocks."""
-    for objective in range(len(context)):
-        at = block_start(context, objective)
-        settled, trip, wait = labels[row, at], labels[row, at + TRIP], labels[row, at + WAIT]
-        if heights(context):
-            settled -= labels[row, at + RELIEF] * labels[row, at + RESTORED + heights(context) - 1]
-        labels[row, MARKS + objective] = settled + (trip + wait) * context[objective, LOW]
-        labels[row, MARKS + len(context) + objective] = (
-            settled + trip * context[objective, HIGH_X] + wait * context[objective, HIGH_Y]
-        )
+    terms = int(context[0, TERMS])
+    for m in range(len(context)):
+        at = block_start(context, m)
+        low = high = labels[row, at]
+        for term in range(terms):
+            fields = term_start(term)
+            end = int(context[m, fields + END_ENTRY])
+            restored = labels[row, at + 3 * terms + end] if end else 0.0
+            low += labels[row, at + 1 + term] * (context[m, fields + LOW] - restored)
+            high += labels[row, at + 1 + term] * (context[m, fields + HIGH] - restored)
+        labels[row, MARKS + m], labels[row, MARKS + len(context) + m] = low, high
 
 
 @leaf
-def worst_excess(one: Floats, i: int, other: Floats, j: int, context: Floats, m: int) -> float:
-    """Return the most by which `one[i]` can cost more than `other[j]` in objective `m`."""
-    at = block_start(context, m)
-    trip = one[i, at + TRIP] - other[j, at + TRIP]
-    wait = one[i, at + WAIT] - other[j, at + WAIT]
-    relief = one[i, at + RELIEF] - other[j, at + RELIEF]
-    low, high_y = context[m, LOW], context[m, HIGH_Y]
-    # x lies between y and its top. R' is capped by y and by what is restorable: hence a kink.
-    open_terms = -np.inf
-    for y in (low, min(max(context[m, COVERED] + context[m, RESTORABLE], low), high_y), high_y):
-        x = context[m, HIGH_X] if trip > 0 else y
-        restored = min(y - context[m, COVERED], context[m, RESTORABLE])
-        open_terms = max(open_terms, trip * x + wait * y + max(-relief * restored, 0.0))
+def fit(labels: Floats, row: int, context: Floats) -> bool:
+    """Cut a label's ranges and rooms to what a context allows. Say whether it is of any use."""
+    if context[0, HAS_RESOURCES]:
+        at = labels.shape[1] - RESOURCES
+        if labels[row, at + ROOMS] > context[0, LIMITS + ROOMS]:
+            return False
+        for room in range(ROOMS):
+            labels[row, at + room] = min(labels[row, at + room], context[0, LIMITS + room])
+    terms = int(context[0, TERMS])
+    for m in range(len(context)):
+        lows = block_start(context, m) + 1 + terms
+        highs, entries = lows + terms, lows + 2 * terms
+        for term in range(terms):
+            fields = term_start(term)
+            least, most = 0.0 if context[m, fields + MAY_LACK_TIES] else np.inf, 0.0
+            for entry in range(
+                int(context[m, fields + FIRST_ENTRY]), int(context[m, fields + END_ENTRY])
+            ):
+                restored = labels[row, entries + entry]
+                least, most = min(least, restored), max(most, restored)
+            low = max(labels[row, lows + term], context[m, fields + LOW] - most)
+            high = min(labels[row, highs + term], context[m, fields + HIGH] - least)
+            if 0 < term < context[m, NESTED]:
+                high = min(high, labels[row, highs + term - 1])
+            if low > high + context[m, WEIGHT_TOLERANCE]:
+                return False
+            labels[row, lows + term], labels[row, highs + term] = low, high
+        for term in range(int(context[m, NESTED]) - 1, 0, -1):
+            labels[row, lows + term - 1] = max(
+                labels[row, lows + term - 1], labels[row, lows + term]
+            )
+    set_marks(labels, row, context)
+    return True
 
-    own_zone = 0.0 if context[m, FIRST_HEIGHT] < 0 else -np.inf
-    other_zones = shortfall = 0.0
-    for height in range(heights(context)):
-        mine, theirs = one[i, at + RESTORED + height], other[j, at + RESTORED + height]
-        if height >= context[m, FIRST_HEIGHT]:
-            own_zone = max(own_zone, other[j, at + RELIEF] * theirs - one[i, at + RELIEF] * mine)
-        shortfall = max(shortfall, abs(theirs - mine) if context[m, EITHER_SIGN] else theirs - mine)
-        other_zones += shortfall * context[m, OUTSIDE_RELIEF + height]
-    excess: float = one[i, at] - other[j, at] + open_terms + own_zone + other_zones
+
+@leaf
+def _excess_by_ties(labels: Floats, i: int, j: int, context: Floats, m: int) -> float:
+    """Return the most that label `i` can lose by restoring other weights than `j` does."""
+    terms, at = int(context[0, TERMS]), block_start(context, m)
+    entries, outside = at + 1 + 3 * terms, term_start(terms)
+    excess = shortfall = 0.0
+    differ = False
+    for entry in range(int(context[0, ENTRIES])):
+        less = labels[j, entries + entry] - labels[i, entries + entry]
+        differ |= less != 0
+        if entry == context[0, FIRST_REMOTE_ENTRY]:
+            shortfall = 0.0
+        shortfall = max(shortfall, abs(less) if context[m, EITHER_SIGN] else less)
+        excess += shortfall * context[m, outside + entry]
+    for term in range(terms if differ else 0):
+        fields = term_start(term)
+        worst = 0.0 if context[m, fields + MAY_LACK_TIES] else -np.inf
+        for entry in range(
+            int(context[m, fields + FIRST_ENTRY]), int(context[m, fields + END_ENTRY])
+        ):
+            less = labels[j, entries + entry] - labels[i, entries + entry]
+            worst = max(worst, labels[i, at + 1 + term] * less)
+        excess += worst
     return excess
 
 
 @leaf
-def allowance(context: Floats, m: int, spared: float) -> float:
+def worst_excess(labels: Floats, i: int, j: int, context: Floats, m: int) -> tuple[float, float]:
+    """Return the most by which label `i` can cost more than `j`, within the ranges of `j`.
+
+    The second figure is how much of that the nesting of the terms rules out.
+    """
+    terms, at = int(context[0, TERMS]), block_start(context, m)
+    excess = labels[i, at] - labels[j, at]
+    ruled_out = spare = outer_low = 0.0
+    for term in range(terms):
+        more = labels[i, at + 1 + term] - labels[j, at + 1 + term]
+        if more < 0:
+            spare, outer_low = -more, labels[j, at + 1 + terms + term]
+            excess += more * outer_low
+        elif more > 0:
+            high = labels[j, at + 1 + 2 * terms + term]
+            excess += more * high
+            if spare and term < context[m, NESTED]:
+                ruled_out += min(more, spare) * max(high - outer_low, 0.0)
+                spare = max(spare - more, 0.0)
+    if context[0, ENTRIES]:
+        excess += _excess_by_ties(labels, i, j, context, m)
+    return excess, ruled_out
+
+
+@leaf
+def _narrow(labels: Floats, i: int, j: int, context: Floats, m: int, lead: float) -> None:
+    """Cut the ranges of label `j`, which at best leads `i` by `lead`, to where it can lead."""
+    terms, at = int(context[0, TERMS]), block_start(context, m)
+    lead += _CLEARLY * context[m, TOLERANCE]
+    for column in range(at + 1, at + 1 + terms):
+        more = labels[i, column] - labels[j, column]
+        low, high = labels[j, column + terms], labels[j, column + 2 * terms]
+        if abs(more) * (high - low) > lead:
+            if more > 0:
+                labels[j, column + terms] = high - lead / more
+            else:
+                labels[j, column + 2 * terms] = low - lead / more
+
+
+@leaf
+def has_the_rooms(labels: Floats, i: int, j: int) -> bool:
+    """Say whether all that may stand above label `j` may also stand above `i`."""
+    at = labels.shape[1] - RESOURCES
+    return bool(
+        labels[i, at] >= labels[j, at]
+        and labels[i, at + 1] >= labels[j, at + 1]
+        and labels[i, at + 2] >= labels[j, at + 2]
+    )
+
+
+@leaf
+def _allowance(context: Floats, m: int, spared: float) -> float:
     """Return by how much a label that spares some devices may be worse, and still win."""
     margin: float = spared * context[m, MARGIN] if spared else 0.0  # It may be infinite.
     tolerance: float = context[m, TOLERANCE]
@@ -96,18 +188,49 @@ def allowance(context: Floats, m: int, spared: float) -> float:
 
 
 @leaf
-def beats(one: Floats, i: int, other: Floats, j: int, context: Floats, spared: float) -> bool:
-    """Say whether `one[i]` is never worse than `other[j]`, given the margin of spared devices."""
-    for m in range(len(context)):
-        if worst_excess(one, i, other, j, context, m) > allowance(context, m, spared):
-            return False
-    return True
+def may_beat(labels: Floats, i: int, j: int, context: Floats) -> bool:
+    """Say whether the marks leave label `i` a chance of beating `j` everywhere."""
+    size, spared = len(context), labels[j, COUNT] - labels[i, COUNT]
+    gap = -np.inf
+    for m in range(size):
+        low = labels[i, MARKS + m] - labels[j, MARKS + m]
+        high = labels[i, MARKS + size + m] - labels[j, MARKS + size + m]
+        gap = max(gap, max(low, high) - _allowance(context, m, spared))
+    return gap <= 0
 
 
 @leaf
-def outclasses(one: Floats, i: int, other: Floats, j: int, context: Floats) -> bool:
-    """Say whether `one[i]` is always better in the last objective by more than its slack."""
+def beats(labels: Floats, i: int, j: int, context: Floats) -> bool:
+    """Say whether label `i` makes `j` needless. If it does not, narrow the ranges of `j`."""
+    spared, needed = labels[j, COUNT] - labels[i, COUNT], 0.0
+    if context[0, HAS_RESOURCES]:
+        if not has_the_rooms(labels, i, j):
+            return False
+        # Money is priced into the cost. A rival must lead even without that, or by the slack.
+        saved = labels[j, -1] - labels[i, -1]
+        needed = min(context[0, RATE] * saved if saved >= 0 else np.inf, context[0, SLACK])
+        if needed == np.inf:
+            return False
+    behind, lead = -1, 0.0
+    for m in range(len(context)):
+        excess, ruled_out = worst_excess(labels, i, j, context, m)
+        excess += needed - _allowance(context, m, spared)
+        if excess > ruled_out:
+            if behind >= 0 or not context[0, NARROWS]:
+                return False
+            behind, lead = m, excess
+    if behind >= 0:
+        _narrow(labels, i, j, context, behind, lead)
+    return behind < 0
+
+
+@leaf
+def outclasses(labels: Floats, i: int, j: int, context: Floats) -> bool:
+    """Say whether label `i` is always better in the last objective by more than the slack."""
     m = len(context) - 1
-    if one[i, MARKS + m] >= other[j, MARKS + m] - context[m, SLACK]:
+    if labels[i, MARKS + m] >= labels[j, MARKS + m] - context[m, SLACK]:
         return False
-    return bool(worst_excess(one, i, other, j, context, m) < -context[m, SLACK])
+    if context[0, HAS_RESOURCES] and not has_the_rooms(labels, i, j):
+        return False
+    excess, ruled_out = worst_excess(labels, i, j, context, m)
+    return bool(excess - ruled_out < -context[m, SLACK])

@@ -5,11 +5,13 @@ device, and `x` is the weight at the nearest device above. For each count, only 
 the lower envelope over the possible `x` can be part of an optimum.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats, Ints
-from dss_switchopt.plumbing.jit import kernel, leaf, step
-from dss_switchopt.reliability.terms import TRIP, WEIGHT
+from dss_switchopt.plumbing.jit import heavy_kernel, leaf, step
+from dss_switchopt.reliability.behaviour import TRIP, WEIGHT
 from dss_switchopt.solvers.exact.envelope_chains import chain_length, climb_chain
 from dss_switchopt.solvers.exact.envelope_lines import (
     COST,
@@ -133,7 +135,12 @@ def _empty_plan() -> Floats:
     return table
 
 
-@kernel
+def _steps(shape: tuple[Ints, Ints], *others: Any) -> float:
+    most_devices: int = others[5][0]
+    return len(shape[0]) * 100 * (2 + min(most_devices, len(shape[0]) // 10))
+
+
+@heavy_kernel(_steps)
 def solve_envelopes(
     shape: tuple[Ints, Ints],
     terms: Floats,

@@ -9,7 +9,7 @@ import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import leaf, step
-from dss_switchopt.reliability.terms import TRIP, WEIGHT
+from dss_switchopt.reliability.behaviour import TRIP, WEIGHT
 from dss_switchopt.solvers.exact.envelope_lines import (
     COST,
     LOW,

@@ -3,52 +3,36 @@
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats, Ints
-from dss_switchopt.plumbing.jit import kernel, leaf, step
-from dss_switchopt.solvers.exact.dominance import (
+from dss_switchopt.plumbing.jit import heavy_kernel, leaf, step
+from dss_switchopt.solvers.exact.dominance import beats, fit, may_beat, outclasses, set_marks
+from dss_switchopt.solvers.exact.layout import (
+    HAS_RESOURCES,
     MARGIN,
     MARKS,
-    RELIEF,
-    RESTORED,
-    SETTLED,
+    NARROWS,
+    RESOURCES,
+    ROOMS,
     SLACK,
+    TERMS,
     TOLERANCE,
-    TRIP,
-    WAIT,
-    allowance,
-    beats,
     block_start,
-    heights,
-    outclasses,
-    set_marks,
 )
 from dss_switchopt.solvers.exact.rows import copy_row, doubled
 from dss_switchopt.solvers.exact.trace import COUNT, SECOND_TRACE, TRACE
 from dss_switchopt.solvers.watch import OUT_OF_MEMORY
-from dss_switchopt.vocabulary.devices import PROTECTIVE
-
-
-@leaf
-def _mark_gap(labels: Floats, i: int, j: int, context: Floats, spared: float) -> float:
-    """Return a positive number if the marks alone show that label `i` cannot beat `j`."""
-    gap, size = -np.inf, len(context)
-    for m in range(size):
-        low = labels[i, MARKS + m] - labels[j, MARKS + m]
-        high = labels[i, MARKS + size + m] - labels[j, MARKS + size + m]
-        gap = max(gap, max(low, high) - allowance(context, m, spared))
-    return gap
 
 
 @leaf
 def _find_winner(labels: Floats, first: int, end: int, row: int, context: Floats) -> int:
     """Return a label of `labels[first:end]` that beats `labels[row]`, or -1."""
-    has_slack = context[-1, SLACK] < np.inf
+    narrows = context[0, NARROWS] > 0
+    has_slack = len(context) > 1 and context[-1, SLACK] < np.inf
     for rival in range(end - 1, first - 1, -1):
-        spared = labels[row, COUNT] - labels[rival, COUNT]
-        if _mark_gap(labels, rival, row, context, spared) <= 0 and beats(
-            labels, rival, labels, row, context, spared
+        if (narrows or may_beat(labels, rival, row, context)) and beats(
+            labels, rival, row, context
         ):
             return rival
-        if has_slack and outclasses(labels, rival, labels, row, context):
+        if has_slack and outclasses(labels, rival, row, context):
             return rival
     return -1
 
@@ -97,7 +81,12 @@ def _drop_wasteful(labels: Floats, first: int, end: int, context: Floats) -> int
     return kept
 
 
-@kernel
+def _comparisons(one: Floats, other: Floats, *_: object) -> float:
+    rows = len(one) + len(other)
+    return float(rows * rows * one.shape[1] / 4)
+
+
+@heavy_kernel(_comparisons)
 def sieve(trusted: Floats, fresh: Floats, context: Floats, thorough: bool, stop: Ints) -> Floats:
     """Return the unbeaten labels of two tables.
 
@@ -111,54 +100,17 @@ def sieve(trusted: Floats, fresh: Floats, context: Floats, thorough: bool, stop:
         first = end
         while old < len(trusted) and trusted[old, COUNT] == count and not stop[0]:
             copy_row(trusted, old, labels, end)
-            set_marks(labels, end, context)
-            end = _admit(labels, first, end, context) if thorough else end + 1
+            if fit(labels, end, context):
+                end = _admit(labels, first, end, context) if thorough else end + 1
             old += 1
         while new < len(fresh) and fresh[new, COUNT] == count and not stop[0]:
             copy_row(fresh, new, labels, end)
-            set_marks(labels, end, context)
-            end = _admit(labels, first, end, context)
+            if fit(labels, end, context):
+                end = _admit(labels, first, end, context)
             new += 1
         if thorough:
             end = _drop_wasteful(labels, first, end, context)
     return labels[:end]
-
-
-@kernel
-def close_zone(
-    table: Floats,
-    context: Floats,
-    weight: Floats,
-    price: Floats,
-    device: tuple[int, int, int, int],
-    budget: int,
-) -> Floats:
-    """Return the labels with a device on top.
-
-    `device` is (kind, trace, count that it adds, first height at which a tie takes it over).
-    """
-    kind, trace, count_step, first_height = device
-    labels = np.empty(table.shape)
-    for row in range(len(table)):
-        if table[row, COUNT] + count_step > budget:
-            return labels[:row]
-        copy_row(table, row, labels, row)
-        labels[row, COUNT] += count_step
-        labels[row, SECOND_TRACE] = trace
-        for m in range(len(context)):
-            at = block_start(context, m)
-            cost = price[m] + labels[row, at + WAIT] * weight[m]
-            if heights(context):
-                restored = labels[row, at + RESTORED + heights(context) - 1]
-                cost -= labels[row, at + RELIEF] * restored
-            if kind >= PROTECTIVE:
-                cost += labels[row, at + TRIP] * weight[m]
-                labels[row, at + TRIP] = 0.0
-            labels[row, at + SETTLED] += cost
-            labels[row, at + WAIT] = labels[row, at + RELIEF] = 0.0
-            for height in range(first_height, heights(context)):
-                labels[row, at + RESTORED + height] = weight[m]
-    return labels
 
 
 @step
@@ -207,13 +159,24 @@ def _out_of_reach(labels: Floats, first: int, end: int, marks: Floats, ideal: Fl
 
 
 @leaf
-def _write_sum(one: Floats, i: int, other: Floats, j: int, labels: Floats, row: int) -> None:
+def _write_sum(
+    one: Floats, i: int, other: Floats, j: int, labels: Floats, row: int, context: Floats
+) -> None:
     for column in range(labels.shape[1]):
         labels[row, column] = one[i, column] + other[j, column]
     labels[row, TRACE], labels[row, SECOND_TRACE] = one[i, TRACE], other[j, TRACE]
+    terms = int(context[0, TERMS])
+    for m in range(len(context)):
+        lows = block_start(context, m) + 1 + terms
+        for low in range(lows, lows + terms):
+            labels[row, low] = max(one[i, low], other[j, low])
+            labels[row, low + terms] = min(one[i, low + terms], other[j, low + terms])
+    if context[0, HAS_RESOURCES]:
+        for room in range(labels.shape[1] - RESOURCES, labels.shape[1] - RESOURCES + ROOMS):
+            labels[row, room] = min(one[i, room], other[j, room])
 
 
-@kernel
+@heavy_kernel(lambda one, other, *_: _comparisons(one, other) * min(len(one), len(other)) / 4)
 def combine(
     one: Floats,
     other: Floats,
@@ -248,9 +211,9 @@ def combine(
                 for j in range(other_starts[rest], other_starts[rest + 1]):
                     if end == len(labels):
                         labels = doubled(labels, end)
-                    _write_sum(one, i, other, j, labels, end)
-                    set_marks(labels, end, context)
-                    end = _admit(labels, first, end, context)
+                    _write_sum(one, i, other, j, labels, end, context)
+                    if fit(labels, end, context):
+                        end = _admit(labels, first, end, context)
                 if end > limits[1]:
                     stop[0] = OUT_OF_MEMORY
         end = _drop_wasteful(labels, first, end, context)

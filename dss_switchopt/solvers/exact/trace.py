@@ -7,7 +7,7 @@ A trace is 0 for no device, `-code` for one device, or a row of `links` that joi
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats, Ints
-from dss_switchopt.plumbing.jit import kernel, step
+from dss_switchopt.plumbing.jit import heavy_kernel, step
 from dss_switchopt.vocabulary.devices import KINDS
 
 # The first columns of a table of partial plans. Until it is linked, a row has two traces.
@@ -21,7 +21,7 @@ def new_links() -> Ints:
     return links
 
 
-@kernel
+@heavy_kernel(lambda table, links: 5 * len(table))
 def link_traces(table: Floats, links: Ints) -> Ints:
     """Join each row's two traces into one. Return the links, which may have moved."""
     used = links[0, 0]
@@ -47,7 +47,7 @@ def _enlarged(links: Ints, size: int) -> Ints:
     return larger
 
 
-@kernel
+@heavy_kernel(lambda trace, links, node, codes, pending: 10 * len(codes))
 def _unfold(trace: int, links: Ints, node: Ints, codes: Ints, pending: Ints) -> int:
     count, waiting = 0, 1
     pending[0] = trace

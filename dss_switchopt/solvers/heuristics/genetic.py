@@ -24,7 +24,7 @@ def solve(problem: Problem) -> Solution:
     """Return the fittest plan that keeps the constraints, for one kind of device."""
     tree, offset = contract_for_search(problem)
     genes, random = tree.codes, np.random.default_rng(problem.seed)
-    size = min(10 if problem.budget is None else problem.budget, len(genes))
+    size = min(10 if problem.count is None else problem.count, len(genes))
     population = np.zeros((_POPULATION, len(genes)), bool)
     for chromosome in population:
         chromosome[random.choice(len(genes), size, replace=False)] = True
@@ -53,8 +53,8 @@ def solve(problem: Problem) -> Solution:
 def _violations(problem: Problem, counts: Ints, values: Floats) -> tuple[Floats, Floats]:
     """Return by how many devices, and by what share of the ceiling, each plan is out."""
     wrong_count = excess = np.zeros(len(counts))
-    if problem.budget is not None:
-        surplus = counts - float(problem.budget)
+    if problem.count is not None:
+        surplus = counts - float(problem.count)
         wrong_count = np.abs(surplus) if problem.exactly else surplus.clip(0)
     if problem.ceiling is not None:
         excess = (values[:, 1] - problem.ceiling).clip(0) / max(problem.ceiling, 1e-9)

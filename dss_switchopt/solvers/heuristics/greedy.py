@@ -14,14 +14,14 @@ from dss_switchopt.vocabulary import devices
 def solve(problem: Problem) -> Solution:
     """Return the best plan of any run for each count. The best first sites run first."""
     tree, _ = contract_for_search(problem)
-    budget = tree.site_count if problem.budget is None else min(problem.budget, tree.site_count)
+    budget = tree.site_count if problem.count is None else min(problem.count, tree.site_count)
     tolerance = TOLERANCE * tree.scale[0]
     best: dict[int, tuple[float, Ints]] = {}
     seen: set[bytes] = set()
     starts, start_values = _extensions(tree, tree.codes[:0])
     stopped_by = None
     for run, start in enumerate(np.argsort(start_values, kind="stable") if budget else ()):
-        announce(f"Greedy: run {run + 1} of {len(starts)}")
+        announce("Greedy runs", run, len(starts))
         plan, value = starts[start], start_values[start]
         # A run that meets an earlier one would only repeat it.
         while plan.tobytes() not in seen:
@@ -31,7 +31,7 @@ def solve(problem: Problem) -> Solution:
             if len(plan) == budget:
                 break
             longer, values = _extensions(tree, plan)
-            if problem.budget is None and values.min() >= value:
+            if problem.count is None and values.min() >= value:
                 break
             chosen = (values <= values.min() + tolerance).argmax()
             plan, value = longer[chosen].copy(), values[chosen]

@@ -10,6 +10,7 @@ from dss_switchopt.adapters import load
 from dss_switchopt.feeders import synthetic_table
 from dss_switchopt.plumbing import caps
 from dss_switchopt.solvers.exact import method as exact
+from dss_switchopt.solvers.exact import sweeps
 from dss_switchopt.solvers.knapsack import share_budget
 
 from support.naive import INDEX, as_sites
@@ -89,7 +90,8 @@ def test_more_devices_than_sites(tmp_path):
 @pytest.mark.parametrize("method", ["exact", "genetic", "greedy"])
 def test_time_limit_gives_a_real_plan_that_is_not_called_optimal(large, method):
     result = optimize(large, 6, "switch", method=method, time_limit=0)
-    assert (result.plan.optimal, result.plan.gap) == (False, None)
+    assert not result.plan.optimal
+    assert (result.plan.gap is not None) == (method == "exact")
     assert result.plan.indices.ens_kwh < result.base.ens_kwh
     assert any("time limit" in warning for warning in result.warnings)
 
@@ -109,14 +111,19 @@ def test_fronts_cut_short_are_marked_incomplete(large, monkeypatch, cause):
     assert any(f"{cause} limit" in warning for warning in result.warnings)
 
 
+def by_labels_alone(patch):
+    for module in (exact, sweeps):
+        patch.setattr(module, "uses_envelopes", lambda tree: False)
+
+
 def test_envelopes_are_picked_where_they_give_the_same_answer(tmp_path, monkeypatch):
     model = load_text(tmp_path, synthetic_table(300, seed=2))
     for device in ("recloser", "switch"):
         with monkeypatch.context() as patch:
-            patch.setattr(exact, "Sweep", None)
+            patch.setattr(sweeps, "Sweep", None)
             by_envelopes = optimize(model, 12, device).curve.value.tolist()
         with monkeypatch.context() as patch:
-            patch.setattr(exact, "uses_envelopes", lambda tree: False)
+            by_labels_alone(patch)
             assert optimize(model, 12, device).curve.value.tolist() == pytest.approx(by_envelopes)
 
 
@@ -130,7 +137,7 @@ def test_long_chains_give_what_the_label_solver_gives(tmp_path, monkeypatch, see
         return [*counted, optimize(model, objective="cost").plan.indices.cost_per_year]
 
     by_envelopes = answers()
-    monkeypatch.setattr(exact, "uses_envelopes", lambda tree: False)
+    by_labels_alone(monkeypatch)
     assert by_envelopes == pytest.approx(answers(), rel=1e-11)
 
 

@@ -1,0 +1,58 @@
+"""Which of a feeder's switches and ties are under remote control."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dss_switchopt.grid.matching import matching_names
+from dss_switchopt.grid.tree import Tie, Tree
+from dss_switchopt.plumbing.arrays import Flags, Ints
+from dss_switchopt.plumbing.errors import some
+from dss_switchopt.rules import Rules
+from dss_switchopt.vocabulary import devices
+
+
+class RemoteControl(NamedTuple):
+    """What the model and the rules say of automation.
+
+    Attributes:
+        is_on: whether they switch it on, whatever the question.
+        branches: by branch, whether it could be closed from the control room if it were a tie.
+    """
+
+    is_on: bool
+    branches: Flags
+    warnings: list[str]
+
+    def closes(self, tie: Tie) -> bool:
+        """Say whether a tie is remote."""
+        return bool(self.branches[list(tie.branches)].all())
+
+
+def remote_control(tree: Tree, rules: Rules, device: Ints) -> tuple[Ints, RemoteControl]:
+    """Return the devices by node as they count in a study, and what is remote."""
+    branches, warnings = tree.network.branches, []
+    remote = np.asarray((devices.REMOTE_KINDS >> branches.device & 1).any(axis=1))
+    is_on = "automation" in rules.given or bool((branches.device == devices.REMOTE_SWITCH).any())
+    if not is_on:
+        return device, RemoteControl(False, remote, [])
+    device = device.copy()
+    switches = np.flatnonzero(device == devices.SWITCH)
+    operable = [*tree.branch[switches], *(branch for tie in tree.ties for branch in tie.branches)]
+    named = np.zeros(len(remote), bool)
+    for pattern in rules.automation.remote:
+        fits = matching_names([pattern], branches.name, branches.alias)
+        if not fits[operable].any():
+            warnings.append(f"[automation] remote: '{pattern}' matches no switch and no tie.")
+        named |= fits
+    device[switches[named[tree.branch[switches]]]] = devices.REMOTE_SWITCH
+    fused = np.flatnonzero(
+        (device == devices.REMOTE_SWITCH) & (tree.on_way(device == devices.FUSE) > 0)
+    )
+    if len(fused):
+        device[fused] = devices.SWITCH
+        warnings.append(
+            "Remote switches that stand behind a fuse, and so count as manual: "
+            f"{some([tree.site_name(node) for node in fused.tolist()])}."
+        )
+    return device, RemoteControl(True, remote | named, warnings)

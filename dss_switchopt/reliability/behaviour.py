@@ -1,0 +1,93 @@
+"""The terms of a fault's cost, and the table of what each kind of device does with them.
+
+Each term is multiplied by the weight (kW or customers) that is without supply for some time::
+
+    term     while                                     without supply is all behind
+    TRIP     nothing has been switched yet             the protective device that cleared it
+    REMOTE   only the control room has switched        the nearest protective or remote device
+    CREW     a crew has isolated the zone              the nearest device of any kind
+    REPAIR   a crew has also closed the manual ties    the same
+    FUSE     as a fuse's action differs from a blink   that fuse
+    SAVED    a recloser blinks to save a fuse          the nearest recloser or breaker above it
+
+From REMOTE to REPAIR, what the ties have taken over by then is left out. A term starts at its
+fault and travels up. Each device *settles* a share of it at the weight below itself, *passes* a
+share on, and may *convert* a share into the next term of the table.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.reliability.reach import ANY_TIE, NO_TIE, REMOTE_TIE
+from dss_switchopt.rules import Rules
+from dss_switchopt.vocabulary import devices
+
+# An array of terms starts with the weight. It has a column only for the terms that are in use.
+WEIGHT, TRIP, REMOTE, CREW, REPAIR, FUSE, SAVED = range(7)
+SETTLES, PASSES, CONVERTS = range(3)
+_TIE_CLASS = np.array([NO_TIE, NO_TIE, REMOTE_TIE, REMOTE_TIE, ANY_TIE, NO_TIE, NO_TIE])
+
+
+class Behaviour(NamedTuple):
+    """The table of kinds. Its arrays have the same columns as the terms that they go with.
+
+    Attributes:
+        terms: which term each column holds.
+        shares: [is at a source, kind, column, SETTLES or PASSES or CONVERTS].
+        tie_class: by column, the transfers that relieve it.
+        availability: the share of faults for which the ties can be used.
+    """
+
+    terms: tuple[int, ...]
+    shares: Floats
+    tie_class: Ints
+    availability: float
+
+    def only(self, columns: Sequence[int]) -> "Behaviour":
+        """Return the table for some of its columns."""
+        return self._replace(
+            terms=tuple(self.terms[column] for column in columns),
+            shares=np.ascontiguousarray(self.shares[:, :, columns]),
+            tie_class=self.tie_class[list(columns)],
+        )
+
+
+def behaviour_of(rules: Rules, terms: Sequence[int]) -> Behaviour:
+    """Return the table for some terms, the weight first."""
+    shares = np.zeros((devices.KINDS, SAVED + 1, 3))
+    shares[:, :, PASSES] = 1.0
+    settled = (1.0, 0.0, 0.0)
+    shares[devices.SWITCH :, [CREW, REPAIR]] = settled
+    shares[devices.REMOTE_SWITCH :, REMOTE] = settled
+    for kind, fails in (
+        (devices.FUSE, rules.study.fuse_failure_share),
+        (devices.RECLOSER, rules.study.recloser_failure_share),
+        (devices.BREAKER, 0.0),
+    ):
+        clears = 1 - fails
+        shares[kind, TRIP] = clears, fails, 0.0
+        if kind != devices.FUSE:
+            shares[kind, FUSE], shares[kind, SAVED] = (0.0, fails, 0.0), settled
+        elif rules.protection.scheme == "fuse-saving":
+            # The blink moves from those behind the fuse to all behind the recloser.
+            shares[kind, FUSE] = -clears, fails, clears
+        else:
+            shares[kind, FUSE] = clears, fails, 0.0
+    table = np.stack([shares, _at_a_source(shares)])
+    whole = Behaviour(tuple(range(SAVED + 1)), table, _TIE_CLASS, rules.study.tie_availability)
+    return whole.only(terms)
+
+
+def _at_a_source(shares: Floats) -> Floats:
+    """Return the shares of a device that has the source's own breaker right behind it."""
+    breaker = shares[devices.BREAKER, :, SETTLES]
+    backed = np.zeros_like(shares)
+    backed[:, :, SETTLES] = (
+        shares[:, :, SETTLES]
+        + shares[:, :, PASSES] * breaker
+        + shares[:, :, CONVERTS] * np.append(breaker[1:], 0.0)
+    )
+    return backed

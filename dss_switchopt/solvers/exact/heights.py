@@ -1,0 +1,68 @@
+"""The entries of restored weight that the labels of a subtree need.
+
+An entry is a (tie class, height). It holds for the zone tops from that height down to the next.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from dss_switchopt.plumbing.arrays import Flags, Ints
+from dss_switchopt.reliability.reach import ANY_TIE, NO_REACH, REMOTE_TIE
+from dss_switchopt.solvers.passes import choices
+from dss_switchopt.solvers.problem import SiteTree
+from dss_switchopt.vocabulary import devices
+
+Entry = tuple[int, int]
+Entries = tuple[Entry, ...]
+# From each entry on, a device can or cannot be taken over.
+Changes = tuple[tuple[Entry, bool], ...]
+
+
+class Heights:
+    """When ties can take over each node of a tree."""
+
+    def __init__(self, tree: SiteTree) -> None:
+        barred: dict[tuple[int, int], list[range]] = {}
+        for tie, device, first, before in tree.reach.barred.tolist():
+            barred.setdefault((tie, device), []).append(range(first, before))
+        self.changes: dict[int, Changes] = {}
+        kinds = choices(tree)
+        for tie, highest in enumerate(tree.reach.highest):
+            opening = devices.REMOTE_KINDS if tie == REMOTE_TIE else ~(1 << devices.NONE)
+            usable = (
+                (highest != NO_REACH) & (kinds & opening > 0) & (tie in tree.behaviour.tie_class)
+            )
+            for node in np.flatnonzero(usable).tolist():
+                top, gaps = highest.item(node), barred.get((tie, node), [])
+                bounds = {top, *(bound for gap in gaps for bound in (gap.start, gap.stop))}
+                self.changes[node] = self.changes.get(node, ()) + tuple(
+                    ((tie, bound), not any(bound in gap for gap in gaps))
+                    for bound in sorted(bounds)
+                    if top <= bound < node
+                )
+
+    def at(self, node: int, below: Iterable[Entries]) -> Entries:
+        """Return the entries of a node, given those of its children."""
+        found = {entry for entry, _ in self.changes.get(node, ())}
+        return tuple(sorted(found.union(*below)))
+
+    def taken_over(self, node: int, kind: int, entries: Entries) -> Flags:
+        """Flag the entries for which a tie takes over all below a device."""
+        return _taken_over(self.changes.get(node, ()), devices.REMOTE_KINDS >> kind & 1, entries)
+
+
+@lru_cache(4096)
+def _taken_over(changes: Changes, is_remote: int, entries: Entries) -> Flags:
+    sources = places(tuple(entry for entry, _ in changes), entries)
+    usable: Flags = np.array([*(usable for _, usable in changes), False])[sources]
+    usable &= np.array([is_remote or tie == ANY_TIE for tie, _ in entries], bool)
+    return usable
+
+
+def places(known: Entries, wanted: Entries) -> Ints:
+    """Return, for each wanted entry, the known one that holds at its height, or -1."""
+    found = [(bisect_right(known, entry) - 1, entry[0]) for entry in wanted]
+    return np.array([at if at >= 0 and known[at][0] == tie else -1 for at, tie in found], np.int64)

@@ -1,0 +1,49 @@
+"""Where things stand in a label, and in the context in which labels are compared.
+
+A label is a row: its count and traces, two marks an objective, a block an objective, and last
+its resources, if the problem has any. A block holds::
+
+    settled cost | open terms | low end of each term's range | high end | restored weight
+
+The restored weight has an entry for each tie class and each *height*: a zone top from which on
+the ties can take over something else. A context has a row an objective.
+"""
+
+from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.jit import leaf
+
+# Marks are a block's cost at the lowest and the highest weights. They settle many comparisons.
+MARKS = 3
+# The resources are the three rooms of `solvers.rooms`, and then the money spent.
+ROOMS, RESOURCES = 3, 4
+(
+    MARGIN,  # What a device must at least save.
+    SLACK,  # By how much a label may trail in the last objective, and still be of use.
+    RATE,  # How much of that objective stands for a unit of money.
+    TOLERANCE,
+    WEIGHT_TOLERANCE,
+    TERMS,
+    NESTED,  # How many of the first terms fall on ever less weight.
+    ENTRIES,
+    FIRST_REMOTE_ENTRY,
+    EITHER_SIGN,  # Whether a transfer can also do harm.
+    NARROWS,
+    HAS_RESOURCES,
+    LIMITS,  # For each resource, the most that is of use or allowed.
+) = range(13)
+# Then come these for each term, and last, for each entry, the faults outside that may use it.
+LOW, HIGH, FIRST_ENTRY, END_ENTRY, MAY_LACK_TIES = range(5)
+FIRST_TERM, TERM_WIDTH = LIMITS + RESOURCES, 5
+
+
+@leaf
+def term_start(term: int) -> int:
+    """Return the column of a context at which a term's fields start."""
+    return FIRST_TERM + TERM_WIDTH * term
+
+
+@leaf
+def block_start(context: Floats, objective: int) -> int:
+    """Return the column of a label at which an objective's block starts."""
+    width = int(1 + 3 * context[0, TERMS] + context[0, ENTRIES])
+    return MARKS + 2 * len(context) + objective * width

@@ -1,0 +1,146 @@
+"""One sweep over the shortlisted sites, by envelopes where they serve and otherwise by labels."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dss_switchopt.plumbing import caps
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.reliability.behaviour import WEIGHT
+from dss_switchopt.solvers import watch
+from dss_switchopt.solvers.contraction import contract, offset_of
+from dss_switchopt.solvers.exact import envelope
+from dss_switchopt.solvers.exact.bounds import Bounds
+from dss_switchopt.solvers.exact.contexts import Pruning
+from dss_switchopt.solvers.exact.envelope_lines import COST
+from dss_switchopt.solvers.exact.labels import Sweep
+from dss_switchopt.solvers.exact.layout import MARKS
+from dss_switchopt.solvers.exact.shortlist import Shortlist
+from dss_switchopt.solvers.exact.trace import COUNT, new_links, unfold
+from dss_switchopt.solvers.passes import nearest_device
+from dss_switchopt.solvers.problem import TOLERANCE, Problem, SimpleTree, SiteTree
+from dss_switchopt.vocabulary import devices
+
+_ROUGHNESS = 0.3
+# Below this many sites times devices, an envelope sweep ends before anyone could interrupt it.
+_BRIEF_SWEEP = 500_000
+_BYTES_A_LINK = 64  # With the room that their store needs to grow.
+
+
+class Swept(NamedTuple):
+    """The plans that a sweep ends with. Their values may lack a constant.
+
+    Attributes:
+        bound: if a limit stopped it, a value of the first objective that no plan goes below.
+    """
+
+    plans: list[Ints]
+    counts: Floats
+    values: Floats
+    stopped_by: str | None = None
+    bound: float | None = None
+
+
+def uses_envelopes(tree: SiteTree) -> bool:
+    """Say whether the envelope solver gives the same answer on a tree."""
+    simple = tree.simplest
+    one_of_each = len(simple.kinds) <= 1 and simple.terms.shape[1] == 1
+    return isinstance(simple, SimpleTree) and one_of_each and simple.never_hurts
+
+
+def sweep(
+    problem: Problem, shortlist: Shortlist, margin: Floats, slack: float = np.inf, rate: float = 0.0
+) -> Swept:
+    """Return the best plans among those whose devices each save more than `margin`.
+
+    `shortlist` is that of the problem's simplest tree, at any prices. See `Pruning` for the rest.
+    """
+    whole, prices = shortlist.tree, problem.tree.prices
+    by_envelopes = uses_envelopes(whole) and problem.purse is None
+    worth = prices + margin - (slack if rate else 0.0)
+    allowed = shortlist.useful(worth, keep_rivals=problem.exactly and not by_envelopes)
+    tree = replace(contract(whole, allowed), prices=prices)
+    pruning = Pruning(margin, TOLERANCE * whole.scale, slack, rate)
+    if by_envelopes:
+        found = _by_envelopes(problem, tree, pruning)
+        return found._replace(bound=_rough_bound(problem, shortlist)) if found.stopped_by else found
+    count = problem.count or 0
+    if not Bounds.would_pay(tree, count):
+        return _by_labels(problem, tree, pruning)
+    # A sweep that takes near values for equal is quick, and finds plans close to the fronts.
+    roughly = pruning.tolerance + shortlist.best_saving * (_ROUGHNESS / count**2)
+    rough = _by_labels(problem, tree, pruning._replace(tolerance=roughly))
+    if rough.stopped_by:
+        return rough._replace(bound=_rough_bound(problem, shortlist))
+    bounds = Bounds(tree, count, pruning.tolerance, rough.counts, rough.values)
+    found = _by_labels(problem, tree, pruning, bounds)
+    if found.stopped_by:
+        return found._replace(
+            plans=found.plans + rough.plans, bound=_rough_bound(problem, shortlist)
+        )
+    return found
+
+
+def _unfolded(problem: Problem, tree: SiteTree, table: Floats, links: Ints, column: int) -> Swept:
+    plans = unfold(table, links, tree.node, problem.count or len(tree.node))
+    return Swept(plans, table[:, COUNT], table[:, column : column + tree.terms.shape[1]])
+
+
+def _by_labels(
+    problem: Problem, tree: SiteTree, pruning: Pruning, bounds: Bounds | None = None
+) -> Swept:
+    labels = Sweep(tree, problem, pruning, bounds)
+    table = watch.watched(labels.run, labels.stop, problem.deadline)
+    found = _unfolded(problem, tree, table, labels.links, MARKS)
+    if labels.exact:
+        return found
+    # A plan that the margin dropped is worse than one with fewer devices, less that margin.
+    spared = (problem.count or 0) - found.counts[:, None]
+    floors = found.values + offset_of(problem, tree) - spared * pruning.margin.clip(0)
+    if pruning.rate:
+        floors -= pruning.rate * table[:, -1:]
+    if problem.ceiling is not None:
+        floors = floors[floors[:, 1] <= problem.ceiling + 10 * pruning.tolerance[1]]
+    bound = float(floors[:, 0].min()) if labels.keeps_bound and len(floors) else None
+    return found._replace(stopped_by=watch.REASONS[labels.stop[0]], bound=bound)
+
+
+def _by_envelopes(problem: Problem, tree: SiteTree, pruning: Pruning) -> Swept:
+    kind = tree.kinds[0] if tree.kinds else devices.NONE
+    highest_x = tree.terms[nearest_device(tree, tree.fixed > 0), :, WEIGHT]
+    count, stop = problem.count or 0, watch.new_flag()
+
+    def run() -> tuple[Floats, Ints]:
+        return envelope.solve_envelopes(
+            (tree.parent, tree.end),
+            tree.terms,
+            tree.fixed,
+            tree.allowed,
+            highest_x,
+            (kind, tree.prices[kind, 0]),
+            (count, int(problem.count is not None)),
+            np.array([0.0, 0.0, pruning.margin[0], pruning.tolerance[0]]),
+            new_links(),
+            caps.MAX_SOLVER_BYTES // _BYTES_A_LINK,
+            stop,
+        )
+
+    is_brief = len(tree.node) * max(count, 20) < _BRIEF_SWEEP
+    table, links = run() if is_brief else watch.watched(run, stop, problem.deadline)
+    found = _unfolded(problem, tree, table, links, COST)
+    return found._replace(stopped_by=watch.REASONS.get(stop[0]))
+
+
+def _rough_bound(problem: Problem, shortlist: Shortlist) -> float:
+    """Return a bound for a `SimpleTree`, on which no device saves more than it does alone."""
+    tree, prices = shortlist.tree, problem.tree.prices[:, 0]
+    savings = np.max([saving[:, 0] - prices[kind] for kind, saving in shortlist.savings.items()], 0)
+    most_saved = np.sort(savings.clip(0))[::-1][: problem.count].sum()
+    if tree.never_hurts:
+        everywhere = np.flatnonzero(tree.allowed) * devices.KINDS + devices.BREAKER
+        none, every = tree.evaluator.values([everywhere[:0], everywhere])[:, 0]
+        most_saved = min(most_saved, none - every)
+    return float(
+        (problem.tree.evaluator.values([tree.codes[:0]]) + problem.offset).item(0) - most_saved
+    )

@@ -1,0 +1,182 @@
+"""A ceiling on SAIDI or on money, with any number of devices.
+
+Weighted sums of the objective and the limited figure give a plan that keeps the limit, and a
+bound. The optimum may be a plan that no weighted sum finds, but its weighted value is within the
+gap between those two. So a last sweep keeps the front of both figures, less all that trails by
+more than the gap.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dss_switchopt.plumbing.arrays import Ints
+from dss_switchopt.solvers.exact.shortlist import shortlist_of
+from dss_switchopt.solvers.exact.sweeps import Swept, sweep
+from dss_switchopt.solvers.problem import TOLERANCE, Problem, Purse, Solution
+
+# How many more weighted sums fill in the curve of benefit against money.
+_CURVE_POINTS = 5
+# The first sweep for a purse allows this share of the gap. Most optima lie well within it.
+_FIRST_SHARE = 1 / 16
+_NO_MARGIN = np.zeros(1)
+
+
+class Point(NamedTuple):
+    """A plan, its objective, and its SAIDI or its price."""
+
+    plan: Ints
+    value: float
+    limited: float
+
+    def weighted(self, rate: float) -> float:
+        """Return the weighted sum."""
+        return self.value + rate * self.limited
+
+
+class _StoppedError(Exception):
+    """A limit has ended a sweep."""
+
+
+class _Search:
+    """The plans that the sweeps have found, and the best bound that they give."""
+
+    def __init__(self, problem: Problem, limit: float, limited: Callable[[Ints], float]) -> None:
+        self.problem, self.limit, self.limited = problem, limit, limited
+        self.points: list[Point] = []
+        self.bound, self.stopped_by = -np.inf, ""
+
+    def note(self, swept: Swept) -> list[Point]:
+        """Keep the plans of a sweep, and return them."""
+        values = self.problem.tree.evaluator.values(swept.plans) + self.problem.offset
+        points = [
+            Point(plan, value, self.limited(plan))
+            for plan, value in zip(swept.plans, values[:, 0].tolist(), strict=True)
+        ]
+        self.points += points
+        if swept.stopped_by:
+            self.stopped_by = swept.stopped_by
+            raise _StoppedError
+        return points
+
+    def optimum(self, swept: Swept, rate: float) -> Point:
+        """Keep the optimum of a weighted sum, and the bound that follows from it."""
+        if swept.bound is not None:
+            self.bound = max(self.bound, swept.bound - rate * self.limit)
+        point = self.note(swept)[0]
+        self.bound = max(self.bound, point.weighted(rate) - rate * self.limit)
+        return point
+
+    def rounding(self, point: Point, rate: float) -> float:
+        """Return the difference in a weighted sum that is taken for none."""
+        return float(1e3 * TOLERANCE * (self.problem.tree.scale[0] + abs(point.weighted(rate))))
+
+    def close_in(self, best: Callable[[float], Point], safe: Point, beyond: Point) -> float:
+        """Return the rate at which the optima on both sides of the limit are equally good."""
+        while True:
+            rate = _rate_between(safe, beyond)
+            between = best(rate)
+            if between.weighted(rate) >= safe.weighted(rate) - self.rounding(safe, rate):
+                return rate
+            safe, beyond = (between, beyond) if between.limited <= self.limit else (safe, between)
+
+    def leader(self) -> Point:
+        """Return the best plan that keeps the limit. Of equals, the one that is furthest within."""
+        kept = [point for point in self.points if point.limited <= self.limit]
+        least = min(point.value for point in kept) + TOLERANCE * self.problem.tree.scale[0]
+        return min((p for p in kept if p.value <= least), key=lambda point: point.limited)
+
+    def solution(self, plans: list[Ints]) -> Solution:
+        """Return the answer."""
+        bound = self.bound if self.stopped_by and self.bound > -np.inf else None
+        return Solution(plans, not self.stopped_by, False, bound, self.stopped_by or None)
+
+
+def _rate_between(safe: Point, beyond: Point) -> float:
+    return max((safe.value - beyond.value) / (beyond.limited - safe.limited), 0.0)
+
+
+def under_a_ceiling(problem: Problem, ceiling: float) -> Solution:
+    """Find the cheapest plan under a SAIDI ceiling."""
+    tree, offset = problem.tree, np.broadcast_to(problem.offset, 2)
+    search = _Search(
+        problem, ceiling, lambda plan: tree.evaluator.values([plan]).item(1) + offset[1]
+    )
+
+    def blend(*shares: float) -> Swept:
+        blended = tree.blended(np.array(shares))
+        alone = replace(problem, tree=blended, ceiling=None, offset=offset @ shares)
+        return sweep(alone, shortlist_of(blended), _NO_MARGIN)
+
+    def best(rate: float) -> Point:
+        return search.optimum(blend(1.0, rate), rate)
+
+    with suppress(_StoppedError):
+        cheapest = best(0.0)
+        if (
+            cheapest.limited > ceiling
+            and (safe := search.note(blend(0.0, 1.0))[0]).limited <= ceiling
+        ):
+            rate = search.close_in(best, safe, cheapest)
+            gap = search.leader().value - search.bound + 2 * search.rounding(safe, rate)
+            joined = tree.joined(tree.blended(np.array([1.0, rate])))
+            all_three = replace(problem, tree=joined, ceiling=None, offset=0.0)
+            search.note(sweep(all_three, shortlist_of(joined), np.zeros(3), gap))
+    return search.solution([point.plan for point in search.points])
+
+
+def within_a_purse(problem: Problem, purse: Purse) -> Solution:
+    """Find the best plan for some money, and the best plans for some smaller sums."""
+    tree, shortlist = problem.tree, shortlist_of(problem.tree)
+    search = _Search(problem, purse.most, purse.spent)
+    (nothing,) = search.note(Swept([tree.codes[:0]], np.zeros(1), np.zeros((1, 1))))
+    curve = [nothing]
+
+    def at(rate: float) -> Problem:
+        return replace(
+            problem, tree=replace(tree, prices=tree.prices + rate * purse.prices[:, None])
+        )
+
+    def best(rate: float) -> Point:
+        curve.append(
+            search.optimum(sweep(replace(at(rate), purse=None), shortlist, _NO_MARGIN), rate)
+        )
+        return curve[-1]
+
+    with suppress(_StoppedError):
+        # At the least rate, money only decides between equal plans.
+        least_rate = (
+            10 * TOLERANCE * tree.scale[0] / (purse.prices[purse.prices > 0].min(initial=np.inf))
+        )
+        rate, safe = 0.3 * shortlist.best_saving[0] / max(purse.most, 1e-9), nothing
+        while (beyond := best(max(rate, least_rate))).limited <= purse.most and rate > least_rate:
+            rate, safe = rate / (3 if len(curve) < 8 else 100), beyond
+        if beyond.limited > purse.most:
+            rate = search.close_in(best, safe, beyond)
+            rounding, slack = search.rounding(safe, rate), 0.0
+            while (gap := search.leader().value - search.bound) > slack + rounding:
+                slack = min(gap, 3 * slack or _FIRST_SHARE * gap)
+                search.note(sweep(at(rate), shortlist, _NO_MARGIN, slack + 2 * rounding, rate))
+    answer = search.solution([search.leader().plan])
+    with suppress(_StoppedError):
+        if problem.wants_curve and answer.proven:
+            _fill_in(best, [point for point in curve if point.limited <= purse.most])
+    return replace(answer, plans=[p.plan for p in curve if p.limited <= purse.most] + answer.plans)
+
+
+def _fill_in(best: Callable[[float], Point], points: list[Point]) -> None:
+    """Look for optima in the widest steps between those that are known."""
+    by_price = {point.limited: point for point in points}
+    steps = list(pairwise(by_price[price] for price in sorted(by_price)))
+    for _ in range(_CURVE_POINTS):
+        if not steps:
+            return
+        steps.sort(key=lambda step: step[1].limited - step[0].limited)
+        cheap, dear = steps.pop()
+        between = best(_rate_between(cheap, dear))
+        if cheap.limited < between.limited < dear.limited:
+            steps += [(cheap, between), (between, dear)]

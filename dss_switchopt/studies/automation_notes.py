@@ -1,0 +1,85 @@
+"""What a result says about automation."""
+
+from dataclasses import replace
+
+from dss_switchopt.plumbing.errors import some
+from dss_switchopt.reliability.reach import ANY_TIE, REMOTE_TIE
+from dss_switchopt.reliability.terms import stage_hours
+from dss_switchopt.reliability.zones import NODE
+from dss_switchopt.results.outcome import Outcome
+from dss_switchopt.vocabulary import devices
+
+
+def assumptions(outcome: Outcome) -> list[str]:
+    """Say what is remote, and how fast."""
+    assessor, feeder = outcome.assessor, outcome.feeder
+    if not assessor.regime.automation or assessor.restoration == "none":
+        return []
+    ties = [feeder.tree.tie_name(tie) for tie in feeder.tree.ties if feeder.remote.closes(tie)]
+    remote_ties = f" So are these ties: {some(ties, 6)}." if ties and assessor.uses_ties else ""
+    minutes = 60 * stage_hours(feeder, assessor.regime)[0]
+    return [
+        f"Breakers, reclosers and remote switches are switched remotely, in {minutes:g} "
+        f"minutes.{remote_ties}"
+    ]
+
+
+def warnings(outcome: Outcome) -> list[str]:
+    """Say which times were changed, and what keeps automation from doing more."""
+    assessor, rules, notes = outcome.assessor, outcome.model.rules, []
+    if not assessor.regime.automation:
+        return []
+    upstream, tie = rules.study.upstream_switching_hours, rules.study.tie_switching_hours
+    if assessor.restoration == "none":
+        notes.append("--restoration none ignores all switching, by remote control too.")
+    elif rules.automation.switching_minutes > 60 * upstream:
+        notes.append(
+            f"switching_minutes is lowered to upstream_switching_hours, {upstream:g} h, as a crew "
+            "is then the quicker."
+        )
+    if assessor.uses_ties and tie < upstream:
+        notes.append(
+            f"With automation, tie_switching_hours is raised from {tie:g} to the "
+            f"{upstream:g} h of upstream_switching_hours: a crew isolates before it transfers."
+        )
+    if manual := _manual_ties(outcome):
+        listed = ", ".join(f'"{name}"' for name in manual[:6])
+        notes.append(
+            "Only their being manual keeps these ties from restoring supply in minutes: "
+            f"{some(manual, 6)}. "
+            "If they are remote, or are to become so, say it in the rules: [automation] remote = "
+            f"[{listed}]."
+        )
+    has_remote_switch = (outcome.added % devices.KINDS == devices.REMOTE_SWITCH).any()
+    if outcome.plan and not (has_remote_switch or outcome.feeder.remote.is_on):
+        notes.append(
+            "The indices count on remote switching, but the plan has no remote switch. To get "
+            "them from the written model, add an [automation] table to the rules."
+        )
+    return notes
+
+
+def _manual_ties(outcome: Outcome) -> list[str]:
+    """Return the manual ties that could serve the plan's remote devices; all if none is remote."""
+    assessor, tree = outcome.assessor, outcome.feeder.tree
+    restorer, limits = assessor.restorer, assessor.limits
+    if limits is None:
+        return []
+    manual = [
+        end
+        for end in limits.classes[ANY_TIE]
+        if limits.carried[end] and end not in restorer.remote_ends
+    ]
+    if manual and restorer.remote_ends:
+        if_remote = replace(limits, classes=[limits.classes[ANY_TIE]] * 2)
+        evaluator = replace(assessor.evaluator.without(outcome.removed), reach=if_remote.reach())
+        zones, helps = evaluator.zones(outcome.added), outcome.assessed.with_ties[REMOTE_TIE]
+        wanted: set[int] = set()
+        for zone, device, tie_class in zones.transfers.tolist():
+            top, node = zones.table[[zone, device], NODE].tolist()
+            is_new = tie_class == REMOTE_TIE and not restorer.carriers(top, node, REMOTE_TIE)
+            if is_new and helps[zone] and restorer.has_load(node):
+                wanted.update(restorer.carriers(top, node, ANY_TIE))
+        manual = [end for end in manual if end in wanted]
+    names = tree.network.branches.name
+    return sorted({names[branch] for end in manual for branch in restorer.ends[end].tie.branches})
