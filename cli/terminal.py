@@ -78,6 +78,7 @@ def print_fleet(document: Document, folder: Path) -> None:
         else "This share of the budget is not proven optimal."
     )
     print_table("", wording.indices_table(document))
+    print_list("Checks", protection_text.checks(document))
     print_files(folder, ["result.json", "fleet.csv", "and a folder a model, with its assumptions"])
     table = fleet_totals.money_table(document)
     print_table("Where the money goes", table, len(table.rows))

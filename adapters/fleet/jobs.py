@@ -58,12 +58,14 @@ def _engine(job: Job) -> Engine:
 
 
 def _curve(model: Model, options: Options) -> Answer:
+    from dss_switchopt.studies.coordination import coordinated_search
     from dss_switchopt.studies.question import prepare
     from dss_switchopt.studies.ranking import best_by_count
-    from dss_switchopt.studies.search import search
 
     question = prepare(model, options)
-    findings = search(question)
+    findings, _, obstacles = coordinated_search(model, question)
+    # A search that was repeated for want of settings proves its best plan alone.
+    is_whole = not obstacles or options.devices is None
     rows = sorted({row for row in best_by_count(question, findings).values() if row is not None})
     curve = sorted(
         (len(findings.plans[r]), findings.values.item(r, question.columns[0])) for r in rows
@@ -71,17 +73,19 @@ def _curve(model: Model, options: Options) -> Answer:
     return {
         "network": model.feeder.summary,
         "curve": [{"devices": count, "value": value} for count, value in curve],
-        "curve_proven": findings.is_all_proven,
+        "curve_proven": findings.is_all_proven and is_whole,
         "inputs": {str(path): fingerprint(path) for path in model.inputs},
     }
 
 
 def _plan(model: Model, options: Options) -> Answer:
+    from dss_switchopt.results.protection_part import summary_of
     from dss_switchopt.studies.optimize import best_result
 
     result = best_result(model, options)
     document = result.document()
     return {
         **{key: document[key] for key in ("base", "plan", "passed", "warnings")},
+        **({"protection": summary_of(document["protection"])} if options.coordinate else {}),
         "texts": result.files(with_report=False),
     }

@@ -32,7 +32,7 @@ from dss_switchopt.vocabulary.options import (
 )
 
 _CURVE_KEYS = ("network", "curve", "curve_proven", "inputs")
-_PLAN_KEYS = ("base", "plan", "passed", "warnings", "files")
+_PLAN_KEYS = ("base", "plan", "passed", "warnings", "files", "protection")
 
 
 def fleet(
@@ -157,7 +157,7 @@ class _Sharing:
             entry["devices"], known = count, self.earlier.get(entry["path"])
             entry["skipped"] = members.is_written(entry, known, self.output)
             if known and entry["skipped"]:
-                entry.update({key: known[key] for key in _PLAN_KEYS})
+                entry.update({key: known[key] for key in _PLAN_KEYS if key in known})
                 self.texts.pop(entry["folder"], None)
             else:
                 due.append(entry)

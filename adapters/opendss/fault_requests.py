@@ -9,13 +9,17 @@ import numpy as np
 from dss_switchopt.adapters.opendss import forks
 from dss_switchopt.adapters.opendss.circuit import Circuit, unreported
 from dss_switchopt.adapters.opendss.device_settings import SettingsReader
-from dss_switchopt.adapters.opendss.fault_replay import NamedFault, Place, Replayer
-from dss_switchopt.adapters.opendss.fault_study import fault_levels, infeed_kva, residual_amps
+from dss_switchopt.adapters.opendss.fault_replay import Replayer
+from dss_switchopt.adapters.opendss.fault_study import (
+    fault_levels,
+    infeed_kva,
+    residual_amps,
+    unfit_units,
+)
 from dss_switchopt.adapters.opendss.flow import CircuitFlow
+from dss_switchopt.adapters.opendss.protection import CircuitSurvey, NamedFault, Place
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.plumbing.children import usable_cores
-from dss_switchopt.protection.curves import Catalogue
-from dss_switchopt.protection.engine import ExistingDevice
 
 Answer = TypeVar("Answer")
 # Each part has the whole time limit.
@@ -36,27 +40,30 @@ class FaultRequests(NamedTuple):
 
         return np.hstack(self._in_parts(work, len(buses), _BUSES_A_PART))
 
-    def survey(
-        self, elements: list[str]
-    ) -> tuple[Floats, dict[str, float], dict[Place, ExistingDevice], Catalogue]:
-        """Return some elements' residual currents, and the rest of a `FaultStudy`."""
+    def survey(self, elements: list[str]) -> CircuitSurvey:
+        """Return the rest of a `FaultStudy`, with the residual currents of some elements."""
 
-        def work(
-            circuit: Circuit, _: slice
-        ) -> tuple[Floats, dict[str, float], dict[Place, ExistingDevice], Catalogue]:
-            reader, residuals = SettingsReader(circuit), residual_amps(circuit, elements)
-            return residuals, infeed_kva(circuit), reader.existing(), reader.catalogue()
+        def work(circuit: Circuit, _: slice) -> CircuitSurvey:
+            reader = SettingsReader(circuit)
+            return CircuitSurvey(
+                residual_amps=residual_amps(circuit, elements),
+                infeed_kva=infeed_kva(circuit),
+                existing=reader.existing(),
+                catalogue=reader.catalogue(),
+                left_out=unfit_units(circuit),
+            )
 
         return self._in_parts(work, 1, 1)[0]
 
     def replay(
-        self, commands: list[str], faults: list[tuple[str, str, float, tuple[Place, ...]]]
+        self, commands: list[str], faults: list[NamedFault]
     ) -> list[tuple[list[Place], float | None]]:
         """Return what each fault leaves open in the model with the commands of devices.dss."""
 
         def work(circuit: Circuit, part: slice) -> list[tuple[list[Place], float | None]]:
-            circuit.command(*commands, "Solve")
-            replayer = Replayer(circuit, [NamedFault(*fault) for fault in faults[part]])
+            # A device that trips on load is to do so in the replay, and not before.
+            circuit.command(*commands, "Set ControlMode=Off", "Solve")
+            replayer = Replayer(circuit, faults[part])
             return [replayer.clear(number) for number in range(len(faults[part]))]
 
         return [one for part in self._in_parts(work, len(faults), _FAULTS_A_PART) for one in part]

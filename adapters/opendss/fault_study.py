@@ -16,6 +16,14 @@ SLOW_CONTROL_CLASSES = (
     *("RegControl", "CapControl", "SwtControl", "InvControl", "ExpControl"),
     *("StorageController", "GenDispatcher", "UPFCControl", "ESPVLControl"),
 )
+# An inverter holds its current near its rating.
+_INVERTER_MULTIPLE = 1.2
+
+
+def unfit_units(circuit: Circuit) -> list[str]:
+    """Return the units that the fault mode crashes on, or refuses."""
+    stores = [n for n in circuit.names("Storage") if circuit.value(n, "state") != "Discharging"]
+    return stores + [n for n in circuit.names("Generator") if circuit.value(n, "phases") == "2"]
 
 
 def enter_fault_mode(circuit: Circuit, idle: list[str]) -> None:
@@ -23,12 +31,16 @@ def enter_fault_mode(circuit: Circuit, idle: list[str]) -> None:
 
     A change of mode resets every enabled control, which would move switches and capacitors.
     """
-    circuit.command(*(f"Disable {quoted(name)}" for name in idle))
+    unfit, dss = unfit_units(circuit), circuit.dss
+    circuit.command(*(f"Disable {quoted(name)}" for name in idle + unfit))
+    if unfit or not circuit.converged:
+        dss.YMatrix.SolutionInitialized(False)
+        circuit.command("Set ControlMode=Off", "Solve")
     if not circuit.converged:
         # The engine refuses the mode without a solution, and the linear one always exists.
-        circuit.dss.Solution.SolveDirect()
+        dss.Solution.SolveDirect()
     circuit.command("Set Mode=FaultStudy")
-    circuit.dss.Solution.SolveDirect()
+    dss.Solution.SolveDirect()
 
 
 def residual_amps(circuit: Circuit, elements: list[str]) -> Floats:
@@ -49,11 +61,11 @@ def infeed_kva(circuit: Circuit) -> dict[str, float]:
     found: dict[str, float] = {}
     for kind in ("Generator", "PVSystem", "Storage"):
         for name in circuit.names(kind):
-            # The engine takes an inverter, too, as a voltage behind a reactance.
-            key, per_unit = ("xdp", 1.0) if kind == "Generator" else ("%x", 0.01)
-            reactance = max(per_unit * float(circuit.value(name, key)), 0.01)
+            multiple = _INVERTER_MULTIPLE
+            if kind == "Generator":
+                multiple = 1 / max(float(circuit.value(name, "xdp")), 0.01)
             bus = circuit.value(name, "bus1").partition(".")[0].lower()
-            found[bus] = found.get(bus, 0.0) + float(circuit.value(name, "kva")) / reactance
+            found[bus] = found.get(bus, 0.0) + multiple * float(circuit.value(name, "kva"))
     return found
 
 

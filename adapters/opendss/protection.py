@@ -1,7 +1,7 @@
 """Asks the child about faults, and words the settings of new devices."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,16 @@ from dss_switchopt.adapters.opendss.reading import Reading
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Floats, Ints
-from dss_switchopt.protection.curves import Settings, Shot
-from dss_switchopt.protection.engine import Clearing, Fault, FaultLevels, FaultStudy, Terminal
+from dss_switchopt.plumbing.errors import some
+from dss_switchopt.protection.curves import Catalogue, Settings, Shot
+from dss_switchopt.protection.engine import (
+    Clearing,
+    ExistingDevice,
+    Fault,
+    FaultLevels,
+    FaultStudy,
+    Terminal,
+)
 from dss_switchopt.protection.survey import device_terminals
 
 SETTINGS_NOTE = "New devices are graded on OpenDSS's own curves, and fuses are T links."
@@ -21,6 +29,27 @@ _ASSUMPTION = (
 _SEQUENCE = "shots=3 recloseintervals=[2 5]"
 # Has the child's `Service` do something.
 Call = Callable[..., Any]
+# An element in lower case, and one of its terminals.
+Place = tuple[str, int]
+
+
+class NamedFault(NamedTuple):
+    """A `Fault` in the engine's names."""
+
+    bus: str
+    kind: str
+    ohms: float
+    ahead_of: tuple[Place, ...]
+
+
+class CircuitSurvey(NamedTuple):
+    """Parts of a `FaultStudy` in the engine's names, and the units that it leaves out."""
+
+    residual_amps: Floats
+    infeed_kva: dict[str, float]
+    existing: dict[Place, ExistingDevice]
+    catalogue: Catalogue
+    left_out: list[str]
 
 
 def fault_study(call: Call, reading: Reading, buses: Ints, ohms: Floats) -> FaultStudy:
@@ -29,14 +58,21 @@ def fault_study(call: Call, reading: Reading, buses: Ints, ohms: Floats) -> Faul
     names = [network.buses.name[bus] for bus in buses.tolist()]
     levels = np.full((len(FaultLevels._fields), len(network.buses.name)), np.nan)
     levels[:, buses] = call("about_faults", "levels", names, ohms)
-    residual_amps, infeed, devices, catalogue = call(
-        "about_faults", "survey", network.branches.name
-    )
-    terminals = _terminals(reading, {element for element, _ in devices})
-    existing = {terminals[place]: devices[place] for place in devices if place in terminals}
-    infeed_kva = np.array([infeed.get(name.lower(), 0.0) for name in network.buses.name])
+    found: CircuitSurvey = call("about_faults", "survey", network.branches.name)
+    terminals = _terminals(reading, {element for element, _ in found.existing})
+    notes = [_ASSUMPTION]
+    if found.left_out:
+        notes.append(
+            "The engine's fault study takes no store at rest or charging, and no two-phase "
+            f"generator. So these feed no fault: {some(found.left_out)}."
+        )
     return FaultStudy(
-        FaultLevels(*levels), residual_amps, infeed_kva, existing, catalogue, [_ASSUMPTION]
+        levels=FaultLevels(*levels),
+        residual_amps=found.residual_amps,
+        infeed_kva=np.array([found.infeed_kva.get(bus.lower(), 0.0) for bus in network.buses.name]),
+        existing={terminals[at]: one for at, one in found.existing.items() if at in terminals},
+        catalogue=found.catalogue,
+        assumptions=notes,
     )
 
 
@@ -45,7 +81,7 @@ def replay(
 ) -> list[Clearing]:
     """Return how the model with some more commands clears each fault."""
     named = [
-        (
+        NamedFault(
             reading.network.buses.name[fault.bus],
             fault.kind,
             fault.ohms,
@@ -61,12 +97,12 @@ def replay(
     ]
 
 
-def _place(reading: Reading, terminal: Terminal) -> tuple[str, int]:
+def _place(reading: Reading, terminal: Terminal) -> Place:
     wiring = reading.wiring[terminal[0]]
     return wiring.element.lower(), wiring.terminals[terminal[1]]
 
 
-def _terminals(reading: Reading, elements: set[str]) -> dict[tuple[str, int], Terminal]:
+def _terminals(reading: Reading, elements: set[str]) -> dict[Place, Terminal]:
     return {
         _place(reading, (branch, end)): (branch, end)
         for branch, name in enumerate(reading.network.branches.name)

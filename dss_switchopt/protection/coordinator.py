@@ -1,18 +1,21 @@
 """The protection of one model: its fault study, and the settings of any plan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.sites import Sites
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.protection.engine import FaultStudy
 from dss_switchopt.protection.scheme import Scheme, set_devices
 from dss_switchopt.protection.siting import hopeless_sites
 from dss_switchopt.protection.survey import Survey
 from dss_switchopt.vocabulary import devices
+
+NO_DEVICES = np.empty(0, np.int64)
 
 
 class Coordinator:
@@ -25,7 +28,7 @@ class Coordinator:
         self.sites, self.feeder = sites, sites.feeder
         self._fault_study, self._load_amps = fault_study, load_amps
         self._surveys: dict[bool, Survey] = {}
-        self._hopeless: dict[tuple[int, bytes], dict[str, Flags]] = {}
+        self._hopeless: dict[Hashable, dict[tuple[int, str], Flags]] = {}
         self._latest: tuple[bytes, Scheme] | None = None
 
     def survey(self, added: Ints) -> Survey:
@@ -44,6 +47,11 @@ class Coordinator:
             # A few ohms would hide any fault at low voltage, where bolted faults are the practice.
             ohms = np.where(is_low[buses], 0.0, feeder.rules.protection.fault_ohms)
             study = self._fault_study(buses, ohms)
+            if not np.isfinite(study.levels).any():
+                raise InputError(
+                    "The engine finds no fault current at any bus. Make the model's power flow "
+                    "converge, or drop --coordinate."
+                )
             self._surveys[with_low] = Survey(feeder, study, self._load_amps)
         return self._surveys[with_low]
 
@@ -54,13 +62,27 @@ class Coordinator:
         kinds[added // devices.KINDS] = added % devices.KINDS
         return kinds
 
-    def hopeless(self, kind: int, leaving: Ints) -> dict[str, Flags]:
-        """Flag, by cause, where a kind has no setting, whichever of the `leaving` devices go."""
-        key = kind, leaving.tobytes()
+    def hopeless(self, kinds: tuple[int, ...], removed: Ints) -> dict[tuple[int, str], Flags]:
+        """Flag, by kind and cause, where no plan with these kinds has a setting for the device."""
+        key = kinds, removed.tobytes()
         if key not in self._hopeless:
-            staying = self.kinds(leaving[:0], leaving)
-            self._hopeless[key] = hopeless_sites(self.survey(leaving[:0]), kind, staying)
+            staying = self.kinds(NO_DEVICES, removed)
+            if devices.RECLOSER in kinds:
+                staying[staying == devices.FUSE] = devices.NONE
+            self._hopeless[key] = {
+                (kind, cause): nodes
+                for kind in kinds
+                if kind >= devices.PROTECTIVE
+                for cause, nodes in hopeless_sites(self.survey(NO_DEVICES), kind, staying).items()
+            }
         return self._hopeless[key]
+
+    def narrowed(self, allowed: Ints, kinds: tuple[int, ...], removed: Ints) -> Ints:
+        """Return `SiteTree.allowed` without the hopeless sites."""
+        allowed = allowed.copy()
+        for (kind, _), nodes in self.hopeless(kinds, removed).items():
+            allowed[nodes] &= ~(1 << kind)
+        return allowed
 
     def scheme(self, added: Ints, removed: Ints, peak_amps: Floats) -> Scheme:
         """Return the devices that a plan leaves, with settings for the new ones."""

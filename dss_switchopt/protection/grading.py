@@ -74,10 +74,9 @@ def grade(
     earliest = earliest_seconds(both_fuses, quick, margin_seconds)
     with np.errstate(invalid="ignore"):
         room = slow / earliest if both_fuses else slow - earliest
-    at = int(np.where(np.isinf(slow), np.inf, room).argmin())
     if both_fuses:
-        return _margin(FUSE_RATIO, lower, at, quick, slow, (1 - UNHARMED_SHARE) * slow[at])
-    return _margin(TIME_MARGIN, lower, at, quick, slow, margin_seconds)
+        return _closest(FUSE_RATIO, lower, room, quick, slow, (1 - UNHARMED_SHARE) * slow)
+    return _closest(TIME_MARGIN, lower, room, quick, slow, np.full(len(slow), margin_seconds))
 
 
 def grade_saving(upper: Station, fuse: Station, settings: tuple[Settings, Settings]) -> Margin:
@@ -88,15 +87,18 @@ def grade_saving(upper: Station, fuse: Station, settings: tuple[Settings, Settin
         fuse.faults._replace(phase_amps=fuse.faults.phase_amps + fuse.load_amps)
     )
     with np.errstate(invalid="ignore"):
-        at = int(np.where(np.isinf(slow), np.inf, slow / quick).argmin())
-    return _margin(FUSE_SAVING, fuse, at, quick, slow, (1 - UNHARMED_SHARE) * slow[at])
+        room = slow / quick
+    return _closest(FUSE_SAVING, fuse, room, quick, slow, (1 - UNHARMED_SHARE) * slow)
 
 
-def _margin(
-    rule: str, lower: Station, at: int, quick: Floats, slow: Floats, required_seconds: float
+def _closest(
+    rule: str, lower: Station, room: Floats, quick: Floats, slow: Floats, required: Floats
 ) -> Margin:
+    if not len(room):
+        return Margin(rule, math.nan, False, 0.0, math.inf, 0.0)
+    at = int(np.where(np.isinf(slow), np.inf, room).argmin())
     amps, ground_amps = (currents.item(at) for currents in lower.faults)
-    return Margin(rule, amps, ground_amps > 0, quick.item(at), slow.item(at), required_seconds)
+    return Margin(rule, amps, ground_amps > 0, quick.item(at), slow.item(at), required.item(at))
 
 
 def reach(station: Station, settings: Settings) -> float:

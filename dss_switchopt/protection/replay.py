@@ -43,13 +43,12 @@ class Replayed(NamedTuple):
 
 def replay(
     scheme: Scheme,
-    heads: Ints,
     zones: Sequence[Station],
     engine: Callable[[list[Fault]], list[Clearing]],
 ) -> list[Replayed]:
-    """Put a strong and a weak fault into each of some zones. `heads` are the zones by node."""
+    """Put a strong and a weak fault into each of some zones."""
     survey, tree = scheme.survey, scheme.survey.tree
-    zone_of_bus = np.append(heads, -1)[tree.bus_node]
+    zone_of_bus = np.append(scheme.heads, -1)[tree.bus_node]
     trials = [
         trial
         for station in zones
@@ -69,7 +68,7 @@ def _trials(survey: Survey, station: Station, settings: Settings, zone_of_bus: I
     tree, levels = survey.tree, survey.bus_levels
     buses = np.flatnonzero(zone_of_bus == station.node)
     ahead_of: tuple[Terminal, ...] = ()
-    if not len(buses) and tree.is_start[station.node]:
+    if not len(buses) and any(lower.node == station.node + 1 for lower in station.below):
         # The zone is one line, with the next device at its far end.
         buses, ahead_of = tree.bus[[station.node + 1]], tuple(tree.terminals(station.node + 1))
     buses = buses[same_voltage(tree.network.buses.kv[buses], station.kv)]

@@ -52,11 +52,11 @@ def review(
 ) -> Review:
     """Replay faults in every zone that is new or changed, or in an audit in all of them."""
     feeder = scheme.survey.feeder
-    before, after = (zone_heads(feeder.tree.end, kinds) for kinds in (feeder.device, scheme.kinds))
+    before, after = zone_heads(feeder.tree.end, feeder.device), scheme.heads
     changed = {*before[before != after].tolist(), *after[before != after].tolist()}
     zones = [s for s in scheme.stations if is_audit or s.is_new or s.node in changed]
     announce("Replaying faults on the written model")
-    return Review(scheme, is_audit, zones, replay(scheme, after, zones, engine), reversed_by)
+    return Review(scheme, is_audit, zones, replay(scheme, zones, engine), reversed_by)
 
 
 def reversing_ties(

@@ -9,7 +9,7 @@ from dss_switchopt.protection.curves import Settings, rating_amps
 from dss_switchopt.protection.fuses import can_be_saved, choose_link, sturdier_link
 from dss_switchopt.protection.grading import FUSE_SAVING, Margin, grade, grade_saving, reach
 from dss_switchopt.protection.reclosers import choose_recloser
-from dss_switchopt.protection.stations import Station, build_stations
+from dss_switchopt.protection.stations import Station, build_stations, zone_heads
 from dss_switchopt.protection.survey import Survey
 
 LOAD, BREAKING, REACH, GRADING = "load", "breaking", "reach", "grading"
@@ -53,6 +53,11 @@ class Scheme:
     survey: Survey
     kinds: Ints
     stations: list[Station]
+
+    @cached_property
+    def heads(self) -> Ints:
+        """By node, the device whose zone it lies in."""
+        return zone_heads(self.survey.tree.end, self.kinds)
 
     @cached_property
     def new_settings(self) -> dict[int, Settings]:
@@ -140,7 +145,9 @@ def _set(scheme: Scheme, in_haste: set[int]) -> Scheme:
 
 
 def _both(upper: Station, lower: Station) -> tuple[Settings, Settings] | None:
-    return (upper.settings, lower.settings) if upper.settings and lower.settings else None
+    if upper.settings and lower.settings and len(lower.faults.phase_amps):
+        return upper.settings, lower.settings
+    return None
 
 
 def _broken(upper: Station, lower: Station, margin: Margin) -> tuple[tuple[Station, ...], str]:

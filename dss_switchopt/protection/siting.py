@@ -6,17 +6,18 @@ A bar is a bit for a kind of device, by node, as in `SiteTree.allowed`.
 import numpy as np
 
 from dss_switchopt.grid import network as net
-from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.plumbing.arrays import Flags, Ints
 from dss_switchopt.protection import reclosers
 from dss_switchopt.protection.curves import Currents, Settings, rating_amps
 from dss_switchopt.protection.engine import FaultLevels
 from dss_switchopt.protection.grading import earliest_seconds
+from dss_switchopt.protection.scheme import Scheme
 from dss_switchopt.protection.stations import LEAST_UNBALANCE, Station, zone_heads
 from dss_switchopt.protection.survey import Survey, same_voltage
 from dss_switchopt.protection.waiting import LEAST_SECONDS
 from dss_switchopt.vocabulary import devices
 
-RATINGS, REACH = "its ratings", "its reach"
+RATINGS, REACH = "ratings", "reach"
 
 
 def hopeless_sites(survey: Survey, kind: int, staying: Ints) -> dict[str, Flags]:
@@ -30,12 +31,12 @@ def hopeless_sites(survey: Survey, kind: int, staying: Ints) -> dict[str, Flags]
     is_low = survey.kv <= net.LOW_VOLTAGE_KV
     unfit = (np.fmax(levels.strongest_phase, levels.strongest_ground) > most_fault_amps) & ~is_low
     if kind == devices.FUSE:
-        links, chosen = _smallest_links(survey, levels)
+        links, chosen = _smallest_links(survey)
         unfit |= chosen < 0
     else:
         links, chosen = [], np.zeros(len(unfit), np.int64)
         unfit |= survey.load_amps > most_amps
-    causes = {RATINGS: unfit, REACH: out_of_reach(survey, kind, survey.load_amps, levels) & ~unfit}
+    causes = {RATINGS: unfit, REACH: _out_of_reach(survey, kind, levels) & ~unfit}
     heads = zone_heads(survey.tree.end, np.where(survey.feeder.assumed_fuse, 0, staying))
     is_open = ~unfit & ~causes[REACH] & same_voltage(survey.kv, survey.kv[heads])
     for head in np.unique(heads[is_open]).tolist():
@@ -43,25 +44,33 @@ def hopeless_sites(survey: Survey, kind: int, staying: Ints) -> dict[str, Flags]
         if upper is None:
             continue
         nodes = np.flatnonzero(is_open & (heads == head))
-        causes[name] = np.zeros(len(unfit), bool)
+        ratio = survey.share[head] / survey.share[nodes]
         both_fuses = staying[head] == kind == devices.FUSE
-        for row, amps in enumerate(np.array(levels)[:, nodes]):
-            faults = Currents(amps, amps if row >= 2 else 0 * amps)
+        causes[name] = np.zeros(len(unfit), bool)
+        for faults in _extreme_faults(levels, nodes):
             quickest = np.full(len(nodes), LEAST_SECONDS)
-            for number, link in enumerate(links):
-                quickest = np.where(chosen[nodes] == number, link.last.seconds(faults), quickest)
+            for number in np.unique(chosen[nodes]).tolist() if links else ():
+                seconds = links[number].last.seconds(faults)
+                quickest = np.where(chosen[nodes] == number, seconds, quickest)
             earliest = earliest_seconds(both_fuses, quickest, survey.rules.margin_seconds)
-            ratio = survey.share[head] / survey.share[nodes]
-            upper_seconds = upper.slow.seconds(Currents(*(part * ratio for part in faults)))
+            # The load that the upper device carries as well, as `grading.seen_from` counts it.
+            shared = np.where(faults.ground_amps > 0, 0.0, survey.load_amps[nodes])
+            load_amps = np.maximum(survey.load_amps[head] - shared, 0.0)
+            seen = Currents(faults.phase_amps * ratio + load_amps, faults.ground_amps * ratio)
+            upper_seconds = upper.slow.seconds(seen)
             causes[name][nodes] |= upper_seconds < earliest
     return causes
 
 
-def _smallest_links(
-    survey: Survey, levels: FaultLevels, load_amps: Floats | None = None
-) -> tuple[list[Settings], Ints]:
+def _extreme_faults(levels: FaultLevels, nodes: Ints) -> list[Currents]:
+    between = (levels.strongest_phase[nodes], levels.weakest_phase[nodes])
+    to_ground = (levels.strongest_ground[nodes], levels.weakest_ground[nodes])
+    return [Currents(a, 0 * a) for a in between] + [Currents(a, a) for a in to_ground]
+
+
+def _smallest_links(survey: Survey) -> tuple[list[Settings], Ints]:
     """Return the links, and by node the smallest that carries the load; -1 if none does."""
-    least_amps = survey.rules.load_margin * (survey.load_amps if load_amps is None else load_amps)
+    least_amps = survey.rules.load_margin * survey.load_amps
     high, low = survey.links(False), survey.links(True)
     is_low = survey.kv <= net.LOW_VOLTAGE_KV
     chosen = np.full(len(least_amps), -1)
@@ -70,11 +79,11 @@ def _smallest_links(
     return high + low, chosen
 
 
-def out_of_reach(survey: Survey, kind: int, load_amps: Floats, levels: FaultLevels) -> Flags:
-    """Flag the nodes where a device that carries a load cannot see the weakest of some faults."""
-    rules = survey.rules
+def _out_of_reach(survey: Survey, kind: int, levels: FaultLevels) -> Flags:
+    """Flag the nodes where a device that carries the load cannot see the weakest of some faults."""
+    rules, load_amps = survey.rules, survey.load_amps
     if kind == devices.FUSE:
-        links, chosen = _smallest_links(survey, levels, load_amps)
+        links, chosen = _smallest_links(survey)
         phase = ground = np.array([link.last.phase[0].least_amps for link in links] + [0])[chosen]
     else:
         onset = min(curve.multiples[0] for curve in survey.study.catalogue.curves)
@@ -88,13 +97,14 @@ def out_of_reach(survey: Survey, kind: int, load_amps: Floats, levels: FaultLeve
     return short
 
 
-def sites_like(survey: Survey, culprit: Station, heads: Ints, spread: float) -> Flags:
+def sites_like(scheme: Scheme, culprit: Station, spread: float) -> Flags:
     """Flag the sites to which a search would merely shift a device that was barred.
 
     They are in its zone or the one above, on a path with it, and have its load within the factor
     `spread`. With an infinite one, they are all of both zones.
     """
-    tree, node, kw = survey.tree, culprit.node, survey.feeder.kw_below
+    feeder, node, heads = scheme.survey.feeder, culprit.node, scheme.heads
+    tree, kw = feeder.tree, feeder.kw_below
     near: Flags = (heads == node) | (heads == heads[tree.parent[node]])
     if spread == np.inf:
         return near

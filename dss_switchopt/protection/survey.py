@@ -99,10 +99,12 @@ class Survey:
         buses = np.flatnonzero(tree.bus_node >= 0)
         lines = np.flatnonzero(tree.is_start)
         is_transformer = ~same_voltage(self.kv[lines], self.kv[lines + 1])
+        hangs_open = tree.network.branches.is_open[tree.branch[lines]].any(axis=1)
         for by_bus, pick in zip(self.bus_levels, (np.fmax, np.fmin) * 2, strict=True):
             amps = np.full(len(tree), np.nan)
             pick.at(amps, tree.bus_node[buses], by_bus[buses])
-            near, far = by_bus[tree.bus[lines]], by_bus[tree.bus[lines + 1]]
+            near = by_bus[tree.bus[lines]]
+            far = np.where(hangs_open, near, by_bus[tree.bus[lines + 1]])
             # A line has only the kinds of fault that its far bus has.
             along = np.where(np.isnan(far), np.nan, pick(near, far))
             amps[lines] = np.where(is_transformer, near, along)

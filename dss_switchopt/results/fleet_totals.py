@@ -48,6 +48,7 @@ def fleet_document(header: Mapping[str, Any], entries: Sequence[Document]) -> di
             "optimal": optimal,
             "gap": 0.0 if optimal else None,
         },
+        **({"protection": _protection(solved)} if "protection" in solved[0] else {}),
         "models": entries,
         "passed": len(solved) == len(entries) and all(entry["passed"] for entry in solved),
         "warnings": [
@@ -55,6 +56,22 @@ def fleet_document(header: Mapping[str, Any], entries: Sequence[Document]) -> di
             for entry in entries
             if "error" in entry
         ],
+    }
+
+
+def _protection(solved: Sequence[Document]) -> dict[str, Any]:
+    parts = [(entry["model"], entry["protection"]) for entry in solved]
+    return {
+        "passed": all(part["passed"] for _, part in parts),
+        "checked": any(part["checked"] for _, part in parts),
+        **{
+            key: [{"model": model, **row} for model, part in parts for row in part[key]]
+            for key in ("devices", "pairs")
+        },
+        "replay": {
+            key: sum(part["replay"][key] for _, part in parts)
+            for key in ("faults", "cleared_correctly")
+        },
     }
 
 

@@ -56,6 +56,15 @@ def protection_part(review: Review | None) -> Row:
     }
 
 
+def summary_of(part: Mapping[str, Any]) -> Row:
+    """Return what a fleet keeps of a model's part."""
+    replay = {key: part["replay"][key] for key in ("faults", "cleared_correctly")}
+    return {
+        **{key: part[key] for key in ("passed", "checked", "devices", "pairs")},
+        "replay": replay,
+    }
+
+
 def settings_columns(part: Mapping[str, Any]) -> dict[str, Sequence[str] | Floats]:
     """Return settings.csv: the new devices, then the existing ones."""
     rows = part["devices"] + part["existing_devices"]

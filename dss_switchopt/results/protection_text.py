@@ -11,7 +11,7 @@ _MOST_NAMED = 3
 
 
 def checks(document: Document) -> list[str]:
-    """Return how the margins and the replay came out, and what coordination cost."""
+    """Return how the margins and the replay came out, and what the search had to avoid."""
     part = document.get("protection")
     if not part:
         return []
@@ -30,6 +30,7 @@ def checks(document: Document) -> list[str]:
         margins,
         f"Replay: in {replay['cleared_correctly']:,} of {counted(replay['faults'], 'fault')}, the "
         "intended device, and only it, ends up open.",
+        *_search_notes(document),
     ]
 
 
@@ -43,9 +44,36 @@ def failures(part: Part) -> list[str]:
     ]
 
 
-def warnings(part: Part) -> list[str]:
+def _search_notes(document: Document) -> list[str]:
+    """Return why a search had to be repeated, and where the devices could not go at all."""
+    part, notes = document.get("protection", {}).get("search"), []
+    if part and part["barred"]:
+        causes = [
+            f"{row['device']}s at {counted(row['sites'], 'site')} ({row['cause']})"
+            for row in part["barred"]
+        ]
+        notes.append(f"Barred, since no plan could give them settings: {some(causes, 6)}.")
+    if part and part["obstacles"] and document["plan"] and document["plan"]["optimal"]:
+        notes.append(f"A plan that looks better has no settings. {part['obstacles'][0]}")
+    return notes
+
+
+def _obstacle_warnings(part: Part, is_optimal: bool) -> list[str]:
+    """Return what kept the search from its first plan, if that leaves a doubt."""
+    search = part.get("search")
+    if not search or not search["obstacles"] or is_optimal:
+        return []
+    names = search["prevented_by"]
+    existing = f" Other settings on {some(names, 6)} might allow it." if names else ""
+    return [
+        "The best plan by number and order has no settings, so the search was repeated without "
+        f"its cause. {_first(search['obstacles'])}{existing}"
+    ]
+
+
+def warnings(part: Part, is_optimal: bool) -> list[str]:
     """Return what fails, what could not be checked, and what needs more than these settings."""
-    notes = []
+    notes = _obstacle_warnings(part, is_optimal)
     if failed := failures(part):
         notes.append(f"Protection fails. {_first(failed)}")
     if part["inherited_problems"]:
@@ -93,7 +121,7 @@ def price(document: Document) -> list[str]:
     if not cost["share"]:
         return [f"Coordination costs nothing: without its rules the optimum is {ideal} too."]
     return [
-        f"Coordination costs {cost['share']:.1%}: {figure(key, cost['value'])}, against {ideal} "
+        f"What coordination costs: the ideal optimum is {cost['share']:.1%} lower, at {ideal}, "
         "with no limits on the devices' number in series, order, ratings or settings."
     ]
 

@@ -9,12 +9,12 @@ from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import counted, some
 from dss_switchopt.reliability.terms import stage_hours, yearly_prices
 from dss_switchopt.restoration.assessor import Assessor
-from dss_switchopt.results import protection_text, wording
+from dss_switchopt.results import wording
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.results.result import Result
 from dss_switchopt.rules.schema import Cost
 from dss_switchopt.studies import automation_notes
-from dss_switchopt.studies.protection_check import protection_assumptions
+from dss_switchopt.studies.protection_check import protection_assumptions, protection_warnings
 from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.plan import Plan
 
@@ -62,7 +62,7 @@ def assemble(
             *notes,
             *_practice_warnings(outcome),
             *automation_notes.warnings(outcome),
-            *(protection_text.warnings(outcome.protection) if outcome.protection else ()),
+            *protection_warnings(outcome),
             *model.engine_warnings(assessor.uses_ties),
         ],
         assumptions=_assumptions(outcome, with_cost),

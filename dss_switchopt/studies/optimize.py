@@ -7,6 +7,8 @@ from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.errors import InfeasibleError, choose, counted
 from dss_switchopt.results.result import Result
 from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
+from dss_switchopt.studies.coordination import coordinated_search
+from dss_switchopt.studies.coordination_cost import add_to_outcome
 from dss_switchopt.studies.question import Question, prepare
 from dss_switchopt.studies.ranking import (
     best_by_count,
@@ -15,7 +17,7 @@ from dss_switchopt.studies.ranking import (
     search_warnings,
     with_proof,
 )
-from dss_switchopt.studies.search import Findings, search
+from dss_switchopt.studies.search import Findings
 from dss_switchopt.studies.verification import restartable, verify
 from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.options import (
@@ -88,7 +90,8 @@ def optimize(
 def best_result(model: Model, options: Options) -> Result:
     """Do the work of `optimize`."""
     question = prepare(model, options)
-    findings = search(question)
+    coordinated = coordinated_search(model, question)
+    findings = coordinated.findings
     row, parts = best_plan(question, findings)
     notes = search_warnings(question, findings)
     with_cost = shows_cost(model, options.objectives, options.budget)
@@ -103,6 +106,7 @@ def best_result(model: Model, options: Options) -> Result:
         if options.budget is not None:
             parts["budget_curve"] = budget_curve(question, findings)
     outcome = verify(model, question.assessor, plan, findings.limits)
+    add_to_outcome(outcome, question, coordinated)
     result = assemble("run", options.to_dict(), outcome, with_cost, parts, notes)
     if plan is None:
         raise _infeasible(question, findings, result)
@@ -135,6 +139,13 @@ def _infeasible(question: Question, findings: Findings, result: Result) -> Infea
             f"No plan of exactly {options.devices} devices keeps to "
             f"{' and '.join(limits) or 'the order of devices'}. "
             "Lower -n, or drop --exactly.",
+            result,
+        )
+    obstacles = (result.outcome.protection or {}).get("search", {}).get("obstacles")
+    if obstacles and not any(eligible):
+        return InfeasibleError(
+            f"No plan of exactly {options.devices} devices was found that has settings. "
+            f"{obstacles[0]} Drop --exactly, or lower -n.",
             result,
         )
     if options.max_saidi is None or not any(eligible):

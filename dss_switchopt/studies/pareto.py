@@ -10,12 +10,14 @@ from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.results.result import Result
 from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
-from dss_switchopt.studies.question import prepare
+from dss_switchopt.studies.coordination import coordinated_search
+from dss_switchopt.studies.coordination_cost import add_to_outcome
+from dss_switchopt.studies.question import Question, prepare
 from dss_switchopt.studies.ranking import (
     fronts_by_count,
     search_warnings,
 )
-from dss_switchopt.studies.search import search
+from dss_switchopt.studies.search import Findings
 from dss_switchopt.studies.verification import restartable, verify
 from dss_switchopt.vocabulary.options import (
     DEFAULT_DEVICES,
@@ -68,7 +70,8 @@ def pareto(
 @restartable
 def _fronts_result(model: Model, options: Options) -> Result:
     question = prepare(model, options)
-    findings = search(question)
+    coordinated = coordinated_search(model, question, _recommended_row)
+    findings = coordinated.findings
     with_cost, proven = (
         shows_cost(model, options.objectives, options.budget),
         findings.is_all_proven,
@@ -86,11 +89,19 @@ def _fronts_result(model: Model, options: Options) -> Result:
             fronts.append(Front(size, [plan_in(row) for row in rows], recommended, proven))
     chosen = fronts[-1].plans[fronts[-1].recommended] if fronts else plan_in(0)
     outcome = verify(model, question.assessor, chosen, findings.limits)
+    add_to_outcome(outcome, question, coordinated)
     parts = {"search": {"method": "exact", "stopped_by": findings.solution.stopped_by}}
     notes = search_warnings(question, findings)
     result = assemble("pareto", options.to_dict(), outcome, with_cost, parts, notes)
     result.fronts = fronts
     return result
+
+
+def _recommended_row(question: Question, findings: Findings) -> int | None:
+    fronts = [rows for rows in fronts_by_count(question, findings).values() if len(rows)]
+    if not fronts:
+        return None
+    return fronts[-1].item(compromise(findings.values[fronts[-1]][:, question.columns]))
 
 
 def compromise(values: Floats) -> int:

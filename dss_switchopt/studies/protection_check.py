@@ -5,6 +5,7 @@ from functools import partial
 from dss_switchopt.plumbing.errors import counted, some
 from dss_switchopt.protection.review import reversing_ties, review
 from dss_switchopt.protection.scheme import Scheme
+from dss_switchopt.results import protection_text
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.results.protection_part import protection_part
 from dss_switchopt.vocabulary.plan import Plan
@@ -21,6 +22,13 @@ def check_protection(outcome: Outcome, is_audit: bool) -> None:
     ties = reversing_ties(scheme, model.cases.ends, outcome.assessed.cases)
     verdict = review(scheme, is_audit, ties, partial(model.adapter.replay, changes))
     outcome.scheme, outcome.protection = scheme, protection_part(verdict)
+
+
+def protection_warnings(outcome: Outcome) -> list[str]:
+    """Return what qualifies the protection, if it was checked."""
+    if outcome.protection is None:
+        return []
+    return protection_text.warnings(outcome.protection, bool(outcome.plan and outcome.plan.optimal))
 
 
 def protection_assumptions(outcome: Outcome) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dss_switchopt.models.model import Model, require_model
 from dss_switchopt.plumbing import caps
@@ -77,6 +77,10 @@ def prepare(model: Model, options: Options, planned: bool = False) -> Question:
         )
     columns = [assessor.measures.index(name) for name in names]
     tree = model.site_trees.get(assessor, options, columns, removed)
+    if options.coordinate and model.coordinator:
+        tree = replace(
+            tree, allowed=model.coordinator.narrowed(tree.allowed, options.kinds, removed)
+        )
     if options.exactly and (count or 0) > tree.site_count:
         raise InfeasibleError(
             f"Exactly {options.devices} devices cannot be placed: there are only "

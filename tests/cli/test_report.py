@@ -113,3 +113,16 @@ def test_every_report_draws_a_thinned_diagram(opened, command, monkeypatch, argu
     assert on_the_map(page) == (sites(plan) if plan else [])
     drawn = page.locator("#map .scatterlayer .trace").last.locator(".point").count()
     assert not plan or drawn == len(plan["placements"])
+
+
+def test_choosing_a_path_changes_the_time_current_chart(opened, command):
+    places = ("--place", "recloser:Line.valley6", "--place", "fuse:Line.fell_1")
+    command("evaluate", "example:town", "--coordinate", *places)
+    page, drawn = opened(), 'document.getElementById("ground-faults").data'
+    page.select_option("#path", label="fuse:Line.fell_1@moor9 (3 in series)")
+    relay, recloser, fuse = page.evaluate(drawn)
+    assert (relay["name"], fuse["name"]) == ("Relay.valley", "fuse:Line.fell_1@moor9")
+    assert relay["y"][-1] > recloser["y"][-1] > fuse["y"][-1] > 0
+    page.select_option("#path", label="Fuse.birch_1 (2 in series)")
+    assert [trace["name"] for trace in page.evaluate(drawn)] == ["Relay.north", "Fuse.birch_1"]
+    assert "Faults replayed on the written model" in page.inner_text("body")

@@ -1,0 +1,236 @@
+"""Searches again until the recommended plan has settings.
+
+The solver knows how many devices may stand in series, but not whether their curves fit. So the
+recommended plan is set. If that fails, the devices that cause it are barred, with the sites to
+which the solver would merely shift them, and the search is repeated. Each failed plan also yields
+one that works, by dropping those devices. The first search's value remains a bound.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dss_switchopt.models.model import Model
+from dss_switchopt.plumbing.arrays import Ints
+from dss_switchopt.plumbing.progress import announce
+from dss_switchopt.protection.coordinator import Coordinator
+from dss_switchopt.protection.scheme import Conflict, Scheme
+from dss_switchopt.protection.siting import sites_like
+from dss_switchopt.protection.stations import Station
+from dss_switchopt.reliability.practice import breaches
+from dss_switchopt.studies.question import Question
+from dss_switchopt.studies.ranking import best_plan
+from dss_switchopt.studies.replaceable_fuses import split_on_fuses, with_fuse_replaced
+from dss_switchopt.studies.search import Findings, search
+from dss_switchopt.vocabulary import devices
+
+# By round, the factor on a barred device's load within which its neighbours are barred too.
+_SPREADS = (1.1, 1.3, 2.0, math.inf)
+# How many plans of other counts, or of a front, are set before only the known ones are kept.
+_MOST_STAND_INS = 5
+# Each takes a search.
+_MOST_FUSES_TRIED = 6
+# Returns the row of the plan that a study would recommend.
+Recommend = Callable[[Question, Findings], int | None]
+
+
+class Coordinated(NamedTuple):
+    """Findings whose recommended plan has settings.
+
+    Attributes:
+        obstacles: why the plan of the first search has none. Empty if it has.
+    """
+
+    findings: Findings
+    rounds: int = 1
+    obstacles: tuple[Conflict, ...] = ()
+
+
+class _Verdict(NamedTuple):
+    """A plan's scheme, and those of its conflicts that another plan could avoid."""
+
+    scheme: Scheme
+    conflicts: list[Conflict]
+
+
+def best_row(question: Question, findings: Findings) -> int | None:
+    """Return the row of the plan that is best for one objective."""
+    return best_plan(question, findings)[0]
+
+
+def coordinated_search(
+    model: Model, question: Question, recommend: Recommend = best_row
+) -> Coordinated:
+    """Do what `search` does, and under `coordinate` go on until the best plan has settings."""
+    first = search(question)
+    if not question.options.coordinate or model.coordinator is None:
+        return Coordinated(first)
+    return _Rounds(model.coordinator, question, recommend, first).run()
+
+
+class _Rounds:
+    def __init__(
+        self, coordinator: Coordinator, question: Question, recommend: Recommend, first: Findings
+    ) -> None:
+        self.coordinator, self.question, self.recommend = coordinator, question, recommend
+        self.first = self.pool = first
+        self.rounds, self.bound = 1, -math.inf
+        self.forced = set((question.forced // devices.KINDS).tolist())
+        self.verdicts: dict[bytes, _Verdict] = {}
+
+    def run(self) -> Coordinated:
+        plan, self.bound = self._best_of(self.question, self.first)
+        if plan is None or not (obstacles := self._verdict(plan).conflicts):
+            return Coordinated(self.first)
+        allowed, latest = self.question.tree.allowed, plan
+        parties = [party for conflict in obstacles for party in conflict.parties]
+        if any(party.is_fuse and not party.is_new for party in parties):
+            allowed, plan = self._split_on_fuses(plan)
+        for spread in _SPREADS:
+            if plan is None or not self._verdict(plan).conflicts:
+                break
+            self._add_repaired(plan)
+            allowed = allowed & ~self._bars(plan, spread)
+            plan, _ = self._search(self._narrowed(allowed))
+        self._add_repaired(latest if plan is None else plan)
+        return Coordinated(self._bounded(self._settled()), self.rounds, tuple(obstacles))
+
+    def _narrowed(self, allowed: Ints) -> Question:
+        return replace(self.question, tree=replace(self.question.tree, allowed=allowed))
+
+    def _best_of(self, question: Question, findings: Findings) -> tuple[Ints | None, float]:
+        """Return the recommended plan, and a value that no answer to the question goes below."""
+        row, solution = self.recommend(question, findings), findings.solution
+        value = math.inf if row is None else findings.values.item(row, question.columns[0])
+        if not solution.proven:
+            value = -math.inf if solution.bound is None else solution.bound
+        return None if row is None else findings.plans[row], value
+
+    def _search(self, question: Question) -> tuple[Ints | None, float]:
+        """Search once more, keep the plans, and return what `_best_of` does."""
+        if question.options.exactly and (question.count or 0) > question.tree.site_count:
+            return None, math.inf
+        if time.monotonic() >= question.deadline:
+            self.pool = replace(self.pool, solution=replace(self.pool.solution, stopped_by="time"))
+            return None, -math.inf
+        findings, self.rounds = search(question), self.rounds + 1
+        # A forced recloser passes for an existing one, and could leave a path over its limit.
+        if len(question.forced) == len(self.question.forced):
+            self._add(findings)
+        else:
+            self._add(_only(findings, self._keeps_the_limits))
+        return self._best_of(question, findings)
+
+    def _keeps_the_limits(self, plan: Ints) -> bool:
+        assessor = self.question.assessor
+        zones = assessor.evaluator.without(self.question.removed).zones(plan)
+        return not breaches(assessor.feeder, zones, plan, assessor.regime)
+
+    def _split_on_fuses(self, plan: Ints) -> tuple[Ints, Ints | None]:
+        """Return the sites and the plan that suit the existing fuses, and raise the bound."""
+        allowed, fuses = split_on_fuses(self.coordinator, self.question)
+        if np.array_equal(allowed, self.question.tree.allowed):
+            return allowed, plan
+        suited, bound = self._search(self._narrowed(allowed))
+        if len(fuses) <= _MOST_FUSES_TRIED and len(self.question.options.objectives) == 1:
+            for node in fuses:
+                if replaced := with_fuse_replaced(self.coordinator, self.question, node):
+                    bound = min(bound, self._search(replaced)[1])
+            self.bound = max(self.bound, bound)
+        return allowed, suited
+
+    def _verdict(self, plan: Ints) -> _Verdict:
+        if plan.tobytes() not in self.verdicts:
+            announce("Choosing settings")
+            removed = self.question.removed
+            peak_amps = self.question.assessor.peak_amps(plan, removed)
+            scheme = self.coordinator.scheme(plan, removed, peak_amps)
+            avoidable = [found for found in scheme.conflicts if found.is_new and self._free(found)]
+            self.verdicts[plan.tobytes()] = _Verdict(scheme, avoidable)
+        return self.verdicts[plan.tobytes()]
+
+    def _free(self, conflict: Conflict) -> list[Station]:
+        """Return the parties to a conflict that a plan may do without."""
+        return [one for one in conflict.parties if one.is_new and one.node not in self.forced]
+
+    def _culprits(self, plan: Ints) -> list[Station]:
+        """Return one party to each conflict: the one that the plan misses least."""
+        question, chosen = self.question, []
+        evaluator = question.assessor.evaluator.without(question.removed)
+        for conflict in self._verdict(plan).conflicts:
+            parties = self._free(conflict)
+            if not any(party in chosen for party in parties):
+                without = [plan[plan // devices.KINDS != party.node] for party in parties]
+                values = evaluator.values(without)[:, question.columns[0]]
+                chosen.append(parties[int(values.argmin())])
+        return chosen
+
+    def _bars(self, plan: Ints, spread: float) -> Ints:
+        scheme, bars = self._verdict(plan).scheme, np.zeros_like(self.question.tree.allowed)
+        for culprit in self._culprits(plan):
+            bars[sites_like(scheme, culprit, spread)] |= 1 << culprit.kind
+        return bars
+
+    def _add_repaired(self, plan: Ints) -> None:
+        """Drop devices from a plan until it has settings, and keep what is left."""
+        question, feeder = self.question, self.coordinator.feeder
+        while self._verdict(plan).conflicts:
+            dropped = set()
+            for culprit in self._culprits(plan):
+                dropped.add(culprit.node)
+                if feeder.device[culprit.node] == devices.FUSE:
+                    # The fuse that it replaced is back, and limits what may stand behind it.
+                    dropped.update(range(culprit.node, feeder.tree.end[culprit.node]))
+            plan = plan[~np.isin(plan // devices.KINDS, list(dropped - self.forced))]
+        values = question.assessor.values([plan], question.removed)[0]
+        self._add(replace(self.pool, plans=[plan], values=values))
+
+    def _add(self, findings: Findings) -> None:
+        pool = self.pool
+        stopped_by = pool.solution.stopped_by or findings.solution.stopped_by
+        self.pool = replace(
+            pool,
+            plans=pool.plans + findings.plans,
+            values=np.vstack([pool.values, findings.values]),
+            solution=replace(pool.solution, stopped_by=stopped_by),
+        )
+
+    def _settled(self) -> Findings:
+        """Return the pool without the plans that have no settings, or are likely to have none."""
+        for _ in range(_MOST_STAND_INS):
+            findings = _only(self.pool, self._may_work)
+            row = self.recommend(self.question, findings)
+            if row is None or not self._verdict(findings.plans[row]).conflicts:
+                return findings
+        self._verdict(self.question.forced)
+        return _only(
+            self.pool, lambda plan: plan.tobytes() in self.verdicts and self._may_work(plan)
+        )
+
+    def _may_work(self, plan: Ints) -> bool:
+        if verdict := self.verdicts.get(plan.tobytes()):
+            return not verdict.conflicts
+        codes = set(plan.tolist())
+        return not any(
+            all(party.node * devices.KINDS + party.kind in codes for party in self._free(conflict))
+            for verdict in self.verdicts.values()
+            for conflict in verdict.conflicts
+        )
+
+    def _bounded(self, findings: Findings) -> Findings:
+        """Return findings that claim no more than the bound proves."""
+        question, row = self.question, self.recommend(self.question, findings)
+        value = math.inf if row is None else findings.values[row, question.columns[0]]
+        has_bound = len(question.options.objectives) == 1 and math.isfinite(self.bound)
+        proven = bool(has_bound and value <= self.bound + question.tolerance[0])
+        bound = self.bound if has_bound and not proven else None
+        return replace(findings, solution=replace(findings.solution, proven=proven, bound=bound))
+
+
+def _only(findings: Findings, wanted: Callable[[Ints], bool]) -> Findings:
+    rows = [row for row, plan in enumerate(findings.plans) if wanted(plan)]
+    return replace(findings, plans=[findings.plans[r] for r in rows], values=findings.values[rows])

@@ -1,0 +1,74 @@
+"""What protection practice took from a search: sites, plans, and some of the optimum."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dss_switchopt.models.model import Model
+from dss_switchopt.plumbing.arrays import Ints
+from dss_switchopt.plumbing.progress import announce
+from dss_switchopt.results.outcome import Outcome
+from dss_switchopt.solvers.rooms import limited
+from dss_switchopt.studies.coordination import Coordinated, best_row
+from dss_switchopt.studies.question import Question
+from dss_switchopt.studies.search import search
+from dss_switchopt.vocabulary import devices
+
+
+def add_to_outcome(outcome: Outcome, question: Question, coordinated: Coordinated) -> None:
+    """Give any "protection" part its "search", and for one objective its "cost"."""
+    if outcome.protection is None:
+        return
+    outcome.protection["search"] = _search_part(outcome.model, question, coordinated)
+    findings = coordinated.findings
+    if len(question.options.objectives) == 1 and (row := best_row(question, findings)) is not None:
+        value = findings.values.item(row, question.columns[0])
+        outcome.protection["cost"] = _cost_part(outcome.model, question, value)
+
+
+def _search_part(model: Model, question: Question, coordinated: Coordinated) -> dict[str, Any]:
+    """Return "protection.search": the sites barred up front, and what was in the way later."""
+    barred = []
+    if model.coordinator:
+        offered = _ideal_sites(model, question)
+        causes = model.coordinator.hopeless(question.options.kinds, question.removed)
+        for (kind, cause), nodes in causes.items():
+            if count := int(np.count_nonzero(offered[nodes] >> kind & 1)):
+                barred.append({"device": devices.NAMES[kind], "cause": cause, "sites": count})
+    parties = [party for conflict in coordinated.obstacles for party in conflict.parties]
+    return {
+        "barred": barred,
+        "rounds": coordinated.rounds,
+        "obstacles": [conflict.text for conflict in coordinated.obstacles],
+        "prevented_by": sorted({party.name for party in parties if not party.is_new}),
+    }
+
+
+def _cost_part(model: Model, question: Question, value: float) -> dict[str, float] | None:
+    """Return "protection.cost", unless a limit stops the search for the ideal optimum.
+
+    That search counts outages, and verifies transfers, just as the real one does. It only drops
+    the limits on where devices may stand.
+    """
+    announce("Searching without protection practice")
+    allowed, rooms = _ideal_sites(model, question), None
+    if question.assessor.regime.automation:
+        allowed, rooms = limited(model.feeder, question.tree.fixed, allowed, False)
+    ideal = replace(question, tree=replace(question.tree, allowed=allowed, rooms=rooms))
+    findings = search(ideal)
+    row = best_row(ideal, findings)
+    if row is None or findings.solution.stopped_by:
+        return None
+    least = findings.values.item(row, question.columns[0])
+    if value <= least + question.tolerance[0]:
+        return {"value": value, "ideal_value": value, "share": 0.0}
+    return {"value": value, "ideal_value": least, "share": 1 - least / value}
+
+
+def _ideal_sites(model: Model, question: Question) -> Ints:
+    options, tree = question.options, question.tree
+    allowed = model.sites.allowed(options.kinds, options.ends, tree.fixed, False)
+    allowed |= model.sites.allowed(options.kinds, options.ends, tree.fixed, True)
+    allowed[question.forced // devices.KINDS] = 0
+    return allowed
