@@ -33,7 +33,11 @@ def inspection(model: Model) -> dict[str, Any]:
         "rules": model.rules.for_document(),
         "network": feeder.summary,
         "elements": _element_groups(feeder),
-        "existing_devices": {name: kinds[kind] for name, kind in devices.KIND_BY_NAME.items()},
+        "existing_devices": {
+            name: kinds[kind]
+            for name, kind in devices.KIND_BY_NAME.items()
+            if kind != devices.REMOTE_SWITCH or feeder.remote.is_on
+        },
         "candidate_sites": int(model.sites.candidates.sum()),
         "ties": [
             {

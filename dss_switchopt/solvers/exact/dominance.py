@@ -118,12 +118,14 @@ def _excess_by_ties(labels: Floats, i: int, j: int, context: Floats, m: int) -> 
         excess += shortfall * context[m, outside + entry]
     for term in range(terms if differ else 0):
         fields = term_start(term)
-        worst = 0.0 if context[m, fields + MAY_LACK_TIES] else -np.inf
-        for entry in range(
-            int(context[m, fields + FIRST_ENTRY]), int(context[m, fields + END_ENTRY])
-        ):
-            less = labels[j, entries + entry] - labels[i, entries + entry]
-            worst = max(worst, labels[i, at + 1 + term] * less)
+        # Unless this much is restored, the term falls on more than its range allows.
+        least = context[m, fields + LOW] - labels[j, at + 1 + 2 * terms + term]
+        least -= 2 * context[m, WEIGHT_TOLERANCE]
+        worst = 0.0 if context[m, fields + MAY_LACK_TIES] and least <= 0 else -np.inf
+        first, end = int(context[m, fields + FIRST_ENTRY]), int(context[m, fields + END_ENTRY])
+        for entry in range(entries + first, entries + end):
+            if labels[j, entry] >= least:
+                worst = max(worst, labels[i, at + 1 + term] * (labels[j, entry] - labels[i, entry]))
         excess += worst
     return excess
 

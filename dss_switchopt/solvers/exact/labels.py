@@ -98,6 +98,8 @@ class Sweep:
         return waiting[0][0].labels
 
     def _subtree(self, node: int, parent: int, children: list[_Labels]) -> _Labels:
+        if not self.exact:
+            children = [self._thin(node, child) for child in children]
         entries = self.heights.at(node, (child.entries for child in children))
         children = sorted(children, key=lambda child: len(child.labels)) or [self._empty(node)]
         first, *others = (self._restated(child, entries) for child in children)
@@ -108,6 +110,10 @@ class Sweep:
             context = self.contexts.within(0, table.inside, ())
             return table._replace(labels=self._sifted(table.labels, context))
         return self._with_site(node, parent, table)
+
+    def _thin(self, node: int, table: _Labels) -> _Labels:
+        context = self.contexts.within(node, table.inside, table.entries)
+        return table._replace(labels=thinned(table.labels, context, self.keeps_bound))
 
     def _blocks(self, labels: Floats, entries: Entries) -> Floats:
         """Return a view of the labels as [label, objective, column of a block]."""
@@ -199,13 +205,11 @@ class Sweep:
 
     def _sifted(self, labels: Floats, context: Floats) -> Floats:
         if not self.exact:
-            labels = sieve(labels, labels[:0], context, False, self.flag)
             labels = thinned(labels, context, self.keeps_bound)
         return sieve(labels, labels[:0], context, True, self.flag)
 
     def _linked(self, labels: Floats, context: Floats) -> Floats:
         if not self.exact:
-            labels = sieve(labels, labels[:0], context, False, self.flag)
             labels = thinned(labels, context, self.keeps_bound)
         self.links = link_traces(labels, self.links)
         return labels

@@ -23,6 +23,8 @@ from dss_switchopt.solvers.problem import TOLERANCE, Problem, Purse, Solution
 _CURVE_POINTS = 5
 # The first sweep for a purse allows this share of the gap. Most optima lie well within it.
 _FIRST_SHARE = 1 / 16
+# After a limit, a few quick sweeps still close in on the ceiling.
+_MOST_ROUGH_SWEEPS = 5
 _NO_MARGIN = np.zeros(1)
 
 
@@ -39,7 +41,7 @@ class Point(NamedTuple):
 
 
 class _StoppedError(Exception):
-    """A limit has ended a sweep."""
+    """A limit has ended the search."""
 
 
 class _Search:
@@ -49,6 +51,7 @@ class _Search:
         self.problem, self.limit, self.limited = problem, limit, limited
         self.points: list[Point] = []
         self.bound, self.stopped_by = -np.inf, ""
+        self.rough_sweeps = 0
 
     def note(self, swept: Swept) -> list[Point]:
         """Keep the plans of a sweep, and return them."""
@@ -59,7 +62,8 @@ class _Search:
         ]
         self.points += points
         if swept.stopped_by:
-            self.stopped_by = swept.stopped_by
+            self.stopped_by, self.rough_sweeps = swept.stopped_by, self.rough_sweeps + 1
+        if self.rough_sweeps >= _MOST_ROUGH_SWEEPS:
             raise _StoppedError
         return points
 
@@ -68,7 +72,8 @@ class _Search:
         if swept.bound is not None:
             self.bound = max(self.bound, swept.bound - rate * self.limit)
         point = self.note(swept)[0]
-        self.bound = max(self.bound, point.weighted(rate) - rate * self.limit)
+        if not swept.stopped_by:
+            self.bound = max(self.bound, point.weighted(rate) - rate * self.limit)
         return point
 
     def rounding(self, point: Point, rate: float) -> float:
@@ -158,7 +163,9 @@ def within_a_purse(problem: Problem, purse: Purse) -> Solution:
         if beyond.limited > purse.most:
             rate = search.close_in(best, safe, beyond)
             rounding, slack = search.rounding(safe, rate), 0.0
-            while (gap := search.leader().value - search.bound) > slack + rounding:
+            while (
+                gap := search.leader().value - search.bound
+            ) > slack + rounding and not search.stopped_by:
                 slack = min(gap, 3 * slack or _FIRST_SHARE * gap)
                 search.note(sweep(at(rate), shortlist, _NO_MARGIN, slack + 2 * rounding, rate))
     answer = search.solution([search.leader().plan])
