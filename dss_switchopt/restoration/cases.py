@@ -1,9 +1,11 @@
 """Solves switching cases in batches, and remembers their verdicts."""
 
+import heapq
 import math
 import time
 from collections.abc import Generator, Iterable, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -69,7 +71,8 @@ class Cases:
         self._solved: dict[Switching, tuple[Case, Verdict]] = {}
         self._amps: dict[Switching, Floats] = {}
         self._confirmed: set[Switching] = set()
-        self._batch_size = usable_cores()
+        self._switchings: dict[Case, Switching] = {}
+        self._batch_size = 4 * usable_cores()
 
     @cached_property
     def ends(self) -> list[TieEnd]:
@@ -78,6 +81,11 @@ class Cases:
 
     def switching(self, case: Case) -> Switching:
         """Return the terminals and generators that a case operates."""
+        if case not in self._switchings:
+            self._switchings[case] = self._operated(case)
+        return self._switchings[case]
+
+    def _operated(self, case: Case) -> Switching:
         nodes = [transfer.device for transfer in case.transfers]
         if case.zone is not None:
             nodes.append(case.zone)
@@ -113,7 +121,8 @@ class Cases:
     ) -> list[Answer]:
         """Run inquiries in step, the earlier ones first, and return their answers."""
         answers: dict[int, Answer] = {}
-        asked: dict[int, Case] = {}
+        # The inquiries that wait for each switching, in the order in which it was first asked for.
+        waiting: dict[Switching, list[tuple[int, Case]]] = {}
 
         def advance(number: int, verdict: Verdict | None) -> None:
             try:
@@ -121,21 +130,29 @@ class Cases:
                 case = next(inquiry) if verdict is None else inquiry.send(verdict)
                 while verdict := self.known(case):
                     case = inquiry.send(verdict)
-                asked[number] = case
+                waiting.setdefault(self.switching(case), []).append((number, case))
             except StopIteration as ended:
                 answers[number] = ended.value
-                asked.pop(number, None)
 
         for number in range(len(inquiries)):
             advance(number, None)
-        while asked:
+        while waiting:
             announce(activity, len(answers), len(inquiries))
-            batch = list(asked.items())[: self._batch_size]
+            size = self._batch_size if deadline == math.inf else self._hurried_size(deadline)
+            first = heapq.nsmallest(size, waiting, key=lambda switching: waiting[switching][0][0])
+            batch = [waiting.pop(switching) for switching in first]
             if time.monotonic() < deadline:
-                self._solve([case for _, case in batch])
-            for number, case in batch:
+                self._solve([askers[0][1] for askers in batch])
+            for number, case in chain.from_iterable(batch):
                 advance(number, self.known(case) or OUT_OF_TIME)
         return [answers[number] for number in range(len(inquiries))]
+
+    def _hurried_size(self, deadline: float) -> int:
+        """Return the size of a batch that does not run far past a deadline."""
+        seconds_left = deadline - time.monotonic()
+        if seconds_left <= 0:
+            return _LARGEST_BATCH
+        return self._batch_size if seconds_left > 4 * _BATCH_SECONDS else usable_cores()
 
     def _solve(self, cases: list[Case]) -> None:
         assert self.power_flow is not None

@@ -17,7 +17,7 @@ from dss_switchopt.solvers.exact.shortlist import Shortlist, shortlist_of
 from dss_switchopt.solvers.exact.sweeps import Swept, sweep, uses_envelopes
 from dss_switchopt.solvers.problem import TOLERANCE, Problem, SiteTree, Solution, non_dominated
 
-_ATTEMPTS = 4
+_ATTEMPTS, _BOLD_SHARE = 4, 4.0
 # With a free count, the curve is also worked out if the plan is no longer than this.
 _LONGEST_FREE_CURVE = 40
 
@@ -29,7 +29,9 @@ def solve(problem: Problem) -> Solution:
     shortlist = shortlist_of(problem.tree)
     count = min(problem.count, shortlist.tree.site_count)
     plans: list[Ints] = []
-    share = 1.0
+    # Where labels are very many, a bolder margin that may fail costs less than it saves.
+    objectives, columns = shortlist.tree.terms.shape[1:]
+    share = _BOLD_SHARE if objectives > 2 and columns > 2 else 1.0
     for margin, needs_proof in _margins(problem, shortlist, count):
         if needs_proof:
             margin = margin * share - _dearest(problem.tree)
@@ -43,7 +45,7 @@ def solve(problem: Problem) -> Solution:
         if proven >= count:
             break
         # The saving of a further device falls about with the square of the count.
-        share *= min(0.25, 0.5 * ((proven + 1) / count) ** 2)
+        share *= min(0.5 if share > 1 else 0.25, 0.5 * ((proven + 1) / count) ** 2 * max(share, 1))
     return Solution(_padded(problem, plans), True)
 
 
