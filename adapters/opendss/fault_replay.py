@@ -15,23 +15,24 @@ _MOST_EVENTS = 200
 class Replayer:
     """Holds a circuit with every fault in place but harmless, since adding one is slow."""
 
-    def __init__(self, circuit: Circuit, faults: list[NamedFault]) -> None:
+    def __init__(self, circuit: Circuit, commands: list[str], faults: list[NamedFault]) -> None:
+        """`commands` add the new devices to the solved circuit."""
         self.circuit, self.faults = circuit, faults
+        self._is_solved = circuit.converged
+        harmless = [
+            f"New Fault.switchopt_replay_{number} {self._wiring(fault)} r={_NO_FAULT_OHMS}"
+            for number, fault in enumerate(faults)
+        ]
+        # A device that trips on load is to do so in the replay, and not before.
+        circuit.command(*commands, *harmless, "Set ControlMode=Off", "Solve")
         every = protective_devices(circuit)
         # A reset would close a tie, or a conductor that the model has open.
         self.devices = [device for device in every if not self._is_open(device)]
-        idle = [device.name for device in every if device not in self.devices]
+        idle = [device.name for device in set(every) - set(self.devices)]
         enter_fault_mode(
             circuit, idle + [name for kind in SLOW_CONTROL_CLASSES for name in circuit.names(kind)]
         )
-        circuit.command(
-            *[
-                f"New Fault.switchopt_replay_{number} {self._wiring(fault)} r={_NO_FAULT_OHMS}"
-                for number, fault in enumerate(faults)
-            ],
-            "Set ControlMode=Event",
-        )
-        circuit.dss.Solution.SolveDirect()
+        circuit.command("Set ControlMode=Event")
 
     def _is_open(self, device: Device) -> bool:
         return bool(self.circuit.open_phases(device.element, device.terminal))
@@ -40,7 +41,9 @@ class Replayer:
         self.circuit.dss.Circuit.SetActiveBus(fault.bus)
         bus = self.circuit.dss.Bus
         volts = dict(zip(bus.Nodes(), bus.VMagAngle()[::2], strict=True))
-        live = [node for node in volts if node <= 3 and volts[node] > 0.3 * max(volts.values())]
+        # A base case that diverged has no voltages, and then every phase counts.
+        dead = 0.3 * max(volts.values()) if self._is_solved else -1.0
+        live = [node for node in volts if node <= 3 and not volts[node] < dead]
         ends = [quoted(f"{fault.bus}.{node}") for node in sorted(live, key=volts.__getitem__)]
         if fault.kind == GROUND:
             return f"phases=1 bus1={ends[0]}"

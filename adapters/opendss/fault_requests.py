@@ -23,7 +23,7 @@ from dss_switchopt.plumbing.children import usable_cores
 
 Answer = TypeVar("Answer")
 # Each part has the whole time limit.
-_BUSES_A_PART, _FAULTS_A_PART = 4000, 60
+_BUSES_A_PART, _FAULTS_A_PART = 20_000, 60
 
 
 class FaultRequests(NamedTuple):
@@ -61,18 +61,20 @@ class FaultRequests(NamedTuple):
         """Return what each fault leaves open in the model with the commands of devices.dss."""
 
         def work(circuit: Circuit, part: slice) -> list[tuple[list[Place], float | None]]:
-            # A device that trips on load is to do so in the replay, and not before.
-            circuit.command(*commands, "Set ControlMode=Off", "Solve")
-            replayer = Replayer(circuit, faults[part])
+            replayer = Replayer(circuit, commands, faults[part])
             return [replayer.clear(number) for number in range(len(faults[part]))]
 
-        return [one for part in self._in_parts(work, len(faults), _FAULTS_A_PART) for one in part]
+        size = min(-(-len(faults) // self._cores), _FAULTS_A_PART)
+        return [one for part in self._in_parts(work, len(faults), size) for one in part]
+
+    @property
+    def _cores(self) -> int:
+        return usable_cores() if self.flow.forks else 1
 
     def _in_parts(
-        self, work: Callable[[Circuit, slice], Answer], count: int, most_a_part: int
+        self, work: Callable[[Circuit, slice], Answer], count: int, size: int
     ) -> list[Answer]:
-        flow, cores = self.flow, usable_cores() if self.flow.forks else 1
-        size = max(min(-(-count // cores), most_a_part), 1)
+        flow = self.flow
         parts = [slice(start, start + size) for start in range(0, max(count, 1), size)]
         answers: dict[int, Answer] = {}
 
@@ -83,7 +85,7 @@ class FaultRequests(NamedTuple):
         flow.base.report("working on faults")
         if flow.forks:
             with contextlib.suppress(forks.CopyLostError):
-                for place, answer in forks.in_copies(in_copy, parts, cores):
+                for place, answer in forks.in_copies(in_copy, parts, self._cores):
                     answers[place] = answer
                     self.on_progress()
         for place, part in enumerate(parts):

@@ -1,11 +1,11 @@
 """Runs the engine's fault study on a solved circuit."""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from dss_switchopt.adapters.opendss.circuit import Circuit
+from dss_switchopt.adapters.opendss.impedances import Blocks, Nodes, radial_impedances
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.protection.engine import FaultLevels
@@ -18,6 +18,7 @@ SLOW_CONTROL_CLASSES = (
 )
 # An inverter holds its current near its rating.
 _INVERTER_MULTIPLE = 1.2
+_BUSES_CONFIRMED = 20
 
 
 def unfit_units(circuit: Circuit) -> list[str]:
@@ -70,44 +71,70 @@ def infeed_kva(circuit: Circuit) -> dict[str, float]:
 
 
 def fault_levels(circuit: Circuit, buses: list[str], ohms: Floats) -> FaultLevels:
-    """Return the fault currents at some buses. The circuit is of no further use afterwards.
-
-    Solving in this mode would work out every bus, and most are at low voltage. So the engine is
-    asked for the short-circuit impedances of these alone.
-    """
+    """Return the fault currents at some buses. The circuit is of no further use afterwards."""
     dss = circuit.dss
     controls = (*PROTECTIVE_CLASSES, *SLOW_CONTROL_CLASSES)
     enter_fault_mode(circuit, [name for kind in controls for name in circuit.names(kind)])
-    volts = np.asarray(dss.Circuit.AllBusVolts()).view(complex).tolist()
-    nodes: dict[str, list[tuple[bool, complex]]] = {}
-    for name, open_volts in zip(dss.Circuit.AllNodeNames(), volts, strict=True):
+    number: dict[str, int] = {}
+    slots: dict[str, int] = {}
+    places = []
+    for name in dss.Circuit.YNodeOrder():
         bus, _, node = name.lower().rpartition(".")
-        nodes.setdefault(bus, []).append((node in ("1", "2", "3"), open_volts))
-    levels = np.full((len(buses), len(FaultLevels._fields)), np.nan)
-    for row, bus in enumerate(buses):
-        own = nodes.get(bus.lower(), [])
-        # A conductor that nothing feeds has no faults.
-        live = 0.3 * max((abs(volts) for _, volts in own), default=0.0)
-        phases = [at for at, (is_phase, volts) in enumerate(own) if is_phase and abs(volts) > live]
-        if phases:
-            dss.Circuit.SetActiveBus(bus)
+        slots[bus] = slots.get(bus, -1) + 1
+        places.append((number.setdefault(bus, len(number)), slots[bus], int(node)))
+    of_bus, slot, node_number = np.array(places).T
+    # The extra last row is for a bus that only disabled units have.
+    volts = np.zeros((len(number) + 1, slot.max() + 1), complex)
+    solved = np.asarray(dss.Circuit.YNodeVArray()).view(complex)
+    volts[of_bus, slot] = np.where(node_number <= 3, solved, 0)
+    rows = np.array([number.get(bus.lower(), -1) for bus in buses], np.int64)
+    swept = radial_impedances(dss.YMatrix.getYsparse(), Nodes(of_bus, slot))
+    impedances = _impedances(circuit, buses, None if swept is None else swept[rows], volts.shape[1])
+    return _levels(volts[rows], impedances, ohms)
+
+
+def _impedances(circuit: Circuit, buses: list[str], swept: Blocks | None, width: int) -> Blocks:
+    """Return the swept impedances if the engine's own bear them out, and otherwise its own."""
+    dss = circuit.dss
+
+    def own(bus: str) -> Blocks:
+        block = np.eye(width, dtype=complex)
+        if dss.Circuit.SetActiveBus(bus) >= 0:
             dss.Bus.ZscRefresh()
-            matrix = np.asarray(dss.Bus.ZscMatrix()).view(complex).reshape(len(own), -1)
-            impedances = matrix[phases][:, phases]
-            levels[row] = _at_bus([own[at][1] for at in phases], impedances, ohms.item(row))
-    return FaultLevels(*levels.T)
+            size = dss.Bus.NumNodes()
+            block[:size, :size] = np.asarray(dss.Bus.ZscMatrix()).view(complex).reshape(size, -1).T
+        return block
+
+    sample = range(0, len(buses), len(buses) // _BUSES_CONFIRMED + 1)
+    if swept is not None and all(
+        np.allclose(swept[at], own(buses[at]), 1e-4, 1e-6) for at in sample
+    ):
+        return swept
+    return np.array([own(bus) for bus in buses]).reshape(-1, width, width)
 
 
-def _at_bus(volts: list[complex], impedances: Any, ohms: float) -> tuple[float, ...]:
-    z, phases = impedances.tolist(), range(len(volts))
-    between = [
-        abs((volts[a] - volts[b]) / (z[a][a] + z[b][b] - z[a][b] - z[b][a]))
-        for a, b in combinations(phases, 2)
-    ]
-    all_three = np.abs(np.linalg.solve(impedances, volts)).tolist() if len(volts) == 3 else []
-    return (
-        max(between + all_three, default=np.nan),
-        min(between, default=np.nan),
-        max(abs(volts[a] / z[a][a]) for a in phases),
-        min(abs(volts[a] / (z[a][a] + ohms)) for a in phases),
+def _levels(volts: Blocks, impedances: Blocks, ohms: Floats) -> FaultLevels:
+    """Return the levels for open-circuit voltages by [bus, slot], which are 0 off the phases."""
+    size = np.abs(volts)
+    # A conductor that nothing feeds has no faults.
+    is_live = size > 0.3 * size.max(axis=1, keepdims=True)
+    volts = np.where(is_live, volts, np.nan)
+    own = np.diagonal(impedances, axis1=1, axis2=2)
+    between = [np.full(len(volts), np.nan)]
+    with np.errstate(all="ignore"):
+        for a, b in combinations(range(volts.shape[1]), 2):
+            loop = own[:, a] + own[:, b] - impedances[:, a, b] - impedances[:, b, a]
+            between.append(np.abs((volts[:, a] - volts[:, b]) / loop))
+        bolted, weak = np.abs(volts / own), np.abs(volts / (own + ohms[:, None]))
+    three = is_live.sum(axis=1) == 3
+    faulted = is_live[three, :, None] & is_live[three, None, :]
+    matrix = np.where(faulted, impedances[three], np.eye(volts.shape[1]))
+    all_three = np.full(len(volts), np.nan)
+    amps = np.linalg.solve(matrix, np.nan_to_num(volts[three])[:, :, None])
+    all_three[three] = np.abs(amps).max(axis=(1, 2))
+    return FaultLevels(
+        strongest_phase=np.fmax.reduce([*between, all_three]),
+        weakest_phase=np.fmin.reduce(between),
+        strongest_ground=np.fmax.reduce(bolted, axis=1),
+        weakest_ground=np.fmin.reduce(weak, axis=1),
     )

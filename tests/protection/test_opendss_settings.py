@@ -48,8 +48,9 @@ def protection(model, plan=PLAN):
     return evaluate(model, plan, coordinate=True).to_dict()["protection"]
 
 
-def test_fault_levels_are_those_of_the_engines_whole_fault_study(feeder, tmp_path):
-    model = feeder("New Generator.g bus1=b4 kv=12.47 kw=900 kva=1000\n")
+@pytest.mark.parametrize("loop", ["", "New Line.ring bus1=b4 bus2=b2 linecode=oh units=km\n"])
+def test_fault_levels_are_those_of_the_engines_whole_fault_study(feeder, tmp_path, loop):
+    model = feeder(loop + "New Generator.g bus1=b4 kv=12.47 kw=900 kva=1000\n")
     levels = model.coordinator.survey(np.empty(0, int)).bus_levels
     dss = plain_engine(tmp_path / "in/master.dss", "Solve Mode=FaultStudy")
     for bus, name in enumerate(model.adapter.network.buses.name):
@@ -57,7 +58,7 @@ def test_fault_levels_are_those_of_the_engines_whole_fault_study(feeder, tmp_pat
         amps = abs(np.array(dss.Bus.Isc()).view(complex))
         ours = levels.strongest_phase if len(amps) == 3 else levels.strongest_ground
         assert ours[bus] == pytest.approx(amps.max(), rel=1e-6)
-    without = feeder("").coordinator.survey(np.empty(0, int)).bus_levels
+    without = feeder(loop).coordinator.survey(np.empty(0, int)).bus_levels
     assert np.nanmax(levels.strongest_phase - without.strongest_phase) > 100
 
 
