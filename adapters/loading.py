@@ -63,7 +63,7 @@ def read_model(
     length_unit: str | None,
     nodes: str | os.PathLike[str] | None,
     engine_timeout: float,
-    meanwhile: Callable[[], None] = lambda: None,
+    meanwhile: Callable[[Path], None] = lambda script: None,
     engine: Engine | None = None,
 ) -> Model:
     """Do the work of `load`.
@@ -103,7 +103,7 @@ def read_model(
         from dss_switchopt.adapters.opendss.adapter import OpenDSSAdapter
 
         checked_rules = as_rules(rules)
-        meanwhile()
+        meanwhile(path)
         adapter = OpenDSSAdapter(running, length_unit, checked_rules.limits.rating)
         return _model(adapter, checked_rules, name)
 

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
+import os
 from collections.abc import Iterable
+from importlib import import_module
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +27,8 @@ from dss_switchopt.results.wording import headline
 if TYPE_CHECKING:
     from dss_switchopt.results.result import Result
 
+# From this much text in a script's folder on, the model is taken to be large.
+_LARGE_MODEL_BYTES = 300_000
 _READING = ("source", "rules", "length_unit", "nodes", "engine_timeout")
 
 
@@ -30,7 +36,7 @@ def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> in
     """Call the library's function of that name with the options. Return the exit status."""
     refusal = None
     with StatusLine():
-        model = read_model(**{key: given.pop(key) for key in _READING})
+        model = read_model(**{key: given.pop(key) for key in _READING}, meanwhile=_load_ahead)
         with model:
             inputs = model.inputs + ([given["plan"]] if given.get("plan") else [])
             folder = output or default_folder(click.get_current_context().info_name or "", inputs)
@@ -90,3 +96,14 @@ def default_folder(command: str, inputs: Iterable[Path]) -> Path:
     while folder.resolve() in taken:
         folder /= command
     return folder
+
+
+def _load_ahead(script: Path) -> None:
+    """While OpenDSS reads a script, load what the study will need."""
+    with contextlib.suppress(OSError), os.scandir(script.parent) as entries:
+        scripts = (entry for entry in islice(entries, 200) if entry.name.lower().endswith(".dss"))
+        if sum(entry.stat().st_size for entry in scripts) > _LARGE_MODEL_BYTES:
+            from dss_switchopt.plumbing import jit
+
+            jit.load_ahead()
+    import_module("dss_switchopt.studies.optimize")

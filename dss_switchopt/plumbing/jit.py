@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable
 from functools import cache, update_wrapper
+from importlib import import_module
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
@@ -26,9 +27,12 @@ _PATIENCE_SECONDS = 0.4
 # A longer call waits for the compiler, since it cannot be taken over halfway.
 _LONGEST_CALL_SECONDS = 2.0
 # A kernel is not worth compiling until it has taken this long.
-_WORTH_COMPILING_SECONDS = 0.1
+_WORTH_COMPILING_SECONDS = 0.02
+# After so much interpreting in all, a child starts to compile, and later runs are told to.
+_WORTH_A_CHILD_SECONDS, _BADLY_MISSED_SECONDS = 1.5, 1.0
 _SECONDS_A_STEP = 4e-7
 _STEP_OPTIONS: dict[Callable[..., Any], dict[str, Any]] = {}
+_KERNELS: list["Kernel"] = []
 _COMPILING = threading.RLock()
 
 
@@ -43,6 +47,7 @@ class Kernel:
         self.function, self.steps, self.seconds = function, steps, 0.0
         self.name = f"{function.__module__}:{function.__name__}"
         self.chosen: Callable[..., Any] = self._undecided
+        _KERNELS.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.chosen(*arguments)
@@ -64,15 +69,31 @@ class Kernel:
             return False
         expected = self.steps(*arguments) * _SECONDS_A_STEP
         is_slow = Kernel.seconds_in_all + expected > _PATIENCE_SECONDS
+        is_large = is_slow or Kernel.numba_is_loaded
         if kernel_cache.holds(self.name):
-            return is_slow or Kernel.numba_is_loaded
-        if expected > _LONGEST_CALL_SECONDS:
+            return is_large
+        if expected > _LONGEST_CALL_SECONDS or (is_large and kernel_cache.was_missed(self.name)):
             announce("Compiling the solver; this happens only once")
             kernel_cache.wait_for(self.name)
             return True
-        if is_slow and self.seconds + expected > _WORTH_COMPILING_SECONDS:
+        if Kernel.seconds_in_all > _BADLY_MISSED_SECONDS:
+            for other in _KERNELS:
+                if other.seconds > _WORTH_COMPILING_SECONDS:
+                    kernel_cache.note_as_missed(other.name)
+        if (
+            Kernel.seconds_in_all > _WORTH_A_CHILD_SECONDS
+            and self.seconds > _WORTH_COMPILING_SECONDS
+        ):
             return kernel_cache.order(self.name, arguments, self.seconds)
         return False
+
+
+def load_ahead() -> None:
+    """Load numba for a large question, if there are compiled kernels."""
+    if kernel_cache.is_in_use() and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0":
+        with _COMPILING:
+            import_module("numba")
+            Kernel.numba_is_loaded = True
 
 
 def _numbers_in(*arguments: Any) -> float:
@@ -125,9 +146,28 @@ def _dispatcher(marked: Kernel | Callable[..., Any]) -> Any:
     function.__qualname__ = kernel_cache.stem(marked.name)
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return _jitted(function, nogil=True, cache=folder is not None)
+        jitted = _jitted(function, nogil=True, cache=folder is not None)
     finally:
         numba.config.CACHE_DIR = users_folder
+    _load_without_the_compiler(jitted)
+    return jitted
+
+
+def _load_without_the_compiler(jitted: Any) -> None:
+    """Before it loads a cached kernel, numba sets up all that it can compile, for 0.3 s."""
+    disk = getattr(jitted, "_cache", None)
+    if not (plain_load := getattr(disk, "_load_overload", None)) or disk is None:
+        return
+    full_load = disk.load_overload
+
+    def load(signature: object, context: object) -> Any:
+        try:
+            import_module("numba.core.runtime").rtsys.initialize(context)
+            return plain_load(signature, context)
+        except Exception:  # These are numba's insides, so whatever goes wrong, it has its way.
+            return full_load(signature, context)
+
+    disk.load_overload = load
 
 
 def _with_compiled_calls(function: Callable[..., Any]) -> FunctionType:

@@ -1,7 +1,7 @@
 """The compiled kernels on disk, and the child process that adds to them in the background.
 
-The child ends with this process. A kernel that it could not finish in several runs is compiled
-in the next run that wants it, while the user waits.
+The child ends with this process, finished or not. So a run that has missed a kernel badly leaves a
+note, and the next run that wants that kernel waits for it.
 """
 
 import contextlib
@@ -19,7 +19,6 @@ from dss_switchopt.plumbing.children import Child, usable_cores
 CACHE_FOLDER = Path(__file__).parents[2] / "__pycache__" / "dss-switchopt"
 # Once a kernel has been interpreted this long without a child, compiling it is the quicker way.
 _COMPILE_SECONDS = 4.0
-_MOST_UNFINISHED_ORDERS = 2
 _CHILD = "from dss_switchopt.plumbing.kernel_compiler import serve; serve()"
 
 
@@ -64,7 +63,28 @@ def order(name: str, arguments: tuple[Any, ...], seconds_so_far: float) -> bool:
     """Have a kernel compiled for such arguments. Return True if the caller had better do that."""
     if folder() is None or usable_cores() < 2 or _ORDERS.has_failed:
         return seconds_so_far > _COMPILE_SECONDS
-    return _ORDERS.place(name, arguments, seconds_so_far)
+    _ORDERS.place(name, arguments, seconds_so_far)
+    return False
+
+
+@cache
+def was_missed(name: str) -> bool:
+    """Say whether an earlier run has left a note for a kernel."""
+    return folder() is not None and os.path.exists(f"{folder()}/{stem(name)}.missed")
+
+
+@cache
+def note_as_missed(name: str) -> None:
+    """Leave a note for later runs."""
+    if folder() is not None and not was_missed(name):
+        with contextlib.suppress(OSError):
+            Path(f"{folder()}/{stem(name)}.missed").touch()
+
+
+def is_in_use() -> bool:
+    """Say whether any kernel of these sources is on disk."""
+    place = folder()
+    return place is not None and any(place.glob(f"*/*_{_sources_checksum():08x}-*.nbc"))
 
 
 def wait_for(name: str) -> None:
@@ -89,15 +109,11 @@ class _Orders:
             self.collect(seconds=0)
         return name in self._done
 
-    def place(self, name: str, arguments: tuple[Any, ...], seconds: float) -> bool:
+    def place(self, name: str, arguments: tuple[Any, ...], seconds: float) -> None:
         with self._lock:
-            if name == self.running:
-                return False
-            if name not in self._waiting and _note_order(name) > _MOST_UNFINISHED_ORDERS:
-                return True
-            self._waiting[name] = seconds, arguments
-            self._start_next()
-            return False
+            if name != self.running:
+                self._waiting[name] = seconds, arguments
+                self._start_next()
 
     def collect(self, seconds: float) -> None:
         with self._lock:
@@ -121,16 +137,6 @@ class _Orders:
             self.has_failed, self.running = True, None
             return
         self.child.send((self.running, self._waiting.pop(self.running)[1]))
-
-
-def _note_order(name: str) -> int:
-    """Count on disk how many runs have ordered a kernel, and return that."""
-    try:
-        with open(f"{folder()}/{stem(name)}.orders", "ab") as tally:
-            tally.write(b".")
-            return tally.tell()
-    except OSError:
-        return 0
 
 
 _ORDERS = _Orders()

@@ -25,6 +25,7 @@ _BATCH_SECONDS, _LARGEST_BATCH = 0.5, 64
 _HAIRLINE = 1e-3
 _CONFIRMED_A_STUDY = 2
 _SAME_ROOM = 1e-2
+_MANY_BUSES = 2000
 
 
 class Transfer(NamedTuple):
@@ -61,12 +62,15 @@ class Cases:
 
     Attributes:
         base: the judge of the model as it stands, if there is an engine.
+        are_slow: whether the model is so large that cases which only inform are left out. This
+            goes by size and not by the clock, so that a result is the same on any machine.
     """
 
     def __init__(self, feeder: Feeder, power_flow: PowerFlow | None) -> None:
         self.feeder, self.tree, self.power_flow = feeder, feeder.tree, power_flow
         self.limits = feeder.rules.limits
         self.base = Judge(self.tree, self.limits, power_flow.base_case()) if power_flow else None
+        self.are_slow = bool(power_flow) and len(self.tree.network.buses.name) > _MANY_BUSES
         self.generator_nodes: Ints = self.tree.bus_node[self.tree.network.generators]
         self._solved: dict[Switching, tuple[Case, Verdict]] = {}
         self._amps: dict[Switching, Floats] = {}

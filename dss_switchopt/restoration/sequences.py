@@ -48,7 +48,8 @@ class Sequences:
     def rows(self, listed: Flags, solve_all: bool) -> list[dict[str, Any]]:
         """Return a row for each listed zone, then one for each transfer that it had to forgo.
 
-        A stage that uses no tie is solved only if `solve_all`.
+        A stage that uses no tie is solved only if `solve_all`. So is, on a large model, a transfer
+        that the screen has refused.
         """
         failed: dict[int | None, list[Failure]] = {}
         for failure in self.assessed.failures:
@@ -62,6 +63,8 @@ class Sequences:
                 attempts += self._refused(
                     zone, stages[-1].case, failed.get(stages[-1].case.zone, [])
                 )
+        if self.restorer.cases.are_slow and not solve_all:
+            attempts = [a._replace(verdict=a.verdict or a.beyond_screen) for a in attempts]
         due = [
             case
             for attempt in attempts

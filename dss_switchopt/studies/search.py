@@ -26,6 +26,7 @@ from dss_switchopt.vocabulary import devices
 _BRANCHING_ROUNDS, _GUESSING_ROUNDS = 8, 8
 # The first guesses bar a transfer for one zone and those above it, and later ones for all zones.
 _GENTLE_ROUNDS = 2
+_LEAST_PROGRESS = 0.25
 
 
 @dataclass(frozen=True)
@@ -203,7 +204,15 @@ class _Search:
                 break
             branches = [other for other in branches if other is not branch]
             branches += [child for child in children if child]
+            if self.restorer.cases.are_slow and not self._is_much_closer(branch, branches):
+                break
         return branches
+
+    def _is_much_closer(self, parent: _Branch, branches: list[_Branch]) -> bool:
+        """Say whether the last branching closed enough of the gap to be worth more power flows."""
+        before, now = (min(b.promised[:, 0].min() for b in some) for some in ([parent], branches))
+        best = self.values[:, self.question.columns[0]].min()
+        return bool(now - before >= _LEAST_PROGRESS * (best - before))
 
     def _narrower(self, branch: _Branch) -> list[TransferLimits]:
         """Return limits without a branch's failures. Each plan keeps one of them."""
