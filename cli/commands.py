@@ -140,6 +140,7 @@ def compare(**given: Any) -> None:
 @arguments.devices
 @arguments.device
 @arguments.objective
+@arguments.budget
 @arguments.coordinate
 @arguments.restoration
 @arguments.sites
@@ -155,7 +156,7 @@ def compare(**given: Any) -> None:
 @arguments.reading
 @arguments.output
 def fleet(**given: Any) -> None:
-    """Share N devices between MODELS so that their total is least, and write each one back.
+    """Share N devices or a budget between MODELS so that their total is least.
 
     MODELS are paths or quoted globs. With --objective cost and no -n, prices decide alone. A
     model that fails is reported and left out, and the exit status is then 1. A rerun into the same

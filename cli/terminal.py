@@ -72,10 +72,16 @@ def print_fleet(document: Document, folder: Path) -> None:
     equipped = counted(sum(entry["devices"] > 0 for entry in solved), "model")
     devices = wording.device_count(plan["placements"])
     print_text(f"Install {devices or 'nothing'} in {equipped}.", bold=True)
+    if (budget := document["options"]["budget"]) is not None:
+        print_text(
+            f"The devices cost {plan['device_cost_per_year']:,.0f} a year, of a budget of "
+            f"{budget:,.0f}."
+        )
+    within = "" if plan["gap"] is None else f", but no other is over {plan['gap']:.2%} better"
     print_text(
         "Proven optimal for these models, under each one's assumptions and transfer limits."
         if plan["optimal"]
-        else "This share of the budget is not proven optimal."
+        else f"This share of the budget is not proven optimal{within}."
     )
     print_table("", wording.indices_table(document))
     print_list("Checks", protection_text.checks(document))

@@ -2,20 +2,37 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from dss_switchopt.adapters.loading import model_kind, model_path, read_model
 from dss_switchopt.adapters.opendss.process import Engine
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.errors import SwitchOptError
 from dss_switchopt.plumbing.files.fingerprints import fingerprint
+from dss_switchopt.results.protection_part import summary_of
 from dss_switchopt.rules import Rules
+from dss_switchopt.solvers.exact.weighted import near_the_best
+from dss_switchopt.studies.coordination import coordinated_search
+from dss_switchopt.studies.optimize import best_result
+from dss_switchopt.studies.question import Question, prepare
+from dss_switchopt.studies.ranking import best_by_count, budget_curve
+from dss_switchopt.studies.search import Findings, problem_of
 from dss_switchopt.studies.verification import restartable
 from dss_switchopt.vocabulary.options import Options
 
 Answer = dict[str, Any]
 # Starting OpenDSS takes longer than studying a small model, so each worker keeps its engine.
 _KEPT = threading.local()
+
+
+class Window(NamedTuple):
+    """The plans whose objective, plus `rate` times their price, is within `slack` of the least."""
+
+    rate: float
+    slack: float
 
 
 class Job(NamedTuple):
@@ -26,11 +43,17 @@ class Job(NamedTuple):
     rules: Rules
     length_unit: str | None
     engine_timeout: float
+    window: Window = Window(0.0, 0.0)
 
 
 def find_curve(job: Job) -> Answer:
     """Return the model's best value for each count, and what it was worked out from."""
     return _on_model(job, _curve)
+
+
+def find_window(job: Job) -> Answer:
+    """Return the model's plans within the job's window."""
+    return _on_model(job, partial(_window, job.window))
 
 
 def write_back(job: Job) -> Answer:
@@ -58,9 +81,6 @@ def _engine(job: Job) -> Engine:
 
 
 def _curve(model: Model, options: Options) -> Answer:
-    from dss_switchopt.studies.coordination import coordinated_search
-    from dss_switchopt.studies.question import prepare
-    from dss_switchopt.studies.ranking import best_by_count
 
     question = prepare(model, options)
     findings, _, obstacles = coordinated_search(model, question)
@@ -73,14 +93,32 @@ def _curve(model: Model, options: Options) -> Answer:
     return {
         "network": model.feeder.summary,
         "curve": [{"devices": count, "value": value} for count, value in curve],
+        **({} if options.budget is None else _budget_parts(question, findings)),
         "curve_proven": findings.is_all_proven and is_whole,
         "inputs": {str(path): fingerprint(path) for path in model.inputs},
     }
 
 
+def _budget_parts(question: Question, findings: Findings) -> Answer:
+    return {"budget_curve": budget_curve(question, findings), "has_one_price": not question.purse}
+
+
+def _window(window: Window, model: Model, options: Options) -> Answer:
+    question = prepare(model, options)
+    assert question.purse is not None
+    problem = problem_of(question)
+    solution = near_the_best(problem, question.purse, *window)
+    plans = [np.union1d(plan, question.forced) for plan in solution.plans]
+    promised = (problem.tree.evaluator.values(solution.plans) + problem.offset)[:, 0]
+    verified = question.assessor.values(plans, question.removed)[0][:, question.columns[0]]
+    prices = [question.purse.spent(plan) for plan in plans]
+    return {
+        "window": np.column_stack([prices, verified, promised]).tolist(),
+        "window_proven": solution.proven and not question.assessor.restorer.out_of_time,
+    }
+
+
 def _plan(model: Model, options: Options) -> Answer:
-    from dss_switchopt.results.protection_part import summary_of
-    from dss_switchopt.studies.optimize import best_result
 
     result = best_result(model, options)
     document = result.document()

@@ -100,10 +100,10 @@ def unchanged_entries(output: Path, header: Mapping[str, Any]) -> dict[str, Answ
         return {}  # It only ever saves time.
 
 
-def is_written(entry: Answer, earlier: Answer | None, output: Path | None) -> bool:
-    """Say whether an entry's folder still holds what an earlier run wrote for its count."""
+def is_written(entry: Answer, earlier: Answer | None, output: Path | None, shared: str) -> bool:
+    """Say whether an entry's folder still holds what an earlier run wrote for its share."""
     if not (earlier and output) or any(
-        earlier.get(key) != entry[key] for key in ("devices", "folder")
+        earlier.get(key) != entry[key] for key in (shared, "folder")
     ):
         return False
     files = earlier.get("files", {})

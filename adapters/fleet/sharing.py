@@ -9,8 +9,8 @@ from typing import Any
 
 from dss_switchopt.adapters.examples import rules_path
 from dss_switchopt.adapters.fleet import jobs as work
-from dss_switchopt.adapters.fleet import members, runners
-from dss_switchopt.adapters.fleet.jobs import Answer, Job
+from dss_switchopt.adapters.fleet import members, money, runners
+from dss_switchopt.adapters.fleet.jobs import Answer, Job, Window
 from dss_switchopt.adapters.fleet.members import Source
 from dss_switchopt.adapters.loading import as_rules
 from dss_switchopt.plumbing import caps
@@ -19,6 +19,7 @@ from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
 from dss_switchopt.plumbing.files.output import check_output
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.plumbing.version import RESULT_SCHEMA, VERSION
+from dss_switchopt.reliability.terms import price_per_year
 from dss_switchopt.results import fleet_totals
 from dss_switchopt.results.fleet_result import FleetResult
 from dss_switchopt.rules import Rules
@@ -31,7 +32,7 @@ from dss_switchopt.vocabulary.options import (
     device_kinds,
 )
 
-_CURVE_KEYS = ("network", "curve", "curve_proven", "inputs")
+_CURVE_KEYS = ("network", "curve", "curve_proven", "inputs", "budget_curve", "has_one_price")
 _PLAN_KEYS = ("base", "plan", "passed", "warnings", "files", "protection")
 
 
@@ -46,6 +47,7 @@ def fleet(
     relocate: bool = False,
     time_limit: float | None = None,
     coordinate: bool = False,
+    budget: float | None = None,
     rules: Rules | Mapping[str, Any] | Source | None = None,
     length_unit: str | None = None,
     engine_timeout: float = caps.ENGINE_TIMEOUT_SECONDS,
@@ -57,7 +59,8 @@ def fleet(
 
     Args:
         models: paths, globs or "example:NAME". A model that fails is reported and left out.
-        devices: at most this many in all. By default 10, or any number for "cost".
+        devices: at most this many in all. By default 10, or any number for "cost" or a budget.
+        budget: the most that the new devices of all models may cost a year.
         jobs: how many local processes to use; by default one a core.
         scheduler: the address of a Dask cluster to use instead.
         output: a folder to write to. Models that are unchanged since the last run there are
@@ -66,7 +69,7 @@ def fleet(
     The other arguments are those of `optimize` and `load`.
     """
     options = Options(
-        devices=device_cap(devices, objective),
+        devices=device_cap(devices, objective, budget),
         device=device_kinds(device),
         objectives=(choose("--objective", objective, OBJECTIVES),),
         restoration=restoration,
@@ -74,7 +77,12 @@ def fleet(
         relocate=bool(relocate),
         time_limit=time_limit,
         coordinate=bool(coordinate),
+        budget=budget,
     )
+    if budget is not None and devices is not None and len(options.device) > 1:
+        raise InputError(
+            "A fleet cannot share both -n and --budget between several kinds. Drop one."
+        )
     job = Job("", options, as_rules(rules), length_unit, engine_timeout)
     header = _header(job, rules)
     folder = None if output is None else Path(output)
@@ -90,7 +98,7 @@ def fleet(
             pass
     inputs += [Path(path) for entry in entries for path in entry.get("inputs", ())]
     result = FleetResult(
-        fleet_totals.fleet_document(header, entries), sharing.texts, folder, inputs
+        fleet_totals.fleet_document(header, entries, sharing.bound), sharing.texts, folder, inputs
     )
     if folder:
         result.save(folder)
@@ -124,6 +132,9 @@ class _Sharing:
         self.earlier, self.output = earlier, output
         self.key = INDEX_OF_OBJECTIVE[job.options.objectives[0]]
         self.texts: dict[str, dict[str, str]] = {}
+        # What is shared, and for money a total that no choice goes below.
+        self.shared = "devices" if job.options.budget is None else "budget"
+        self.bound: float | None = None
 
     def _run(self, step: runners.Work, entries: list[Answer], activity: str) -> None:
         jobs = [
@@ -136,12 +147,14 @@ class _Sharing:
             entries[place].update(answer)
 
     def _options(self, entry: Answer) -> Options:
-        return replace(self.job.options, devices=entry.get("devices", self.job.options.devices))
+        if self.shared not in entry:
+            return self.job.options
+        return replace(self.job.options, **{self.shared: entry[self.shared]})
 
     def find_curves(self) -> None:
         for entry in self.entries:
             if known := self.earlier.get(entry["path"]):
-                entry.update({key: known[key] for key in _CURVE_KEYS})
+                entry.update({key: known[key] for key in _CURVE_KEYS if key in known})
         self._run(work.find_curve, [e for e in self.entries if "curve" not in e], "Solving")
 
     def share_and_write(self) -> bool:
@@ -151,11 +164,12 @@ class _Sharing:
             first = self.entries[0]
             raise InputError(f"No model could be studied. {first['model']}: {first['error']}")
         due = []
-        for entry, count in zip(solved, self._counts(solved), strict=True):
-            if entry.get("devices") == count:
+        shares = self._counts(solved) if self.shared == "devices" else self._budgets(solved)
+        for entry, share in zip(solved, shares, strict=True):
+            if entry.get(self.shared) == share:
                 continue
-            entry["devices"], known = count, self.earlier.get(entry["path"])
-            entry["skipped"] = members.is_written(entry, known, self.output)
+            entry[self.shared], known = share, self.earlier.get(entry["path"])
+            entry["skipped"] = members.is_written(entry, known, self.output, self.shared)
             if known and entry["skipped"]:
                 entry.update({key: known[key] for key in _PLAN_KEYS if key in known})
                 self.texts.pop(entry["folder"], None)
@@ -165,6 +179,12 @@ class _Sharing:
         for entry in due:
             self._keep_texts(entry)
         for entry in (entry for entry in solved if "error" not in entry):
+            if self.shared == "budget":
+                entry["devices"], entry["optimal"] = (
+                    len(entry["plan"]["placements"]),
+                    entry["plan"]["optimal"],
+                )
+                continue
             promised = next(p["value"] for p in entry["curve"] if p["devices"] == entry["devices"])
             kept = math.isclose(entry["plan"]["indices"][self.key], promised, rel_tol=1e-9)
             entry["optimal"] = entry["curve_proven"] and entry["plan"]["optimal"] and kept
@@ -174,7 +194,30 @@ class _Sharing:
         self.texts[entry["folder"]] = texts = entry.pop("texts", {})
         entry["files"] = {name: text_fingerprint(text) for name, text in texts.items()}
         if "error" in entry:
-            del entry["devices"]
+            del entry[self.shared]
+
+    def _budgets(self, solved: list[Answer]) -> list[float]:
+        options = self.job.options
+        budget = float(options.budget or 0.0)
+        if options.devices is not None and (
+            price := price_per_year(self.job.rules, options.device[0])
+        ):
+            budget = min(budget, options.devices * price)
+
+        def ask(windows: list[Window]) -> list[Answer]:
+            jobs = [
+                self.job._replace(model=entry["path"], window=window)
+                for entry, window in zip(solved, windows, strict=True)
+            ]
+            answers: dict[int, Answer] = {}
+            for place, answer in self.runner(work.find_window, jobs):
+                answers[place] = answer
+                announce("Refining the shares", len(answers), len(jobs))
+            return [answers[place] for place in range(len(jobs))]
+
+        weights = [fleet_totals.weight(entry, self.key) for entry in solved]
+        budgets, self.bound = money.share(solved, weights, budget, ask)
+        return budgets
 
     def _counts(self, solved: list[Answer]) -> list[int]:
         curves = [

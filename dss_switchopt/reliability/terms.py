@@ -22,6 +22,7 @@ from dss_switchopt.reliability.behaviour import (
     Behaviour,
     behaviour_of,
 )
+from dss_switchopt.rules import Rules
 from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.options import OBJECTIVES, Regime
 
@@ -131,12 +132,16 @@ def work_terms(feeder: Feeder) -> Floats:
     return terms
 
 
+def price_per_year(rules: Rules, kind: str) -> float:
+    """Return what a new device costs a year."""
+    return float(getattr(rules.cost, f"{kind.replace('-', '_')}_per_year"))
+
+
 def yearly_prices(feeder: Feeder) -> Floats:
     """Return what a new device of each kind costs a year."""
     prices = np.zeros(devices.KINDS)
     for name in devices.PLACEABLE:
-        key = f"{name.replace('-', '_')}_per_year"
-        prices[devices.KIND_BY_NAME[name]] = getattr(feeder.rules.cost, key)
+        prices[devices.KIND_BY_NAME[name]] = price_per_year(feeder.rules, name)
     return prices
 
 

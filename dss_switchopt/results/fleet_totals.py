@@ -19,11 +19,19 @@ def weight(entry: Document, key: str) -> float:
     return 1.0 if key in _TOTALS else float(entry["network"]["customers"])
 
 
-def fleet_document(header: Mapping[str, Any], entries: Sequence[Document]) -> dict[str, Any]:
-    """Return the document. Its totals are over the models that did not fail."""
+def fleet_document(
+    header: Mapping[str, Any], entries: Sequence[Document], bound: float | None
+) -> dict[str, Any]:
+    """Return the document. Its totals are over the models that did not fail.
+
+    `bound` is, under a budget, a weighted total of the objective that no choice goes below.
+    """
     solved = [entry for entry in entries if "error" not in entry]
     network = {key: sum(entry["network"][key] for entry in solved) for key in solved[0]["network"]}
-    optimal = all(entry["optimal"] for entry in solved)
+    gap = 0.0 if all(entry["optimal"] for entry in solved) else None
+    if header["options"]["budget"] is not None:
+        gap = _gap(solved, wording.objective_keys(header)[0], bound)
+    prices = [entry["plan"].get("device_cost_per_year") for entry in solved]
 
     def total(each: list[Mapping[str, float | None]]) -> dict[str, float | None]:
         values = []
@@ -45,8 +53,9 @@ def fleet_document(header: Mapping[str, Any], entries: Sequence[Document]) -> di
             "placements": listed("placements"),
             "removed": listed("removed"),
             "indices": total([entry["plan"]["indices"] for entry in solved]),
-            "optimal": optimal,
-            "gap": 0.0 if optimal else None,
+            "device_cost_per_year": None if None in prices else sum(prices),
+            "optimal": gap == 0,
+            "gap": gap,
         },
         **({"protection": _protection(solved)} if "protection" in solved[0] else {}),
         "models": entries,
@@ -57,6 +66,13 @@ def fleet_document(header: Mapping[str, Any], entries: Sequence[Document]) -> di
             if "error" in entry
         ],
     }
+
+
+def _gap(solved: Sequence[Document], key: str, bound: float | None) -> float | None:
+    total: float = sum(entry["plan"]["indices"][key] * weight(entry, key) for entry in solved)
+    if bound is None:
+        return None
+    return 0.0 if total <= bound * (1 + 1e-9) else float(1 - bound / total)
 
 
 def _protection(solved: Sequence[Document]) -> dict[str, Any]:
@@ -78,12 +94,10 @@ def _protection(solved: Sequence[Document]) -> dict[str, Any]:
 def _status(entry: Document) -> str:
     if "error" in entry:
         return "failed"
-    remarks = [
-        *["check failed"] * (not entry["passed"]),
-        *["not proven"] * (not entry["optimal"]),
-        "unchanged" if entry["skipped"] else "solved",
-    ]
-    return ", ".join(remarks)
+    remarks = [] if entry["passed"] else ["check failed"]
+    if not entry["optimal"]:
+        remarks.append("not proven")
+    return ", ".join([*remarks, "unchanged" if entry["skipped"] else "solved"])
 
 
 def money_table(document: Document) -> Table:
@@ -127,4 +141,8 @@ def fleet_sheet(document: Document) -> str:
             for e in entries
         ]
         columns[f"base_{key}"], columns[key] = np.array(pairs, float).T
-    return format_sheet({**columns, "error": [entry.get("error", "") for entry in entries]})
+    columns["error"] = [entry.get("error", "") for entry in entries]
+    if document["options"].get("budget") is not None:
+        spent = [entry.get("plan", {}).get("device_cost_per_year") for entry in entries]
+        columns["device_cost_per_year"] = np.array(spent, float)
+    return format_sheet(columns)

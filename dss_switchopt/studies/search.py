@@ -68,28 +68,28 @@ def search(question: Question) -> Findings:
     return _Search(question).run()
 
 
+def problem_of(question: Question) -> Problem:
+    """Return a question as the solvers take it."""
+    return Problem(
+        question.tree,
+        question.count,
+        exactly=question.options.exactly,
+        ceiling=question.options.max_saidi,
+        offset=question.tree.prices[question.forced % devices.KINDS].sum(axis=0),
+        deadline=question.deadline,
+        seed=int(question.options.seed),
+        purse=question.purse,
+    )
+
+
 class _Search:
     def __init__(self, question: Question) -> None:
-        options, forced = question.options, question.forced
-        self.question, self.assessor, self.restorer = (
-            question,
-            question.assessor,
-            question.assessor.restorer,
-        )
-        self.problem = Problem(
-            question.tree,
-            question.count,
-            exactly=options.exactly,
-            ceiling=options.max_saidi,
-            offset=question.tree.prices[forced % devices.KINDS].sum(axis=0),
-            deadline=question.deadline,
-            seed=int(options.seed),
-            purse=question.purse,
-        )
+        self.question, self.problem = question, problem_of(question)
+        self.assessor, self.restorer = question.assessor, question.assessor.restorer
         self.limits, self.rounds, self.stopped_by = self.assessor.limits, 0, ""
         if self.assessor.is_verified:
             self.assessor.base_values  # noqa: B018  Under a deadline, these come first.
-        self.plans = [forced]
+        self.plans = [question.forced]
         self.values = self.assessor.values(self.plans, question.removed)[0]
 
     def run(self) -> Findings:

@@ -142,9 +142,7 @@ def within_a_purse(problem: Problem, purse: Purse) -> Solution:
     curve = [nothing]
 
     def at(rate: float) -> Problem:
-        return replace(
-            problem, tree=replace(tree, prices=tree.prices + rate * purse.prices[:, None])
-        )
+        return _with_money_at(problem, purse, rate)
 
     def best(rate: float) -> Point:
         curve.append(
@@ -187,3 +185,15 @@ def _fill_in(best: Callable[[float], Point], points: list[Point]) -> None:
         between = best(_rate_between(cheap, dear))
         if cheap.limited < between.limited < dear.limited:
             steps += [(cheap, between), (between, dear)]
+
+
+def near_the_best(problem: Problem, purse: Purse, rate: float, slack: float) -> Solution:
+    """Find the front of objective and price, among the plans within `slack` of the best sum."""
+    shortlist = shortlist_of(problem.tree)
+    swept = sweep(_with_money_at(problem, purse, rate), shortlist, _NO_MARGIN, slack, rate)
+    return Solution(swept.plans, not swept.stopped_by, False, stopped_by=swept.stopped_by)
+
+
+def _with_money_at(problem: Problem, purse: Purse, rate: float) -> Problem:
+    prices = problem.tree.prices + rate * purse.prices[:, None]
+    return replace(problem, tree=replace(problem.tree, prices=prices))
