@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.grid import network as net
 from dss_switchopt.grid.matching import matching_names
 from dss_switchopt.grid.tree import Tie, Tree
 from dss_switchopt.plumbing.arrays import Flags, Ints
@@ -32,7 +33,10 @@ class RemoteControl(NamedTuple):
 def remote_control(tree: Tree, rules: Rules, device: Ints) -> tuple[Ints, RemoteControl]:
     """Return the devices by node as they count in a study, and what is remote."""
     branches, warnings = tree.network.branches, []
-    remote = np.asarray((devices.REMOTE_KINDS >> branches.device & 1).any(axis=1))
+    # On a line that hangs open at one end, a device at the other end closes nothing.
+    hangs = (tree.branch_node >= 0) & (branches.kind != net.SWITCH)
+    closes = branches.is_open | ~hangs[:, None]
+    remote = np.asarray((closes & (devices.REMOTE_KINDS >> branches.device & 1 > 0)).any(axis=1))
     is_on = "automation" in rules.given or bool((branches.device == devices.REMOTE_SWITCH).any())
     if not is_on:
         return device, RemoteControl(False, remote, [])

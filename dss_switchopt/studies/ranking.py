@@ -117,7 +117,9 @@ def search_warnings(question: Question, findings: Findings) -> list[str]:
     if cause := findings.solution.stopped_by:
         outcome = "fronts are incomplete" if len(options.objectives) > 1 else "plan is not proven"
         notes.append(f"The {cause} limit was hit: the {outcome}. This is the best that was found.")
-    elif findings.doubts:
+    if question.assessor.restorer.out_of_time:
+        notes.append("Transfers that were not verified within the time limit are not credited.")
+    elif findings.doubts and not cause:
         counts = [str(count) for count in sorted(findings.doubts)]
         doubtful = f"the best plan is proven, but those of {some(counts, 12)} devices are not"
         if not findings.solution.proven:

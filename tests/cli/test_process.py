@@ -9,12 +9,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
-from dss_switchopt import optimize
 from dss_switchopt.feeders import synthetic_opendss
-from dss_switchopt.plumbing import jit
+from dss_switchopt.plumbing import jit, kernel_cache
+from dss_switchopt.reliability import terms
 
 from support.engine import snapshot
 from support.processes import copy_of_the_project, is_gone, program, run, wait_for
@@ -31,10 +32,10 @@ def test_help_loads_no_numerical_library():
     assert not imported & {"numpy", "numba", "pandas", "opendssdirect", "pandapower"}
 
 
-def test_kernels_are_cached_outside_the_package(town):
-    optimize(town, 1)
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR", jit.CACHE_FOLDER))
-    assert list(folder.rglob("*zone_table*.nbi"))
+def test_kernels_are_cached_outside_the_package():
+    jit.compiled(terms._add_to_parents)(np.zeros(1, np.int64), np.zeros((1, 1)))
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR", kernel_cache.CACHE_FOLDER))
+    assert list(folder.rglob("*_add_to_parents*.nbi"))
     assert not list(Path(jit.__file__).parent.rglob("*.nbi"))
 
 
