@@ -1,8 +1,14 @@
 """Puts faults on a solved circuit, and lets its devices operate in order of time."""
 
+from collections.abc import Callable
+
 from dss_switchopt.adapters.opendss.circuit import Circuit
 from dss_switchopt.adapters.opendss.device_settings import Device, protective_devices
-from dss_switchopt.adapters.opendss.fault_study import SLOW_CONTROL_CLASSES, enter_fault_mode
+from dss_switchopt.adapters.opendss.fault_study import (
+    GENERATING_CLASSES,
+    SLOW_CONTROL_CLASSES,
+    enter_fault_mode,
+)
 from dss_switchopt.adapters.opendss.protection import NamedFault, Place
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.protection.engine import GROUND, PHASE_TO_PHASE
@@ -10,14 +16,19 @@ from dss_switchopt.protection.engine import GROUND, PHASE_TO_PHASE
 _BOLTED_OHMS, _NO_FAULT_OHMS = 1e-4, 1e12
 # Far more than every device on a path needs to lock out.
 _MOST_EVENTS = 200
+# Names the generators that lose their source when some terminals open.
+CutOff = Callable[[list[Place]], list[str]]
 
 
 class Replayer:
     """Holds a circuit with every fault in place but harmless, since adding one is slow."""
 
-    def __init__(self, circuit: Circuit, commands: list[str], faults: list[NamedFault]) -> None:
+    def __init__(
+        self, circuit: Circuit, commands: list[str], faults: list[NamedFault], cut_off: CutOff
+    ) -> None:
         """`commands` add the new devices to the solved circuit."""
-        self.circuit, self.faults = circuit, faults
+        self.circuit, self.faults, self.cut_off = circuit, faults, cut_off
+        self._tripped_units: list[str] = []
         self._is_solved = circuit.converged
         harmless = [
             f"New Fault.switchopt_replay_{number} {self._wiring(fault)} r={_NO_FAULT_OHMS}"
@@ -33,6 +44,7 @@ class Replayer:
             circuit, idle + [name for kind in SLOW_CONTROL_CLASSES for name in circuit.names(kind)]
         )
         circuit.command("Set ControlMode=Event")
+        self._units = {name for kind in GENERATING_CLASSES for name in circuit.names(kind)}
 
     def _is_open(self, device: Device) -> bool:
         return bool(self.circuit.open_phases(device.element, device.terminal))
@@ -59,11 +71,22 @@ class Replayer:
         circuit.command(*(f"Disable {quoted(name)}" for name in unseen))
         circuit.command(f"{edit}{max(fault.ohms, _BOLTED_OHMS)}")
         seconds = self._run_events()
-        opened = [(d.element, d.terminal) for d in self.devices if self._is_open(d)]
-        circuit.command(f"{edit}{_NO_FAULT_OHMS}", *(f"Enable {quoted(name)}" for name in unseen))
+        opened, disabled = self._opened(), unseen + self._tripped_units
+        circuit.command(f"{edit}{_NO_FAULT_OHMS}", *(f"Enable {quoted(name)}" for name in disabled))
+        self._tripped_units = []
         circuit.dss.CtrlQueue.ClearQueue()
         circuit.command("Reset Controls")
         return opened, seconds
+
+    def _opened(self) -> list[Place]:
+        return [(d.element, d.terminal) for d in self.devices if self._is_open(d)]
+
+    def _trip_islanded_units(self) -> None:
+        """Do what a generator's own protection would. The engine's feeds a fault for ever."""
+        running = self._units.difference(self._tripped_units)
+        if running and (islanded := sorted(running.intersection(self.cut_off(self._opened())))):
+            self.circuit.command(*(f"Disable {quoted(name)}" for name in islanded))
+            self._tripped_units += islanded
 
     def _run_events(self) -> float | None:
         dss, first_seconds = self.circuit.dss, None
@@ -78,5 +101,6 @@ class Replayer:
             if solution.SystemYChanged():
                 if first_seconds is None:
                     first_seconds = 3600 * solution.Hour() + solution.Seconds()
+                self._trip_islanded_units()
                 solution.SolveDirect()
         return first_seconds

@@ -20,6 +20,7 @@ from dss_switchopt.adapters.opendss.flow import CircuitFlow
 from dss_switchopt.adapters.opendss.protection import CircuitSurvey, NamedFault, Place
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.plumbing.children import usable_cores
+from dss_switchopt.restoration.power_flow import Switching
 
 Answer = TypeVar("Answer")
 # Each part has the whole time limit.
@@ -59,9 +60,15 @@ class FaultRequests(NamedTuple):
         self, commands: list[str], faults: list[NamedFault]
     ) -> list[tuple[list[Place], float | None]]:
         """Return what each fault leaves open in the model with the commands of devices.dss."""
+        flow = self.flow
+        branch_of = {name.lower(): at for at, name in enumerate(flow.wiring.elements)}
+
+        def cut_off(opened: list[Place]) -> list[str]:
+            terminals = tuple((branch_of[name], 0) for name, _ in opened if name in branch_of)
+            return [flow.generators[at] for at in flow.islands.generators(Switching(terminals))]
 
         def work(circuit: Circuit, part: slice) -> list[tuple[list[Place], float | None]]:
-            replayer = Replayer(circuit, commands, faults[part])
+            replayer = Replayer(circuit, commands, faults[part], cut_off)
             return [replayer.clear(number) for number in range(len(faults[part]))]
 
         size = min(-(-len(faults) // self._cores), _FAULTS_A_PART)

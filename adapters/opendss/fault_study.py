@@ -11,6 +11,7 @@ from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.protection.engine import FaultLevels
 
 PROTECTIVE_CLASSES = ("Relay", "Recloser", "Fuse")
+GENERATING_CLASSES = ("Generator", "PVSystem", "Storage")
 # None of these acts within the time of a fault.
 SLOW_CONTROL_CLASSES = (
     *("RegControl", "CapControl", "SwtControl", "InvControl", "ExpControl"),
@@ -60,7 +61,7 @@ def residual_amps(circuit: Circuit, elements: list[str]) -> Floats:
 def infeed_kva(circuit: Circuit) -> dict[str, float]:
     """Return, by bus, about the most that its generators feed into a fault."""
     found: dict[str, float] = {}
-    for kind in ("Generator", "PVSystem", "Storage"):
+    for kind in GENERATING_CLASSES:
         for name in circuit.names(kind):
             multiple = _INVERTER_MULTIPLE
             if kind == "Generator":

@@ -24,9 +24,11 @@ from dss_switchopt.protection.survey import device_terminals
 SETTINGS_NOTE = "New devices are graded on OpenDSS's own curves, and fuses are T links."
 _ASSUMPTION = (
     "Fault currents are those of OpenDSS's fault study, with the loads, taps and generation of the "
-    "base case."
+    "base case. In the replay, a generator drops out once it is cut off from the source."
 )
-_SEQUENCE = "shots=3 recloseintervals=[2 5]"
+# The engine keeps the trips that devices above had queued, and carries one out if it falls due
+# after a reclosing. Long dead times let those lapse, and let generators drop out.
+_SEQUENCE = "shots=3 recloseintervals=[10 20]"
 # Has the child's `Service` do something.
 Call = Callable[..., Any]
 # An element in lower case, and one of its terminals.

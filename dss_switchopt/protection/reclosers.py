@@ -126,9 +126,7 @@ class _Chooser:
         if not least < most < math.inf:
             return [least], least
         most = _PICKUP_STEP_AMPS * math.floor(most / _PICKUP_STEP_AMPS)
-        if side == PHASE or not recloser.is_three_phase:
-            # Its own generators should not trip it when the fault is elsewhere.
-            least = min(max(least, _PICKUP_RATIO * survey.backfeed_amps[recloser.node]), most)
+        least = min(max(least, _PICKUP_RATIO * self._sympathy_amps(side)), most)
         onsets = [
             element.least_amps
             for lower in recloser.below
@@ -138,6 +136,14 @@ class _Chooser:
         count = 1 + math.ceil(math.log(most / least, _PICKUP_RATIO))
         pickups = least_pickup_amps(side, np.geomspace(least, most, count) - 1e-6)
         return sorted(set(pickups.tolist())), max([least, *onsets])
+
+    def _sympathy_amps(self, side: int) -> float:
+        """Return about the most that an element measures when the fault is elsewhere."""
+        backfeed_amps = float(self.survey.backfeed_amps[self.recloser.node])
+        if side == PHASE:
+            return backfeed_amps
+        # A ground fault takes one phase's load away, which leaves that much in the residual.
+        return self.recloser.load_amps + backfeed_amps
 
 
 def _own_faults(side: int, faults: Currents) -> Flags:
