@@ -66,8 +66,8 @@ def _obstacle_warnings(part: Part, is_optimal: bool) -> list[str]:
     names = search["prevented_by"]
     existing = f" Other settings on {some(names, 6)} might allow it." if names else ""
     return [
-        "The best plan within the series limits has no settings, so the search was repeated without "
-        f"its cause. {_first(search['obstacles'])}{existing}"
+        "The best plan within the series limits has no settings, so the search was repeated "
+        f"without its cause. {_first(search['obstacles'])}{existing}"
     ]
 
 

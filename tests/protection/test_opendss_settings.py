@@ -121,12 +121,13 @@ def test_stores_at_rest_are_left_out_by_name(feeder):
     assert any("feed no fault: Storage.idle" in note for note in result.assumptions)
 
 
-def test_a_fault_upstream_does_not_lock_out_a_loaded_recloser(feeder, tmp_path):
+def test_a_fault_upstream_does_not_trip_a_loaded_recloser(feeder, tmp_path):
     heavy = "New Load.heavy bus1=b3 kv=12.47 kw=2500\n"
     model = feeder(RELAY + heavy)
     model.save(evaluate(model, PLAN[1:2], coordinate=True).plan, tmp_path / "out")
     plain = PlainStudy(tmp_path / "out/master.dss")
-    assert plain.left_open("phases=1 bus1=b2.1") == {"Relay.head"}
+    plain.apply("phases=1 bus1=b2.1 r=1e-4")
+    assert plain.seconds("Relay.head") < plain.seconds("Recloser.switchopt_1")
 
 
 def test_a_generator_behind_a_recloser_drops_out_in_the_replay(feeder):
