@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from dss_switchopt.models.model import Model
     from dss_switchopt.results.result import Result
     from dss_switchopt.rules import Rules
+    from dss_switchopt.studies.calibrate import calibrate
     from dss_switchopt.studies.compare import compare
     from dss_switchopt.studies.evaluate import check, evaluate
     from dss_switchopt.studies.maintenance import maintenance
@@ -36,6 +37,7 @@ __all__ = [
     "Result",
     "Rules",
     "SwitchOptError",
+    "calibrate",
     "check",
     "compare",
     "evaluate",
@@ -52,6 +54,7 @@ _HOMES = {
     "Plan": "vocabulary.plan",
     "Result": "results.result",
     "Rules": "rules",
+    "calibrate": "studies.calibrate",
     "check": "studies.evaluate",
     "compare": "studies.compare",
     "evaluate": "studies.evaluate",

@@ -64,6 +64,7 @@ class CircuitReader:
             locked=self._read_controls(columns),
             generators=generator_buses,
             generation_kw=self._generation_kw(),
+            controls=self._controlled_branches(),
         )
 
     def reading(self, rating: str) -> Reading:
@@ -214,6 +215,10 @@ class CircuitReader:
                 f"{some(locked_closed)}. Remove any that it cannot."
             )
         return locked
+
+    def _controlled_branches(self) -> dict[str, int]:
+        places = {c.name: self._end_at(c.element, c.terminal) for c in self.controls.armed}
+        return {name: place[0] for name, place in places.items() if place}
 
     def _read_meters(self) -> list[tuple[int, int]]:
         meters = self.circuit.elements("energymeter")

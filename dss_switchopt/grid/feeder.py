@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dss_switchopt.grid import network as net
+from dss_switchopt.grid.factors import calibrated
 from dss_switchopt.grid.rates import Rates, apply_rules
 from dss_switchopt.grid.remote import RemoteControl, remote_control
 from dss_switchopt.grid.tree import Tree
@@ -147,7 +148,7 @@ class Feeder:
 def build_feeder(tree: Tree, rules: Rules) -> Feeder:
     """Apply rules to a tree."""
     network = tree.network
-    rates = apply_rules(network, rules, tree.branch_node >= 0)
+    rates = calibrated(apply_rules(network, rules, tree.branch_node >= 0), tree, rules)
     fused = (rates.branch["fused"] > 0) & (tree.branch_node >= 0)
     fused &= np.isin(network.branches.kind, list(net.TRANSFORMER_ROLES.values()))
     assumed_fuse = np.zeros(len(tree), bool)

@@ -108,6 +108,7 @@ class Network:
         locked: the open branches that may not be closed.
         units: for a transformer that stands for several in parallel, how many.
         generators: the bus of each generator or store that can be switched off. Sources are none.
+        controls: by the name of a relay, recloser, fuse or switch, the branch that it opens.
         assumptions: what the reader had to assume.
         figures_always_count: whether the model's own figures outrank the rules.
     """
@@ -126,6 +127,7 @@ class Network:
     assumptions: list[str] = field(default_factory=list)
     figures_always_count: bool = False
     warnings: list[str] = field(default_factory=list)
+    controls: dict[str, int] = field(default_factory=dict)
 
 
 class Bus(NamedTuple):

@@ -23,6 +23,7 @@ from dss_switchopt.vocabulary.options import Regime
 from dss_switchopt.vocabulary.plan import Plan
 
 if TYPE_CHECKING:
+    from dss_switchopt.grid.tree import Tree
     from dss_switchopt.restoration.assessor import Assessor, Assessors
     from dss_switchopt.solvers.site_trees import SiteTrees
 
@@ -33,12 +34,13 @@ class Model:
     Its parts keep what they have solved, so a second question is answered faster.
     """
 
-    def __init__(self, adapter: Adapter, rules: Rules, name: str) -> None:
+    def __init__(self, adapter: Adapter, rules: Rules, name: str, tree: Tree | None = None) -> None:
         self.adapter, self.rules, self.name = adapter, rules, name
         self.inputs = [*adapter.inputs, *rules.files]
-        self.feeder = build_feeder(reduce_network(adapter.network), rules)
+        self.feeder = build_feeder(reduce_network(adapter.network) if tree is None else tree, rules)
         self.sites = Sites(self.feeder)
-        adapter.review(self.feeder.tree)
+        if tree is None:
+            adapter.review(self.feeder.tree)
 
     def with_plan(self, plan: Plan) -> Any:
         """Return a copy with the plan's devices: a net for pandapower, and otherwise a model."""
@@ -73,6 +75,10 @@ class Model:
         )
 
     # What follows is for the studies.
+
+    def under(self, rules: Rules) -> Model:
+        """Return the same feeder, in the same engine, under other rules."""
+        return Model(self.adapter, rules, self.name, self.feeder.tree)
 
     def power_flow(self) -> PowerFlow | None:
         """Return the engine that holds the model, if there is one."""

@@ -68,6 +68,7 @@ class Rules:
         self.protection = schema.Protection(**self.given.get("protection", {}))
         self.automation = schema.Automation(**self.given.get("automation", {}))
         self.candidates = schema.Candidates(**self.given.get("candidates", {}))
+        self.calibration = schema.Calibration(**self.given.get("calibration", {}))
         self.files: list[Path] = []
         self.warnings: list[str] = []
         self.overrides: dict[str, dict[str, float]] = {}
@@ -115,7 +116,7 @@ class Rules:
     def _in_force(self) -> object:
         """Spell the rules out, so that a key at its default equals one that is not given."""
         tables = {name: getattr(self, name) for name in schema.TABLES}
-        entries = {name: self.given.get(name, []) for name in schema.VALUE_KEYS}
+        entries = {name: self.given.get(name, []) for name in (*schema.VALUE_KEYS, "zone")}
         tables["is_automated"] = "automation" in self.given
         # Through JSON and back, so that a list equals a tuple, and 1 equals 1.0.
         return json.loads(json.dumps(tables | entries, default=asdict))

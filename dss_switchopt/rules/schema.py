@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 NUMBER, FLAG, TEXTS, WORD = "a number", "true or false", "text or a list of texts", "a word"
-COUNT = "a whole number, 0 or more"
+COUNT, TEXT = "a whole number, 0 or more", "text"
 
 FAULT_KEYS = {
     "faults_per_year": NUMBER,
@@ -26,7 +26,9 @@ MATCH_KEYS = {
     "bus": _ANY,
     "load": {**_ANY, "min_kw": NUMBER, "max_kw": NUMBER},
 }
+ZONE_KEYS = {"head": TEXT, "kind": WORD, "rate_factor": NUMBER, "spread": NUMBER}
 WORDS = {
+    "kind": ("overhead", "cable", "transformer", "other"),
     "construction": ("overhead", "cable"),
     "role": ("service", "regulator", "substation"),
     "rating": ("normal", "emergency"),
@@ -120,7 +122,24 @@ class Candidates:
     max_fuse_kw: float | None = None
 
 
+@dataclass(frozen=True)
+class Calibration:
+    """The `[calibration]` table: factors on all other figures, and how uncertain they are.
+
+    A spread is a standard deviation as a share of the mean.
+    """
+
+    rate_factor: float = 1.0
+    repair_factor: float = 1.0
+    temporary_factor: float = 1.0
+    temporary_per_permanent: float = 0.0
+    rate_spread: float = 0.0
+    repair_spread: float = 0.0
+    local_spread: float = 0.5
+
+
 TABLES: dict[str, type] = {
+    "calibration": Calibration,
     "study": StudyTimes,
     "cost": Cost,
     "limits": Limits,

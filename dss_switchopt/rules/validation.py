@@ -1,7 +1,7 @@
 """Checks the content of a rules file, and brings it into one spelling."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import fields
 from numbers import Integral, Real
 from typing import Any
@@ -26,7 +26,7 @@ _TYPE_OF_DEFAULT: dict[type, str] = {
 def validated(content: Mapping[str, Any], label: str) -> dict[str, Any]:
     """Return checked rules as plain data. `label` names their source in errors."""
     checked: dict[str, Any] = {}
-    known = [*schema.VALUE_KEYS, *schema.TABLES, "overrides"]
+    known = [*schema.VALUE_KEYS, *schema.TABLES, "zone", "overrides"]
     for key, value in _known_keys(content, known, label).items():
         if key in schema.VALUE_KEYS:
             entries = value if isinstance(value, list | tuple) else [value]
@@ -34,6 +34,8 @@ def validated(content: Mapping[str, Any], label: str) -> dict[str, Any]:
                 _rule(key, entry, f"{label}, [[{key}]] number {number}")
                 for number, entry in enumerate(entries, 1)
             ]
+        elif key == "zone":
+            checked[key] = _zones(value if isinstance(value, list | tuple) else [value], label)
         elif key in schema.TABLES:
             types = {
                 field.name: _TYPE_OF_DEFAULT.get(type(field.default), schema.NUMBER)
@@ -70,6 +72,16 @@ def _rule(section: str, entry: object, where: str) -> dict[str, Any]:
     if match != {}:
         rule["match"] = _values(match, schema.MATCH_KEYS[section], f"{where}, match")
     return rule
+
+
+def _zones(entries: Iterable[object], label: str) -> list[dict[str, Any]]:
+    zones = []
+    for number, entry in enumerate(entries, 1):
+        where = f"{label}, [[zone]] number {number}"
+        zones.append(_values(entry, schema.ZONE_KEYS, where))
+        if "head" not in zones[-1]:
+            raise InputError(f'{where}: say where it starts, as in head = "Line.x@bus".')
+    return zones
 
 
 def _known_keys(
@@ -116,6 +128,8 @@ def _value(key: str, value: object, expected: str, where: str) -> object:
         return value
     if expected == schema.WORD and isinstance(value, str):
         return choose(f"{where}: {key}", value.strip().lower(), schema.WORDS[key])
+    if expected == schema.TEXT and isinstance(value, str):
+        return value
     if expected == schema.TEXTS:
         texts = list(value) if isinstance(value, list | tuple) else [value]
         if all(isinstance(text, str) for text in texts):

@@ -19,6 +19,7 @@ class Layout(NamedTuple):
         small: numeric columns that never reach a thousand, so that 1.250 is a decimal.
         counts: numeric columns of whole numbers, in which 1.250 is hardly one.
         lenient: columns whose near misses get a hint. A near miss of any other is refused.
+        dates: text columns in which a workbook may hold dates.
     """
 
     required: Sequence[str]
@@ -27,6 +28,7 @@ class Layout(NamedTuple):
     small: Collection[str] = ()
     counts: Collection[str] = ()
     lenient: Collection[str] = ()
+    dates: Collection[str] = ()
 
     @property
     def known(self) -> list[str]:

@@ -34,7 +34,8 @@ def read_workbook(path: Path, layout: Layout) -> Sheet:
     check_cell_count(label, len(rows), len(names))
     rows = [row for row in rows if not _is_remark(row)]
     used = {column: name for column, name in name_at.items() if name in layout.known}
-    _check_cells(label, rows, name_at, used)
+    undated = {column: name for column, name in used.items() if name not in layout.dates}
+    _check_cells(label, rows, name_at, undated)
     # A first column without a header is the row index that pandas writes.
     rows = [row for row in rows if not name_at.keys().isdisjoint(row.cells)]
     numbers = [row.number for row in rows]

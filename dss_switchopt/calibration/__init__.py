@@ -1,0 +1,1 @@
+"""From a utility's outage record, or its totals, to failure rates and repair times."""

@@ -1,0 +1,88 @@
+"""The result of `calibrate`."""
+
+import copy
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
+from dss_switchopt.plumbing.files.output import check_output, write_files
+from dss_switchopt.plumbing.files.sheet_writer import format_sheet
+from dss_switchopt.results import calibration_text
+from dss_switchopt.results.rules_file import is_unedited, rules_text
+from dss_switchopt.rules import Rules
+
+RULES, DOCUMENT = "rules.toml", "calibration.json"
+
+
+class Calibration:
+    """Calibrated rules, and the figures behind them.
+
+    Attributes:
+        rules: the model's rules with the calibration on top, for `load`.
+        warnings: what qualifies the answer.
+        assumptions: what was inferred, and every default that stood in for data.
+    """
+
+    def __init__(self, rules: Rules, document: dict[str, Any], inputs: list[Path]) -> None:
+        self.rules, self._document, self._inputs = rules, document, inputs
+        self.warnings: list[str] = document["warnings"]
+        self.assumptions: list[str] = document["assumptions"]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document."""
+        return copy.deepcopy(self._document)
+
+    def to_json(self) -> str:
+        """Return the document as the text of calibration.json."""
+        return json.dumps(self._document, indent=1, allow_nan=False) + "\n"
+
+    def files(self) -> dict[str, str]:
+        """Return the rules, a copy of any overrides that they use, and the document, by name."""
+        content, copies = dict(self.rules.given), {}
+        if content.pop("overrides", None) and self.rules.overrides:
+            table = _overrides_text(self.rules.overrides)
+            # Named by its content, it never takes the place of another.
+            content["overrides"] = f"overrides-{text_fingerprint(table)[:8]}.csv"
+            copies[content["overrides"]] = table
+        return {RULES: rules_text(content, self._document), **copies, DOCUMENT: self.to_json()}
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the files into a folder, all or none, and return their paths.
+
+        Rules that are there already are replaced only if `calibrate` wrote them, and nobody has
+        edited them since.
+        """
+        files = self.files()
+        check_output(Path(folder), files, self._inputs)
+        for name in files.keys() - {DOCUMENT}:
+            path = Path(folder, name)
+            if os.path.lexists(path) and not _is_ours(path, files[name]):
+                raise InputError(
+                    f"{path} exists already, and may hold your own figures. Move it, or choose "
+                    "another output folder."
+                )
+        return write_files(Path(folder), files, self._inputs)
+
+    def __repr__(self) -> str:
+        return f"<Calibration: {calibration_text.headline(self._document)}>"
+
+
+def _is_ours(path: Path, new_text: str) -> bool:
+    try:
+        text = path.read_text("utf-8") if path.is_file() else ""
+    except (OSError, ValueError):
+        return False
+    return text == new_text or is_unedited(text)
+
+
+def _overrides_text(overrides: dict[str, dict[str, float]]) -> str:
+    keys = dict.fromkeys(key for values in overrides.values() for key in values)
+    columns = {key: np.array([row.get(key, np.nan) for row in overrides.values()]) for key in keys}
+    # A header of one cell is not taken for one.
+    blank = {"faults_per_year": np.full(len(overrides), np.nan)}
+    return format_sheet({"element": list(overrides), **(columns or blank)})
