@@ -157,13 +157,19 @@ class Bench:
         yield "Command", "Time", "Peak memory"
         master = self.data / IEEE_8500
         default = [PROGRAM, "run", master]
-        bare, ours = self._medians([sys.executable, "-c", BARE, master], default)
+        bare, ours, coordinated = self._medians(
+            [sys.executable, "-c", BARE, master], default, [*default, "--coordinate"]
+        )
         self._write_model("oberrhein")
         for title, run in (
             ("`--help`", self._medians([PROGRAM, "--help"])[0]),
             ("A bare script that compiles and solves IEEE 8500", bare),
             (f"`run` on IEEE 8500 ({ours.seconds / bare.seconds:.1f} times the bare script)", ours),
             ("The same, the very first time", self._first_ever(*default)),
+            (
+                f"`run --coordinate` on IEEE 8500 ({coordinated.seconds / bare.seconds:.1f} times)",
+                coordinated,
+            ),
             (
                 "`pareto -n 10` on IEEE 8500",
                 self._medians([PROGRAM, "pareto", master], rounds=3)[0],

@@ -12,7 +12,7 @@ from dss_switchopt.protection.reclosers import choose_recloser
 from dss_switchopt.protection.stations import Station, build_stations, zone_heads
 from dss_switchopt.protection.survey import Survey
 
-LOAD, BREAKING, REACH, GRADING = "load", "breaking", "reach", "grading"
+LOAD, BREAKING, REACH, GRADING, SAVING = "load", "breaking", "reach", "grading", "saving"
 
 
 class Pair(NamedTuple):
@@ -87,7 +87,8 @@ class Scheme:
         found = [conflict for station in self.stations for conflict in self._own(station)]
         for upper, lower, margin, is_new in self.pairs:
             if margin and not margin.passed:
-                found.append(Conflict(GRADING, *_broken(upper, lower, margin), is_new))
+                cause = SAVING if margin.rule == FUSE_SAVING else GRADING
+                found.append(Conflict(cause, *_broken(upper, lower, margin), is_new))
         return found
 
     def _own(self, station: Station) -> list[Conflict]:

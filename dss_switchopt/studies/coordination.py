@@ -1,9 +1,10 @@
 """Searches again until the recommended plan has settings.
 
 The solver knows how many devices may stand in series, but not whether their curves fit. So the
-recommended plan is set. If that fails, the devices that cause it are barred, with the sites to
-which the solver would merely shift them, and the search is repeated. Each failed plan also yields
-one that works, by dropping those devices. The first search's value remains a bound.
+recommended plan is set. If that fails, the question is narrowed and the search repeated. A chain of
+devices that takes too long can be made shorter, or lose its least useful member, and both are
+tried. Each failed plan also yields one that works, by dropping the devices that cause it. The
+first search's value remains a bound.
 """
 
 import math
@@ -19,9 +20,8 @@ from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.protection.scheme import Conflict, Scheme
-from dss_switchopt.protection.siting import sites_like
-from dss_switchopt.protection.stations import Station
 from dss_switchopt.reliability.practice import breaches
+from dss_switchopt.studies import remedies
 from dss_switchopt.studies.question import Question
 from dss_switchopt.studies.ranking import best_plan
 from dss_switchopt.studies.replaceable_fuses import split_on_fuses, with_fuse_replaced
@@ -29,7 +29,7 @@ from dss_switchopt.studies.search import Findings, search
 from dss_switchopt.vocabulary import devices
 
 # By round, the factor on a barred device's load within which its neighbours are barred too.
-_SPREADS = (1.1, 1.3, 2.0, math.inf)
+_SPREADS = (1.1, 1.3, 2.0, math.inf, math.inf)
 # How many plans of other counts, or of a front, are set before only the known ones are kept.
 _MOST_STAND_INS = 5
 # Each takes a search.
@@ -86,21 +86,35 @@ class _Rounds:
         plan, self.bound = self._best_of(self.question, self.first)
         if plan is None or not (obstacles := self._verdict(plan).conflicts):
             return Coordinated(self.first)
-        allowed, latest = self.question.tree.allowed, plan
+        question, start = self.question, plan
         parties = [party for conflict in obstacles for party in conflict.parties]
         if any(party.is_fuse and not party.is_new for party in parties):
-            allowed, plan = self._split_on_fuses(plan)
-        for spread in _SPREADS:
-            if plan is None or not self._verdict(plan).conflicts:
-                break
-            self._add_repaired(plan)
-            allowed = allowed & ~self._bars(plan, spread)
-            plan, _ = self._search(self._narrowed(allowed))
-        self._add_repaired(latest if plan is None else plan)
+            question, suited = self._split_on_fuses(plan)
+            start = plan if suited is None else suited
+        shortened = self._narrow(question, start, shortens_chains=True)
+        if shortened and not self._bounded(self._settled()).solution.proven:
+            self._narrow(question, start, shortens_chains=False)
         return Coordinated(self._bounded(self._settled()), self.rounds, tuple(obstacles))
 
-    def _narrowed(self, allowed: Ints) -> Question:
-        return replace(self.question, tree=replace(self.question.tree, allowed=allowed))
+    def _narrow(self, question: Question, plan: Ints, shortens_chains: bool) -> bool:
+        """Search ever narrower questions until a plan has settings. Say if a chain was cut."""
+        shortened = False
+        for spread in _SPREADS:
+            scheme, conflicts = self._verdict(plan)
+            if not conflicts:
+                return shortened
+            self._add_repaired(plan)
+            chains = {one: remedies.chain_of(question, one) for one in conflicts if shortens_chains}
+            if long := [chain for chain in chains.values() if chain]:
+                question, shortened = remedies.with_shorter_chains(question, long), True
+            blamed = remedies.culprits(question, plan, [c for c in conflicts if not chains.get(c)])
+            question = remedies.without_sites(question, scheme, blamed, spread)
+            found, _ = self._search(question)
+            if found is None:
+                return shortened
+            plan = found
+        self._add_repaired(plan)
+        return shortened
 
     def _best_of(self, question: Question, findings: Findings) -> tuple[Ints | None, float]:
         """Return the recommended plan, and a value that no answer to the question goes below."""
@@ -130,18 +144,19 @@ class _Rounds:
         zones = assessor.evaluator.without(self.question.removed).zones(plan)
         return not breaches(assessor.feeder, zones, plan, assessor.regime)
 
-    def _split_on_fuses(self, plan: Ints) -> tuple[Ints, Ints | None]:
-        """Return the sites and the plan that suit the existing fuses, and raise the bound."""
+    def _split_on_fuses(self, plan: Ints) -> tuple[Question, Ints | None]:
+        """Return the question and the plan that suit the existing fuses, and raise the bound."""
         allowed, fuses = split_on_fuses(self.coordinator, self.question)
         if np.array_equal(allowed, self.question.tree.allowed):
-            return allowed, plan
-        suited, bound = self._search(self._narrowed(allowed))
+            return self.question, plan
+        narrowed = replace(self.question, tree=replace(self.question.tree, allowed=allowed))
+        suited, bound = self._search(narrowed)
         if len(fuses) <= _MOST_FUSES_TRIED and len(self.question.options.objectives) == 1:
             for node in fuses:
                 if replaced := with_fuse_replaced(self.coordinator, self.question, node):
                     bound = min(bound, self._search(replaced)[1])
             self.bound = max(self.bound, bound)
-        return allowed, suited
+        return narrowed, suited
 
     def _verdict(self, plan: Ints) -> _Verdict:
         if plan.tobytes() not in self.verdicts:
@@ -149,38 +164,20 @@ class _Rounds:
             removed = self.question.removed
             peak_amps = self.question.assessor.peak_amps(plan, removed)
             scheme = self.coordinator.scheme(plan, removed, peak_amps)
-            avoidable = [found for found in scheme.conflicts if found.is_new and self._free(found)]
+            avoidable = [
+                found
+                for found in scheme.conflicts
+                if found.is_new and remedies.free_parties(self.question, found)
+            ]
             self.verdicts[plan.tobytes()] = _Verdict(scheme, avoidable)
         return self.verdicts[plan.tobytes()]
-
-    def _free(self, conflict: Conflict) -> list[Station]:
-        """Return the parties to a conflict that a plan may do without."""
-        return [one for one in conflict.parties if one.is_new and one.node not in self.forced]
-
-    def _culprits(self, plan: Ints) -> list[Station]:
-        """Return one party to each conflict: the one that the plan misses least."""
-        question, chosen = self.question, []
-        evaluator = question.assessor.evaluator.without(question.removed)
-        for conflict in self._verdict(plan).conflicts:
-            parties = self._free(conflict)
-            if not any(party in chosen for party in parties):
-                without = [plan[plan // devices.KINDS != party.node] for party in parties]
-                values = evaluator.values(without)[:, question.columns[0]]
-                chosen.append(parties[int(values.argmin())])
-        return chosen
-
-    def _bars(self, plan: Ints, spread: float) -> Ints:
-        scheme, bars = self._verdict(plan).scheme, np.zeros_like(self.question.tree.allowed)
-        for culprit in self._culprits(plan):
-            bars[sites_like(scheme, culprit, spread)] |= 1 << culprit.kind
-        return bars
 
     def _add_repaired(self, plan: Ints) -> None:
         """Drop devices from a plan until it has settings, and keep what is left."""
         question, feeder = self.question, self.coordinator.feeder
-        while self._verdict(plan).conflicts:
+        while conflicts := self._verdict(plan).conflicts:
             dropped = set()
-            for culprit in self._culprits(plan):
+            for culprit in remedies.culprits(question, plan, conflicts):
                 dropped.add(culprit.node)
                 if feeder.device[culprit.node] == devices.FUSE:
                     # The fuse that it replaced is back, and limits what may stand behind it.
@@ -216,7 +213,10 @@ class _Rounds:
             return not verdict.conflicts
         codes = set(plan.tolist())
         return not any(
-            all(party.node * devices.KINDS + party.kind in codes for party in self._free(conflict))
+            all(
+                party.node * devices.KINDS + party.kind in codes
+                for party in remedies.free_parties(self.question, conflict)
+            )
             for verdict in self.verdicts.values()
             for conflict in verdict.conflicts
         )

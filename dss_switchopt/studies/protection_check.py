@@ -50,6 +50,11 @@ def protection_assumptions(outcome: Outcome) -> list[str]:
             f"Ground faults are left out at {counted(count, 'bus')} of an unearthed system, where "
             "no overcurrent device sees them."
         )
+    if "search" in (outcome.protection or {}):
+        notes.append(
+            "Only the recommended plan is given settings and replayed. Those of other counts, or "
+            "of a front, keep the series limits and the ratings."
+        )
     if feeder.assumed_fuse.any():
         notes.append("The assumed fuses of service transformers have no links, and are not graded.")
     return notes + _fast_shots(outcome.scheme)

@@ -10,7 +10,7 @@ import pytest
 
 from dss_switchopt import InfeasibleError, Placement, evaluate, fleet, optimize, pareto
 from dss_switchopt.adapters import load
-from dss_switchopt.feeders import example_path
+from dss_switchopt.feeders import example_path, synthetic_opendss
 
 from support.engine import SMALL, SOLVE, write_files
 from support.plain_protection import PlainStudy, assert_margins
@@ -126,6 +126,22 @@ def test_the_search_goes_round_a_quick_relay(quick):
     assert bound == pytest.approx(min(each.plan.indices.ens_kwh for each in results))
     assert bound < best == pytest.approx(value)
     assert result.plan.gap == pytest.approx(1 - bound / value)
+
+
+@pytest.mark.slow
+def test_a_chain_that_is_too_slow_is_made_shorter(tmp_path):
+    script = synthetic_opendss(60, seed=5)
+    relay = "New Relay.quick monitoredobj=Line.s1 phasetrip=400 groundtrip=150 delay=0.66\n"
+    write_files(tmp_path, script + relay)
+    two = {**TEMPORARY, "protection": {"max_reclosers_in_series": 2}}
+    with load(tmp_path / "master.dss", TEMPORARY) as model:
+        result = optimize(model, 8, coordinate=True)
+    with load(tmp_path / "master.dss", two) as model:
+        limited = optimize(model, 8, coordinate=True)
+    assert_coordinated(result.to_dict())
+    assert limited.plan.optimal
+    assert not result.plan.optimal
+    assert result.plan.indices.ens_kwh == pytest.approx(limited.plan.indices.ens_kwh)
 
 
 def test_a_count_that_has_no_settings_is_refused(quick):
