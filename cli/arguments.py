@@ -118,6 +118,11 @@ model = together(
         help="Galias's nodes file; MODEL is his segments file.",
     ),
 )
+crs = click.option(
+    "--crs",
+    metavar="EPSG:CODE",
+    help="The system of projected coordinates, for plan.geojson. Longitude and latitude need none.",
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result document alone.")
 output = together(
     click.option(

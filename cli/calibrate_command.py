@@ -6,10 +6,13 @@ from typing import Any
 import click
 
 from dss_switchopt.cli import arguments
+from dss_switchopt.cli.grouped_help import GroupedCommand
 from dss_switchopt.plumbing.files.dates import ORDERS
 
 
-@click.command(short_help="Fit rates and times to your outage figures, and write rules.")
+@click.command(
+    cls=GroupedCommand, short_help="Fit rates and times to your outage figures, and write rules."
+)
 @click.option("--saifi", type=float, metavar="X", help="Interruptions a customer a year.")
 @click.option(
     "--saidi", type=float, metavar="HOURS", help="Hours without supply a customer a year."

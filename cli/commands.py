@@ -7,12 +7,13 @@ from typing import Any
 import click
 
 from dss_switchopt.cli import arguments
+from dss_switchopt.cli.grouped_help import GroupedCommand
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.vocabulary.options import METHODS
 
 _question = arguments.together(arguments.devices, arguments.device, arguments.objective)
 _terms = arguments.together(arguments.restoration, arguments.sites, arguments.exactly)
-_files = arguments.together(arguments.model, arguments.output)
+_files = arguments.together(arguments.model, arguments.output, arguments.crs)
 
 
 def _study(name: str, given: dict[str, Any]) -> None:
@@ -21,7 +22,7 @@ def _study(name: str, given: dict[str, Any]) -> None:
     click.get_current_context().exit(run_study(name, **given))
 
 
-@click.command(short_help="Find the best plan, write it back and check it.")
+@click.command(cls=GroupedCommand, short_help="Find the best plan, write it back and check it.")
 @_question
 @arguments.budget
 @arguments.coordinate
@@ -42,7 +43,7 @@ def run(**given: Any) -> None:
     _study("optimize", given)
 
 
-@click.command(short_help="Give the indices as it stands, or with a plan.")
+@click.command(cls=GroupedCommand, short_help="Give the indices as it stands, or with a plan.")
 @arguments.plan
 @arguments.restoration
 @_files
@@ -56,7 +57,9 @@ def evaluate(**given: Any) -> None:
     _study("evaluate", given)
 
 
-@click.command(short_help="Find the non-dominated plans for several objectives.")
+@click.command(
+    cls=GroupedCommand, short_help="Find the non-dominated plans for several objectives."
+)
 @arguments.devices
 @arguments.device
 @click.option(
@@ -83,7 +86,7 @@ def pareto(**given: Any) -> None:
     _study("pareto", given)
 
 
-@click.command(short_help="Check every fault zone's switching by power flow.")
+@click.command(cls=GroupedCommand, short_help="Check every fault zone's switching by power flow.")
 @arguments.plan
 @arguments.restoration
 @_files
@@ -99,7 +102,7 @@ def check(**given: Any) -> None:
     _study("check", given)
 
 
-@click.command(short_help="Place switches for planned outages.")
+@click.command(cls=GroupedCommand, short_help="Place switches for planned outages.")
 @arguments.devices
 @click.option("--section", metavar="LINE", help="Also list the switching for work on this line.")
 @_terms
@@ -117,7 +120,7 @@ def maintenance(**given: Any) -> None:
     _study("maintenance", given)
 
 
-@click.command(short_help="Run every method side by side.")
+@click.command(cls=GroupedCommand, short_help="Run every method side by side.")
 @_question
 @_terms
 @arguments.max_saidi
@@ -135,7 +138,7 @@ def compare(**given: Any) -> None:
     _study("compare", given)
 
 
-@click.command(short_help="Share one budget of devices between many models.")
+@click.command(cls=GroupedCommand, short_help="Share one budget of devices between many models.")
 @click.argument("models", nargs=-1, required=True)
 @arguments.devices
 @arguments.device
@@ -171,7 +174,7 @@ def fleet(**given: Any) -> None:
     click.get_current_context().exit(run_fleet(**given))
 
 
-@click.command(short_help="Show what was read, assumed and left out.")
+@click.command(cls=GroupedCommand, short_help="Show what was read, assumed and left out.")
 @arguments.model
 @arguments.as_json
 def inspect(**given: Any) -> None:
@@ -186,7 +189,7 @@ def inspect(**given: Any) -> None:
     run_inspection(**given)
 
 
-@click.command(short_help="Write a commented rules.toml with the defaults.")
+@click.command(cls=GroupedCommand, short_help="Write a commented rules.toml with the defaults.")
 @click.argument("file", type=Path, default="rules.toml")
 @click.option("-o", "--output", type=Path, default=".", metavar="DIR", help="Where FILE goes.")
 def init(file: Path, output: Path) -> None:

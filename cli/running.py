@@ -22,6 +22,7 @@ from dss_switchopt.plumbing.errors import InfeasibleError
 from dss_switchopt.plumbing.files.output import check_output, write_files
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.results.folder import earlier_files, leftover_warnings
+from dss_switchopt.results.geography import longitudes_and_latitudes
 from dss_switchopt.results.wording import headline
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ _LARGE_MODEL_BYTES = 300_000
 _READING = ("source", "rules", "length_unit", "nodes", "engine_timeout")
 
 
-def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> int:
+def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **given: Any) -> int:
     """Call the library's function of that name with the options. Return the exit status."""
     refusal = None
     with StatusLine():
@@ -41,6 +42,9 @@ def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> in
             inputs = model.inputs + ([given["plan"]] if given.get("plan") else [])
             folder = output or default_folder(click.get_current_context().info_name or "", inputs)
             check_output(folder, ["result.json"], inputs)
+            if crs is not None:
+                # A wrong system is refused before the study, and not after it.
+                longitudes_and_latitudes(model.feeder.tree.network, crs)
             try:
                 result: Result = getattr(dss_switchopt, name)(model, **given)
             except InfeasibleError as error:
@@ -48,7 +52,7 @@ def run_study(name: str, output: Path | None, as_json: bool, **given: Any) -> in
                     raise
                 result, refusal = error.result, error
             announce("Writing the results")
-            files = result.files()
+            files = result.contents(crs)
         earlier = earlier_files(folder)
         paths = write_files(folder, files, inputs, earlier_files)
     terminal.print_warnings(leftover_warnings(folder, earlier, files, inputs))

@@ -11,7 +11,16 @@ from typing import TYPE_CHECKING
 import click
 
 from dss_switchopt.plumbing.errors import counted, some
-from dss_switchopt.results import fleet_totals, protection_text, text_tables, wording
+from dss_switchopt.results import (
+    fleet_totals,
+    protection_text,
+    restoration_text,
+    text_tables,
+    wording,
+    work_text,
+)
+from dss_switchopt.results.folder import GEOJSON, REPORT
+from dss_switchopt.results.geography import NEEDS_CRS, has_coordinates
 from dss_switchopt.results.wording import Document, Table, number, plain
 
 if TYPE_CHECKING:
@@ -19,7 +28,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 30
 _MOST_ZONE_ROWS = 300
-_FRONT_ROWS = 15
+_FRONT_ROWS = _BUDGET_ROWS = 15
 _WIDEST = 100
 
 
@@ -38,12 +47,16 @@ def print_result(result: Result, folder: Path, paths: Sequence[Path]) -> None:
     if document["plan"] and (removed := document["plan"]["removed"]):
         rows = [[entry[key] for key in ("device", "element", "bus")] for entry in removed]
         print_table("Taken out", Table(["Device", "Element", "At bus"], rows))
+    _print_work_order(document)
     if protection := document.get("protection"):
         is_audit = result.command == "check" or not result.plan
-        print_table("Settings", protection_text.settings(protection, with_existing=is_audit))
+        print_table("Settings", text_tables.settings(document, with_existing=is_audit))
         if is_audit:
             print_table("Margins", protection_text.margins(protection))
-    print_table("What each further device buys", text_tables.curve(document))
+    if "budget_curve" in document:
+        print_table("What the money buys", text_tables.budget_curve(document), _BUDGET_ROWS)
+    else:
+        print_table("What each further device buys", text_tables.curve(document))
     print_table("Pareto fronts", text_tables.fronts(document))
     for front in document["fronts"][-1:]:
         title = f"The front for {counted(front['devices'], 'device')}"
@@ -57,35 +70,42 @@ def print_result(result: Result, folder: Path, paths: Sequence[Path]) -> None:
         print_table(f"Work on {job['section']}", text_tables.work(document))
         print_text(f"Still without supply: {some(job['after']['loads'], 8) or 'nobody'}.", "  ")
     if result.command == "check":
-        print_table("What each tie can take over", text_tables.transfer_limits(document))
+        print_table("What each tie can take over", restoration_text.transfer_limits(document))
+        print_list("Ties that never help", restoration_text.idle_notes(document))
         _print_restoration(document)
     print_list("Checks", text_tables.checks(document))
+    print_list(
+        "What matters most", [" ".join(pair) for pair in work_text.key_assumptions(document)]
+    )
     print_list("Assumed", result.assumptions)
-    print_files(folder, [path.name for path in paths])
+    names = [path.name for path in paths]
+    print_files(folder, names)
+    if GEOJSON not in names and has_coordinates(result.outcome.feeder.tree.network):
+        print_text(NEEDS_CRS, "  ")
+
+
+def _print_work_order(document: Document) -> None:
+    print_table("Build order", work_text.steps(document))
+    for note in work_text.step_notes(document):
+        print_text(note, "  ")
+    print_table("Where else each could stand", work_text.alternatives(document))
+    for note in work_text.alternative_notes(document):
+        print_text(note, "  ")
 
 
 def print_fleet(document: Document, folder: Path) -> None:
     """Print where a fleet's devices go."""
-    plan, solved = document["plan"], [e for e in document["models"] if "error" not in e]
-    print_text(f"{counted(len(solved), 'model')}: {wording.network_line(document['network'])}")
+    size = fleet_totals.fleet_size(document)
+    print_text(f"{size}: {wording.network_line(document['network'])}")
     click.echo()
-    equipped = counted(sum(entry["devices"] > 0 for entry in solved), "model")
-    devices = wording.device_count(plan["placements"])
-    print_text(f"Install {devices or 'nothing'} in {equipped}.", bold=True)
-    if (budget := document["options"]["budget"]) is not None:
-        print_text(
-            f"The devices cost {plan['device_cost_per_year']:,.0f} a year, of a budget of "
-            f"{budget:,.0f}."
-        )
-    within = "" if plan["gap"] is None else f", but no other is over {plan['gap']:.2%} better"
-    print_text(
-        "Proven optimal for these models, under each one's assumptions and transfer limits."
-        if plan["optimal"]
-        else f"This share of the budget is not proven optimal{within}."
-    )
+    opening, *rest = fleet_totals.headline(document)
+    print_text(opening, bold=True)
+    for sentence in rest:
+        print_text(sentence)
     print_table("", wording.indices_table(document))
-    print_list("Checks", protection_text.checks(document))
-    print_files(folder, ["result.json", "fleet.csv", "and a folder a model, with its assumptions"])
+    print_list("Checks", fleet_totals.checks(document))
+    each = "and a folder a model, with its assumptions"
+    print_files(folder, [REPORT, "result.json", "fleet.csv", each])
     table = fleet_totals.money_table(document)
     print_table("Where the money goes", table, len(table.rows))
 
@@ -124,16 +144,25 @@ def _print_model(document: Document) -> None:
 
 
 def _print_restoration(document: Document) -> None:
-    rows = text_tables.restoration(document).rows
+    rows, numbers = restoration_text.telling_rows(document), wording.device_numbers(document)
+    notable = {row["zone"] for row in rows if row["close"] or row["reason"]}
     if rows:
         click.secho("\nRestoration by fault zone", bold=True)
-    for zone, steps, upstream, kw, customers, lowest, highest, verdict in rows[:_MOST_ZONE_ROWS]:
-        print_text(f"{zone}: {verdict}", "  ", "      ", bold=verdict != "passes")
-        print_text(steps, "      ", "      ")
-        figures = f"{upstream} kW back upstream; {kw} kW and {customers} customers by tie"
-        if lowest != "-":
-            figures += f"; lowest {lowest} pu, highest loading {highest}%"
-        print_text(figures, "      ", "      ")
+    for row in sorted(rows, key=lambda row: row["zone"] not in notable)[:_MOST_ZONE_ROWS]:
+        title = f"{restoration_text.zone_name(row, numbers)}: {restoration_text.verdict(row)}"
+        print_text(title, "  ", "      ", bold=not row["feasible"])
+        figures = (
+            f"{number(row['upstream_restored_kw'])} kW back upstream; {number(row['restored_kw'])} "
+            f"kW and {number(row['restored_customers'])} customers by tie"
+        )
+        if row["min_voltage_pu"] is not None:
+            figures += (
+                f"; lowest {row['min_voltage_pu']:.3f} pu, highest loading "
+                f"{number(row['max_loading_percent'])}%"
+            )
+        for line in (wording.steps_text(row, numbers), restoration_text.stages_text(row), figures):
+            if line:
+                print_text(line, "      ")
     if len(rows) > _MOST_ZONE_ROWS:
         click.echo(f"  ... and {len(rows) - _MOST_ZONE_ROWS:,} more in restoration.csv")
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from itertools import count
+from itertools import chain, count
 from typing import NamedTuple
 
 import numpy as np
@@ -67,9 +67,9 @@ def device_commands(reading: Reading, changes: Changes) -> list[str]:
             commands += [f"Disable {quoted(control)}" for control in controls]
             if is_switch:
                 commands.append(f"Edit {quoted(wiring.element)} switch=no")
-    names = {kind: _free_names(kind, reading.control_names) for kind in range(1, devices.BREAKER)}
     for code in added.tolist():
         node, kind = divmod(code, devices.KINDS)
+        names = _free_names(f"{_PREFIXES[kind]}{changes.numbers[node]}", reading.control_names)
         if changes.feeder.device[node] == devices.FUSE and kind == devices.RECLOSER:
             commands += fuses_disabled(reading, tree, node)
         for branch, end in tree.terminals(node):
@@ -77,15 +77,16 @@ def device_commands(reading: Reading, changes: Changes) -> list[str]:
             amps = _Amps(changes.peak_amps[branch, end], reading.residual_share[branch])
             place = quoted(wiring.element), wiring.terminals[end]
             settings = _settings(kind, *place, amps, changes.settings.get(node))
-            commands.append(f"New {next(names[kind])} {settings}")
+            commands.append(f"New {next(names)} {settings}")
             # Creating a device closes every conductor of its terminal.
             opens = wiring.operation("open", end) + " "
             commands += [text for text in wiring.reopening if text.startswith(opens)]
     return commands
 
 
-def _free_names(kind: int, taken: set[str]) -> Iterator[str]:
-    names = (f"{_PREFIXES[kind]}{number}" for number in count(1))
+def _free_names(numbered: str, taken: set[str]) -> Iterator[str]:
+    """A second name serves a parallel line, or a model that has an earlier plan's devices."""
+    names = chain([numbered], (f"{numbered}_{copy}" for copy in count(2)))
     return (name for name in names if name.lower() not in taken)
 
 

@@ -39,6 +39,7 @@ def net_with_devices(reader: NetReader, changes: Changes) -> Any:
     feeder, amps = changes.feeder, changes.peak_amps
     grid, tree = scratch(reader.grid), feeder.tree
     added, removed = changes.added.tolist(), changes.removed.tolist()
+    numbers: dict[int, int] = {}
     with quietly():
         for code in removed:
             for branch, end in tree.terminals(code // devices.KINDS):
@@ -47,6 +48,7 @@ def net_with_devices(reader: NetReader, changes: Changes) -> Any:
             for branch, end in tree.terminals(node):
                 index = _switch_at(grid, reader, branch, end)
                 grid.switch.loc[index, "type"] = _TYPES[kind]
+                numbers[index] = changes.numbers[node]
                 kv, chosen = tree.network.buses.kv[tree.bus[node]], changes.settings.get(node)
                 if kind == devices.RECLOSER and feeder.device[node] == devices.FUSE:
                     _drop_objects(grid, reader.wiring[branch].switches[end])
@@ -58,6 +60,8 @@ def net_with_devices(reader: NetReader, changes: Changes) -> Any:
                     guess = feeder.kw_below[node] / (math.sqrt(3) * kv * _LOW_POWER_FACTOR)
                     current = guess if math.isnan(amps[branch, end]) else amps[branch, end]
                     _add_fuse(grid, index, kv, 1.5 * current)
+    if numbers:
+        grid.switch["switchopt_number"] = [numbers.get(at, math.nan) for at in grid.switch.index]
     return grid
 
 

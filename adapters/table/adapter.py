@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from dss_switchopt.adapters.table.columns import NUMBER_COLUMN
 from dss_switchopt.adapters.table.galias import read_galias
 from dss_switchopt.adapters.table.reader import FeederTable, read_table
 from dss_switchopt.grid.tree import Tree
@@ -51,7 +52,18 @@ class TableAdapter(Adapter):
             node, kind = divmod(code, devices.KINDS)
             for branch, end in changes.feeder.tree.terminals(node):
                 columns[_DEVICE_COLUMNS[end]][rows[branch]] = devices.NAMES[kind]
+        if len(changes.added):
+            columns[NUMBER_COLUMN] = self._numbers(changes)
         return columns
+
+    def _numbers(self, changes: Changes) -> list[str]:
+        """Return each row's new devices by their number in the plan. A row may have two."""
+        cells = [""] * len(self._table.sheet)
+        for node in (changes.added // devices.KINDS).tolist():
+            for branch, _ in changes.feeder.tree.terminals(node):
+                row = self._table.section_rows[branch]
+                cells[row] = f"{cells[row]} {changes.numbers[node]}".strip()
+        return cells
 
 
 def open_table(path: Path, nodes: Path | None) -> TableAdapter:

@@ -11,12 +11,14 @@ SECTION_FIGURES = (*RATES, *RATES.values(), "repair_hours", "capacity_kw")
 BUS_FIGURES = ("bus_faults_per_year", "bus_repair_hours")
 LOAD_FIGURES = ("customers", "cost_per_kwh")
 SIGNED = ("load_kw", "x", "y")
+# Written with a plan, and ignored when the table is read again.
+NUMBER_COLUMN = "switchopt_number"
 LAYOUT = Layout(
     required=("from", "to"),
-    texts=("name", "from", "to", "from_device", "to_device", "normally_open"),
+    texts=("name", "from", "to", "from_device", "to_device", "normally_open", NUMBER_COLUMN),
     numeric=("length_km", *SECTION_FIGURES, *BUS_FIGURES, "x", "y", "load_kw", *LOAD_FIGURES),
     small=("length_km", *RATES, *RATES.values(), "repair_hours", *BUS_FIGURES),
     counts=("customers",),
     # Few tables have these, and many have a column of their own that looks like one.
-    lenient=("temporary_faults_per_year", *RATES.values()),
+    lenient=(NUMBER_COLUMN, "temporary_faults_per_year", *RATES.values()),
 )

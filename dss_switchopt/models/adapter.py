@@ -46,6 +46,7 @@ class Changes:
         added, removed: sorted device codes.
         peak_amps: [branch, end]: the most current in the base case and the plan's transfers.
         settings: by node, those of the added devices, if they were coordinated.
+        numbers: by node, each device's number in the plan, from 1.
     """
 
     feeder: Feeder
@@ -53,6 +54,7 @@ class Changes:
     removed: Ints
     peak_amps: Floats
     settings: dict[int, Settings] = field(default_factory=dict)
+    numbers: dict[int, int] = field(default_factory=dict)
 
 
 class Adapter(ABC):

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -19,6 +21,7 @@ from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.restoration.cases import Cases
 from dss_switchopt.restoration.power_flow import PowerFlow
 from dss_switchopt.rules import Rules
+from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.options import Regime
 from dss_switchopt.vocabulary.plan import Plan
 
@@ -41,6 +44,7 @@ class Model:
         self.sites = Sites(self.feeder)
         if tree is None:
             adapter.review(self.feeder.tree)
+        self._was_closed = False
 
     def with_plan(self, plan: Plan) -> Any:
         """Return a copy with the plan's devices: a net for pandapower, and otherwise a model."""
@@ -60,6 +64,7 @@ class Model:
     def close(self) -> None:
         """Release the engine now. It starts again if the model is used again."""
         self.adapter.close()
+        self._was_closed = True
 
     def __enter__(self) -> Self:
         return self
@@ -79,6 +84,15 @@ class Model:
     def under(self, rules: Rules) -> Model:
         """Return the same feeder, in the same engine, under other rules."""
         return Model(self.adapter, rules, self.name, self.feeder.tree)
+
+    @contextmanager
+    def as_open_as_before(self) -> Iterator[None]:
+        """Lend the engine to a result. If the user has released it, release it again after."""
+        try:
+            yield
+        finally:
+            if self._was_closed:
+                self.adapter.close()
 
     def power_flow(self) -> PowerFlow | None:
         """Return the engine that holds the model, if there is one."""
@@ -124,6 +138,7 @@ class Model:
             np.setdiff1d(removed, added),
             peak_amps,
             coordinator.scheme(added, removed, peak_amps).new_settings if coordinator else {},
+            {node: number for number, node in enumerate((added // KINDS).tolist(), 1)},
         )
 
     def engine_warnings(self, with_ties: bool) -> list[str]:

@@ -6,3 +6,16 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+
+def largest(values: Floats, count: int) -> Ints:
+    """Return the places of the largest values, from the largest down. Of equals, the first lead.
+
+    >>> largest(np.array([1.0, 5.0, 3.0, 5.0, 3.0]), 3).tolist()
+    [1, 3, 2]
+    """
+    places = np.arange(len(values))
+    if count < len(values):
+        # Sorting a million values would take ten times as long.
+        places = np.flatnonzero(values >= np.partition(values, -count)[-count])
+    return places[np.argsort(-values[places], kind="stable")[:count]]

@@ -1,12 +1,13 @@
 """The geometry of a feeder's map, as plain data for any plotting code."""
 
+import math
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dss_switchopt.grid.feeder import Feeder
-from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.arrays import Floats, Ints, largest
 from dss_switchopt.results.layout import bus_positions
 from dss_switchopt.results.wording import plain
 from dss_switchopt.vocabulary import devices
@@ -16,7 +17,27 @@ _MOST_NODES = 40_000
 # How far along its line a device is drawn, so that one can see which end it is at.
 _ALONG = 0.25
 NEW_COLOUR, EXISTING_COLOUR = "#d7263d", "#1c2530"
-SYMBOLS = {"breaker": "square", "recloser": "circle", "fuse": "diamond", "switch": "triangle-up"}
+SYMBOLS = {
+    "breaker": "square",
+    "recloser": "circle",
+    "fuse": "diamond",
+    "switch": "triangle-up",
+    "remote-switch": "star-triangle-down",
+}
+
+
+class Spot(NamedTuple):
+    """A point of the map. It has no figures where the model has no coordinates."""
+
+    x: float | None
+    y: float | None
+
+
+def _known(points: Floats) -> list[Spot]:
+    return [
+        Spot(x, y) if math.isfinite(x + y) else Spot(None, None)
+        for x, y in points.round(2).tolist()
+    ]
 
 
 def hover_text(text: str) -> str:
@@ -33,7 +54,7 @@ class FeederMap:
         self.drawn = np.ones(len(tree), bool)
         if len(tree) > _MOST_NODES:
             marked = np.zeros(len(tree), bool)
-            marked[np.argsort(-feeder.kw_below, kind="stable")[:_MOST_NODES]] = True
+            marked[largest(feeder.kw_below, _MOST_NODES)] = True
             marked[wanted // devices.KINDS] = True
             marked[1:] |= (marked & tree.is_start)[:-1]  # A line needs its far bus.
             before = np.concatenate([[0], marked.cumsum()])
@@ -98,9 +119,9 @@ class FeederMap:
                 found.append({"x": x, "y": y, "text": text})
         return found
 
-    def sites(self, codes: Ints) -> list[dict[str, Any]]:
-        """Return each device's place, kind, names and subtree of nodes."""
-        tree, (nodes, kinds) = self.tree, np.divmod(codes, devices.KINDS)
+    def spots(self, nodes: Ints) -> list[Spot]:
+        """Return where a device at each of some nodes is drawn."""
+        tree = self.tree
         spots = self.xy[tree.bus[nodes]]
         on_line = tree.branch[nodes] >= 0
         near, middle, far = self._corners(tree.branch[nodes[on_line]]).transpose(1, 0, 2)
@@ -108,6 +129,25 @@ class FeederMap:
         if self.is_diagram:
             near[:, 1] = middle[:, 1]
         spots[on_line] = near + along * (far - near)
+        return _known(spots)
+
+    def way(self, top: int, bottom: int) -> dict[str, list[float | None]]:
+        """Return the "x" and "y" of the way from the site at a node down to that at another."""
+        nodes = [bottom]
+        while nodes[-1] > top:
+            nodes.append(self.tree.parent.item(nodes[-1]))
+        path = np.array(nodes[::-1])
+        buses, spots = _known(self.xy[self.tree.bus[path]]), self.spots(path)
+        points = spots[:1]
+        for at in np.flatnonzero(self.tree.is_start[path]).tolist():
+            if at:
+                points += [buses[at], spots[at]]
+        x, y = zip(*points, spots[-1], strict=True)
+        return {"x": list(x), "y": list(y)}
+
+    def sites(self, codes: Ints) -> list[dict[str, Any]]:
+        """Return each device's place, kind, names and subtree of nodes."""
+        tree, (nodes, kinds) = self.tree, np.divmod(codes, devices.KINDS)
         return [
             {
                 "node": node,
@@ -115,12 +155,12 @@ class FeederMap:
                 "device": devices.NAMES[kind],
                 "element": plain(tree.element(node)),
                 "bus": plain(tree.bus_name(node)),
-                "x": x if np.isfinite(x + y) else None,
-                "y": y if np.isfinite(x + y) else None,
+                "x": x,
+                "y": y,
                 "text": f"{devices.NAMES[kind]} on {hover_text(tree.element(node))} at "
                 f"{hover_text(tree.bus_name(node))}<br>{self._load_text(node)}",
             }
             for node, kind, (x, y) in zip(
-                nodes.tolist(), kinds.tolist(), spots.round(2).tolist(), strict=True
+                nodes.tolist(), kinds.tolist(), self.spots(nodes), strict=True
             )
         ]

@@ -12,7 +12,8 @@ from dss_switchopt.plumbing.errors import InputError, counted
 from dss_switchopt.plumbing.files.fingerprints import fingerprint
 from dss_switchopt.plumbing.files.output import write_files
 from dss_switchopt.results import fleet_totals, wording
-from dss_switchopt.results.folder import earlier_files, fleet_files
+from dss_switchopt.results.folder import REPORT, earlier_files, fleet_files, with_file_list
+from dss_switchopt.results.report.fleet_page import fleet_html
 from dss_switchopt.vocabulary.plan import Indices
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ class FleetResult:
         return json.dumps(self._document, indent=1, allow_nan=False) + "\n"
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the totals and a folder a model, all or none. Return the paths."""
+        """Write the report, the totals and a folder a model, all or none. Return the paths."""
         target = Path(folder)
         files = {
             f"{entry['folder']}/{name}": text
@@ -75,8 +76,11 @@ class FleetResult:
         elif self._earlier:
             _require_unchanged(self._earlier, skipped)
             files |= {name: (self._earlier / name).read_bytes().decode() for name in skipped}
-        files["result.json"] = self.to_json()
-        files["fleet.csv"] = fleet_totals.fleet_sheet(self._document)
+        totals = {
+            "result.json": self.to_json(),
+            "fleet.csv": fleet_totals.fleet_sheet(self._document),
+        }
+        files |= {**totals, REPORT: with_file_list(fleet_html(self._document), totals)}
 
         def replaced(held: Path) -> dict[str, str]:
             _require_unchanged(held, kept)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from dss_switchopt.plumbing.errors import counted, some
 from dss_switchopt.plumbing.files.sheet_writer import format_sheet
-from dss_switchopt.results import wording
+from dss_switchopt.results import protection_text, wording
 from dss_switchopt.results.wording import Document, Table
 from dss_switchopt.vocabulary.options import INDEX_OF_OBJECTIVE
 from dss_switchopt.vocabulary.plan import indices_of
@@ -100,31 +101,76 @@ def _status(entry: Document) -> str:
     return ", ".join([*remarks, "unchanged" if entry["skipped"] else "solved"])
 
 
+def spent(entry: Document) -> float | None:
+    """Return what the devices of a model, or of the whole fleet, cost a year, if it has prices."""
+    price: float | None = None if "error" in entry else entry["plan"].get("device_cost_per_year")
+    return price
+
+
+def by_spending(document: Document) -> list[Document]:
+    """Return the models, from the one that gets the most money, or devices, down."""
+    return sorted(document["models"], key=lambda e: (-(spent(e) or 0), -e.get("devices", -1)))
+
+
+def fleet_size(document: Document) -> str:
+    """Return how many models were studied, in words."""
+    return counted(sum("error" not in entry for entry in document["models"]), "model")
+
+
+def headline(document: Document) -> list[str]:
+    """Return the recommendation, then how sure it is."""
+    plan, budget = document["plan"], document["options"].get("budget")
+    equipped = counted(sum(entry.get("devices", 0) > 0 for entry in document["models"]), "model")
+    sentences = [f"Install {wording.device_count(plan['placements']) or 'nothing'} in {equipped}."]
+    if budget is not None:
+        sentences.append(
+            f"The devices cost {spent(document) or 0:,.0f} a year, of a budget of {budget:,.0f}."
+        )
+    if plan["optimal"]:
+        proof = "Proven optimal for these models, under each one's assumptions and transfer limits."
+        return [*sentences, proof]
+    within = "" if plan["gap"] is None else f", but no other is over {plan['gap']:.2%} better"
+    return [*sentences, f"This share of the budget is not proven optimal{within}."]
+
+
+def checks(document: Document) -> list[str]:
+    """Return how the models' own checks came out."""
+    solved = [entry for entry in document["models"] if "error" not in entry]
+    failed = [entry["model"] for entry in solved if not entry["passed"]]
+    notes = [f"{len(solved) - len(failed):,} of {fleet_size(document)} passed their own checks."]
+    if failed:
+        notes.append(f"A check FAILED in {some(failed, 6)}.")
+    if left_out := len(document["models"]) - len(solved):
+        notes.append(f"Left out, as they could not be studied: {counted(left_out, 'model')}.")
+    return notes + protection_text.checks(document)
+
+
 def money_table(document: Document) -> Table:
-    """Return the models, from the one that gets the most devices down, and then the total."""
-    key = wording.objective_keys(document)[0]
+    """Return the models in the order of `by_spending`, and then the total."""
+    key, has_prices = wording.objective_keys(document)[0], spent(document) is not None
+    figures = ["Devices", *(["Spent (/yr)"] if has_prices else []), wording.label(key), "After"]
+    header = ["Model", *figures, "Change", "Warnings", "Status"]
 
     def row(name: str, entry: Mapping[str, Any], status: str) -> list[str]:
         if "error" in entry:
-            return [name, "-", "-", "-", "-", "-", status]
+            return [name, *["-"] * (len(header) - 2), status]
         before, after = entry["base"][key], entry["plan"]["indices"][key]
-        figures = wording.figure(key, before), wording.figure(key, after)
-        counts = len(entry["plan"]["placements"]), len(entry["warnings"])
         return [
             name,
-            str(counts[0]),
-            *figures,
+            str(len(entry["plan"]["placements"])),
+            *([wording.number(spent(entry))] if has_prices else []),
+            wording.figure(key, before),
+            wording.figure(key, after),
             wording.change(before, after),
-            str(counts[1]),
+            str(len(entry["warnings"])),
             status,
         ]
 
-    entries = sorted(document["models"], key=lambda entry: -entry.get("devices", -1))
+    entries = by_spending(document)
     rows = [row(entry["model"], entry, _status(entry)) for entry in entries]
     notes = [note for entry in entries for note in entry.get("warnings", ())]
     rows.append(row("Total", {**document, "warnings": notes}, ""))
-    header = ["Model", "Devices", wording.label(key), "After", "Change", "Warnings", "Status"]
-    return Table(header, rows, range(1, 6))
+    return Table(header, rows, range(1, len(header) - 1))
 
 
 def fleet_sheet(document: Document) -> str:
@@ -143,6 +189,5 @@ def fleet_sheet(document: Document) -> str:
         columns[f"base_{key}"], columns[key] = np.array(pairs, float).T
     columns["error"] = [entry.get("error", "") for entry in entries]
     if document["options"].get("budget") is not None:
-        spent = [entry.get("plan", {}).get("device_cost_per_year") for entry in entries]
-        columns["device_cost_per_year"] = np.array(spent, float)
+        columns["device_cost_per_year"] = np.array(list(map(spent, entries)), float)
     return format_sheet(columns)

@@ -14,7 +14,7 @@ from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
 from dss_switchopt.results import fleet_totals
 
-REPORT = "report.html"
+REPORT, WORKBOOK, GEOJSON = "report.html", "plan.xlsx", "plan.geojson"
 _OPENING, _CLOSING = "\n<!-- written with: ", " -->\n"
 _DAMAGED = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
 # Beside a report that lists no files, these may be its written model. That cannot be proven.
@@ -23,7 +23,7 @@ _UNPROVEN = dict.fromkeys(
 )
 
 
-def with_file_list(report: str, others: Mapping[str, str]) -> str:
+def with_file_list(report: str, others: Mapping[str, str | bytes]) -> str:
     """Return the report, ending with its own fingerprint and those of the other files."""
     listed = {name: text_fingerprint(text) for name, text in {REPORT: report, **others}.items()}
     return report + _ending(listed)

@@ -22,12 +22,13 @@ def bus_positions(tree: Tree, drawn: Flags) -> tuple[Floats, bool]:
     )
     at_node = _tidy(tree, nodes) if is_diagram else _filled(tree, nodes)
     xy = np.where(placed[:, None] & (not is_diagram), own, at_node[tree.bus_node])
-    if not is_diagram and _looks_like_degrees(studied):
+    if not is_diagram and looks_like_degrees(studied):
         xy[:, 0] *= math.cos(math.radians(studied[:, 1].mean()))
     return xy, is_diagram
 
 
-def _looks_like_degrees(xy: Floats) -> bool:
+def looks_like_degrees(xy: Floats) -> bool:
+    """Say whether some points could be the longitudes and latitudes of one feeder."""
     on_earth = (np.abs(xy) <= (180, 85)).all() and np.ptp(xy, axis=0).max() < 2
     return bool(on_earth and np.abs(xy).max() > 5)
 

@@ -1,6 +1,6 @@
 """The detail behind a plan's indices. Each part is worked out when it is first asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from dss_switchopt.models.adapter import Changes, Resimulation
 from dss_switchopt.models.model import Model
-from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.arrays import Floats, largest
 from dss_switchopt.protection.scheme import Scheme
 from dss_switchopt.reliability.behaviour import WEIGHT
 from dss_switchopt.reliability.evaluator import NO_DEVICES
@@ -42,12 +42,27 @@ class Outcome:
         # The "protection" part of the document, and the devices behind it, under `coordinate`.
         self.protection: dict[str, Any] | None = None
         self.scheme: Scheme | None = None
+        # The study says how to get the parts that are too costly to work out unasked.
+        self.plan_work: Callable[[], dict[str, Any]] = dict
+        self.rank_assumptions: Callable[[], list[dict[str, Any]]] = list
+        # By place in the plan, the nodes of the other sites in `work_order`, once that is known.
+        self.alternative_nodes: dict[int, list[int]] = {}
         self._limits, self._solve_all = limits, solve_all
 
     @cached_property
     def changes(self) -> Changes | None:
         """The plan as the adapter writes it."""
         return self.model.changes(self.plan, self.assessor) if self.plan else None
+
+    @cached_property
+    def work_order(self) -> dict[str, Any]:
+        """Each device's worth, step and other sites."""
+        return self.plan_work()
+
+    @cached_property
+    def key_assumptions(self) -> list[dict[str, Any]]:
+        """The assumed figures, by how much of the plan's gain rests on each."""
+        return self.rank_assumptions()
 
     @cached_property
     def assessed(self) -> Assessment:
@@ -117,6 +132,7 @@ class Outcome:
             "downstream_customers": self.feeder.customers_below[nodes].round(6),
             "x": tree.network.buses.xy[tree.bus[nodes], 0],
             "y": tree.network.buses.xy[tree.bus[nodes], 1],
+            "number": np.arange(1, len(nodes) + 1),
         }
 
     @cached_property
@@ -141,6 +157,14 @@ class Outcome:
             "base_outage_hours_per_year": before[:, 0].round(10),
         }
 
+    def worst_loads(self, count: int) -> Columns:
+        """Return the rows of `loads` with the longest outages."""
+        worst = largest(np.asarray(self.loads["outage_hours_per_year"]), count)
+        return {
+            key: cells[worst] if isinstance(cells, np.ndarray) else [cells[at] for at in worst]
+            for key, cells in self.loads.items()
+        }
+
     def worst_sections(self, count: int) -> Columns:
         """Return the elements whose faults cost the most energy with the plan in place."""
         feeder, zones = self.feeder, self.assessed.zones
@@ -154,7 +178,7 @@ class Outcome:
         ens_kwh = np.zeros(len(zone))
         for column, term in enumerate(zones.behaviour.terms[1:], 1):
             ens_kwh += by_term[term] * exposed[zone, column]
-        worst = np.argsort(-ens_kwh, kind="stable")[:count]
+        worst = largest(ens_kwh, count)
         branches = network.branches.name
         return {
             "element": [

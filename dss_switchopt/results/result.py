@@ -9,33 +9,23 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from dss_switchopt.models.adapter import Resimulation
 from dss_switchopt.plumbing.files.output import write_files
 from dss_switchopt.plumbing.files.sheet_writer import format_sheet
 from dss_switchopt.plumbing.version import RESULT_SCHEMA, VERSION
-from dss_switchopt.results import wording
-from dss_switchopt.results.folder import REPORT, earlier_files, with_file_list
-from dss_switchopt.results.protection_part import settings_columns
+from dss_switchopt.results import columns, wording
+from dss_switchopt.results.columns import RESTORATION_NUMBERS, RESTORATION_TEXTS
+from dss_switchopt.results.folder import GEOJSON, REPORT, WORKBOOK, earlier_files, with_file_list
+from dss_switchopt.results.geography import longitudes_and_latitudes
+from dss_switchopt.results.geojson import plan_geojson
 from dss_switchopt.results.report.page import report_html
+from dss_switchopt.results.workbook import plan_workbook
 from dss_switchopt.vocabulary.plan import Front, Indices, Plan
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from dss_switchopt.results.outcome import Columns, Outcome
-
-_RESTORATION_TEXTS = ("zone", "cleared_by", "open", "close", "feasible", "limit", "reason")
-_RESTORATION_NUMBERS = (
-    "interrupted_kw",
-    "upstream_restored_kw",
-    "attempted_kw",
-    "restored_kw",
-    "restored_customers",
-    "min_voltage_pu",
-    "max_loading_percent",
-)
+    from dss_switchopt.results.outcome import Outcome
 
 
 @dataclass(repr=False, eq=False)
@@ -82,6 +72,11 @@ class Result:
         return _frame(self.outcome.placements)
 
     @property
+    def work_order(self) -> pd.DataFrame:
+        """A frame with each new device's worth, step and stretch. It may take power flows."""
+        return _frame(columns.work_order(self.document(), self.outcome))
+
+    @property
     def curve(self) -> pd.DataFrame:
         """A frame of the best value of the objective by count."""
         return _frame(self.parts.get("curve", []), ["devices", "value"])
@@ -95,7 +90,7 @@ class Result:
     def restoration(self) -> pd.DataFrame:
         """A frame with a row a fault zone, and one for each transfer that was refused."""
         rows = copy.deepcopy(self.outcome.restoration)
-        return _frame(rows, None if rows else [*_RESTORATION_TEXTS, *_RESTORATION_NUMBERS])
+        return _frame(rows, None if rows else [*RESTORATION_TEXTS, *RESTORATION_NUMBERS])
 
     @property
     def comparison(self) -> pd.DataFrame:
@@ -119,6 +114,11 @@ class Result:
 
     def document(self) -> dict[str, Any]:
         """Return the result document without copying its parts. They must not be changed."""
+        late = {key: getattr(self.outcome, key) for key in ("work_order", "key_assumptions")}
+        return self.brief() | late
+
+    def brief(self) -> dict[str, Any]:
+        """Return the same, less the parts that are worked out only when they are asked for."""
         outcome, run = self.outcome, self.resimulation
         return {
             "schema": RESULT_SCHEMA,
@@ -156,55 +156,61 @@ class Result:
         """Return the result document as the text of result.json."""
         return json.dumps(self.document(), indent=1, allow_nan=False) + "\n"
 
-    def files(self, with_report: bool = True) -> dict[str, str]:
-        """Return the report, the document, the tables and the written model, by file name."""
-        outcome = self.outcome
-        files = {
-            "result.json": self.to_json(),
-            "placements.csv": format_sheet(outcome.placements),
-            "loads.csv": format_sheet(outcome.loads),
-            "restoration.csv": format_sheet(_restoration_columns(outcome.restoration)),
-        }
-        if outcome.protection and outcome.protection["checked"]:
-            files["settings.csv"] = format_sheet(settings_columns(outcome.protection))
-        if outcome.changes:
-            files |= outcome.model.adapter.files(outcome.changes)
-        if not with_report:
-            return files
-        report = report_html(self.document(), outcome, self.fronts)
+    def files(self, with_report: bool = True, *, crs: str | None = None) -> dict[str, str]:
+        """Return the text files that `save` writes, by name. That is all but the workbook."""
+        files = self.contents(crs) if with_report else self._data_files(crs)
+        return {name: text for name, text in files.items() if isinstance(text, str)}
+
+    def contents(self, crs: str | None = None) -> dict[str, str | bytes]:
+        """Return every file that `save` writes, by name."""
+        texts, document = self._data_files(crs), self.document()
+        files: dict[str, str | bytes] = {WORKBOOK: plan_workbook(document, self.outcome), **texts}
+        report = report_html(document, self.outcome, self.fronts, list(files))
         return {REPORT: with_file_list(report, files), **files}
 
-    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+    def _data_files(self, crs: str | None) -> dict[str, str]:
+        outcome = self.outcome
+        degrees = longitudes_and_latitudes(outcome.feeder.tree.network, crs)
+        document = self.document()
+        sheets = {
+            "placements.csv": outcome.placements,
+            "loads.csv": outcome.loads,
+            "restoration.csv": columns.restoration(document),
+        }
+        if len(outcome.added):
+            sheets["work_order.csv"] = columns.work_order(document, outcome)
+        if "budget_curve" in document:
+            sheets["budget_curve.csv"] = columns.budget_curve(document)
+        if outcome.protection and outcome.protection["checked"]:
+            sheets["settings.csv"] = columns.settings(document)
+        files = {"result.json": self.to_json()}
+        files |= {name: format_sheet(sheet) for name, sheet in sheets.items()}
+        if degrees is not None:
+            files[GEOJSON] = plan_geojson(document, outcome, degrees)
+        if outcome.changes:
+            files |= outcome.model.adapter.files(outcome.changes)
+        return files
+
+    def save(self, folder: str | os.PathLike[str], *, crs: str | None = None) -> list[Path]:
         """Write the report and all other files into a folder, all or none. Return their paths.
 
         They take the place of an earlier result there, less any of its files that were edited.
+
+        Args:
+            crs: the system of the model's coordinates, such as "EPSG:25832", for plan.geojson.
+                Longitude and latitude need none.
         """
-        return write_files(Path(folder), self.files(), self.outcome.model.inputs, earlier_files)
+        inputs = self.outcome.model.inputs
+        return write_files(Path(folder), self.contents(crs), inputs, earlier_files)
 
     def __repr__(self) -> str:
-        return f"<Result: {wording.plain(' '.join(wording.headline(self.document())))}>"
+        return f"<Result: {wording.plain(' '.join(wording.headline(self.brief())))}>"
 
     def _repr_html_(self) -> str:
-        return wording.notebook_html(self.document())
+        return wording.notebook_html(self.brief())
 
 
-def _frame(data: Any, columns: list[str] | None = None) -> pd.DataFrame:
+def _frame(data: Any, names: list[str] | None = None) -> pd.DataFrame:
     import pandas as pd
 
-    return pd.DataFrame(data, columns=columns)
-
-
-def _restoration_columns(rows: list[dict[str, Any]]) -> Columns:
-    def text(value: object) -> str:
-        if isinstance(value, bool):
-            return "yes" if value else "no"
-        return "; ".join(value) if isinstance(value, list) else str(value or "")
-
-    return {
-        **{key: [text(row[key]) for row in rows] for key in _RESTORATION_TEXTS},
-        **{
-            key: np.array([row[key] for row in rows], float).round(6)
-            for key in _RESTORATION_NUMBERS
-        },
-        "steps": [wording.steps_text(row) for row in rows],
-    }
+    return pd.DataFrame(data, columns=names)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import TYPE_CHECKING, Any
 
 from dss_switchopt.plumbing.errors import counted
@@ -12,11 +13,11 @@ from dss_switchopt.results.wording import (
     Document,
     Table,
     change,
+    device_numbers,
     figure,
     label,
     number,
     objective_keys,
-    steps_text,
 )
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ def placements(columns: Columns) -> Table:
     return from_columns(
         columns,
         {
+            "number": ("No.", "d"),
             "device": ("Device", ""),
             "element": ("Element", ""),
             "bus": ("At bus", ""),
@@ -57,14 +59,20 @@ def curve(document: Document) -> Table:
         return Table([], [])
     costs = {row["devices"]: row for row in document.get("payback", ())}
     first = points[0]["value"]
-    rows = [[str(points[0]["devices"]), figure(key, first), "", "", *[""] * (2 * bool(costs))]]
+    rows = [[str(points[0]["devices"]), figure(key, first), "", "", *(["", ""] if costs else [])]]
     for before, point in pairwise(points):
         known = before["value"] is not None and point["value"] is not None
         gain = figure(key, before["value"] - point["value"] if known else None)
         total = change(first, point["value"])
         paid = _payback(costs.get(before["devices"]), costs.get(point["devices"])) if costs else []
         rows.append([str(point["devices"]), figure(key, point["value"]), gain, total, *paid])
-    header = ["Devices", label(key), "Gain", "In all", *["Saves (/yr)", "Payback"] * bool(costs)]
+    header = [
+        "Devices",
+        label(key),
+        "Gain",
+        "In all",
+        *(["Saves (/yr)", "Payback"] if costs else []),
+    ]
     return Table(header, rows, range(len(header)))
 
 
@@ -98,53 +106,53 @@ def front_plans(document: Document, front: Mapping[str, Any]) -> Table:
         [
             f"{front['devices']}:{place + 1}",
             *(figure(key, plan["indices"][key]) for key in keys),
-            "recommended" * (place == front["recommended"]),
+            "recommended" if place == front["recommended"] else "",
         ]
         for place, plan in enumerate(front["plans"])
     ]
     return Table(["Pick", *map(label, keys), ""], rows, range(1, len(keys) + 1))
 
 
-def restoration(document: Document) -> Table:
-    """Return each zone's switching, then its refused transfers. Zones with more to say lead."""
-    notable = {row["zone"] for row in document["restoration"] if row["close"] or row["reason"]}
+def budget_curve(document: Document) -> Table:
+    """Return what each further sum of money buys."""
+    key, points = objective_keys(document)[0], document.get("budget_curve", [])
     rows = [
         [
-            row["zone"],
-            steps_text(row),
-            number(row["upstream_restored_kw"]),
-            number(row["restored_kw"]),
-            number(row["restored_customers"]),
-            number(row["min_voltage_pu"], ".3f"),
-            number(row["max_loading_percent"]),
-            _verdict(row),
+            number(point["device_cost_per_year"]),
+            str(point["devices"]),
+            figure(key, point["value"]),
+            change(document["base"][key], point["value"]),
         ]
-        for row in sorted(document["restoration"], key=lambda row: row["zone"] not in notable)
+        for point in points
     ]
-    header = ["Fault zone", "Switching", "kW upstream", "kW by tie", "Customers by tie"]
-    return Table([*header, "Lowest pu", "Highest %", "Verdict"], rows, range(2, 7))
+    header = ["Spent (/yr)", "Devices", label(key), "Change"]
+    return Table(header, rows if len(rows) > 1 else [], range(4))
 
 
-def _verdict(row: Mapping[str, Any]) -> str:
-    if row["feasible"]:
-        return "passes"
-    outcome = f"{row['attempted_kw']:,.0f} kW refused" if row["close"] else "breaks a limit"
-    return f"{outcome}: {row['reason']}"
+def settings(document: Document, with_existing: bool) -> Table:
+    """Return the settings, with the number of each new device."""
+    part, numbers = document["protection"], device_numbers(document)
+    header, rows, numeric = protection_text.settings(part, with_existing)
+    new = [str(numbers[f"{row['element']}@{row['bus']}"]) for row in part["devices"]]
+    numbered = [[first, *row] for first, row in zip_longest(new, rows, fillvalue="")]
+    return Table(["No.", *header], numbered, [0, *(column + 1 for column in numeric)])
 
 
-def transfer_limits(document: Document) -> Table:
-    """Return what each tie end can take over."""
+def rules(document: Document) -> Table:
+    """Return the options and the rules, a row a table."""
     rows = [
-        [
-            row["tie"],
-            row["feeds_bus"],
-            number(row["carries_kw"]),
-            (row["reason"] or "nothing")
-            + ("; less for some faults" if row["narrowed_by_verification"] else ""),
-        ]
-        for row in document["transfer_limits"]
+        [f"[{table}]", _assignments(entry)]
+        for table, content in {"options": document["options"], **document["rules"]}.items()
+        for entry in (content if isinstance(content, list) else [content])
     ]
-    return Table(["Tie", "Feeds bus", "Up to kW", "Limited by"], rows, [2])
+    return Table(["Table", "Values"], rows)
+
+
+def _assignments(entry: object) -> str:
+    if not isinstance(entry, dict):
+        return str(entry)
+    given = {key: value for key, value in entry.items() if value is not None}
+    return ", ".join(f"{key} = {json.dumps(given[key], ensure_ascii=False)}" for key in given)
 
 
 def comparison(document: Document) -> Table:
@@ -215,6 +223,8 @@ def checks(document: Document) -> list[str]:
             note.startswith("The base case") and "no tie" in note for note in document["warnings"]
         ):
             cause = "the model itself gives no live solution to check against"
+        elif document["practice_breaches"] and document["options"].get("coordinate"):
+            cause = "the plan breaks protection practice"
         elif not document.get("protection", {}).get("passed", True):
             cause = "the protection does not coordinate"
         elif document["command"] == "check" and any(not row["feasible"] for row in rows):

@@ -23,7 +23,7 @@ INDEX_LABELS = {
     "cost_per_year": ("Cost", "/yr", ",.0f"),
     "share": ("Disconnected by an average job", "", ".2%"),
 }
-_SWITCHED_BY = {"remote": "remote control", "crew": "crew"}
+SWITCHED_BY = {"remote": "remote control", "crew": "crew"}
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -33,6 +33,10 @@ class Table(NamedTuple):
     header: Sequence[str]
     rows: list[list[str]]
     numeric: Sequence[int] = ()
+
+
+class Markup(str):
+    """A cell that is HTML already."""
 
 
 def plain(text: str) -> str:
@@ -186,33 +190,45 @@ def indices_table(document: Document) -> Table:
     return Table(["Index", "Before", "After", "Change"], rows, [1, 2, 3])
 
 
-def steps_text(row: Mapping[str, Any]) -> str:
-    """Return a zone's switching steps in one line."""
+def device_numbers(document: Document) -> dict[str, int]:
+    """Return the number of each new device, by its "element@bus"."""
+    placements = document["plan"]["placements"] if document["plan"] else []
+    return {f"{p['element']}@{p['bus']}": number for number, p in enumerate(placements, 1)}
+
+
+def steps_text(row: Mapping[str, Any], numbers: Mapping[str, int] | None = None) -> str:
+    """Return a zone's switching steps in one line, with the `numbers` of new devices."""
     words, last = [], None
     for step in row["steps"]:
         when = (step["after_minutes"], step["by"]) if "by" in step else None
         opening = ""
         if when and when != last:
-            opening = f"after {when[0]:g} min, by {_SWITCHED_BY[when[1]]}: "
+            opening = f"after {when[0]:g} min, by {SWITCHED_BY[when[1]]}: "
+        new = (numbers or {}).get(f"{step['element']}@{step['bus']}")
         words.append(
             f"{opening}{step['action']} {step['element']}"
             + (f" at {step['bus']}" if step["bus"] else "")
+            + (f" (No. {new})" if new else "")
         )
         last = when
     return "; ".join(words)
 
 
 def html_table(table: Table) -> str:
-    """Return a table as HTML, with every cell escaped."""
+    """Return a table as HTML, with every cell escaped that is not `Markup`."""
 
     def row(cells: Iterable[str], tag: str) -> str:
         return "".join(
-            f"<{tag}{' class=n' * (column in table.numeric)}>{escape(plain(cell))}</{tag}>"
+            f"<{tag}{' class=n' if column in table.numeric else ''}>{_cell(cell)}</{tag}>"
             for column, cell in enumerate(cells)
         )
 
     body = "".join(f"<tr>{row(cells, 'td')}</tr>" for cells in table.rows)
     return f"<table><thead><tr>{row(table.header, 'th')}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _cell(cell: str) -> str:
+    return cell if isinstance(cell, Markup) else escape(plain(cell))
 
 
 def html_list(items: Iterable[str]) -> str:
@@ -224,11 +240,12 @@ def notebook_html(document: Document) -> str:
     """Return the short form that a notebook shows."""
     parts = [f"<p>{escape(' '.join(headline(document)))}</p>", html_table(indices_table(document))]
     if document["plan"] and document["plan"]["placements"]:
-        rows = [[p["device"], p["element"], p["bus"]] for p in document["plan"]["placements"]]
-        parts.append(html_table(Table(["Device", "Element", "At bus"], rows)))
+        numbered = enumerate(document["plan"]["placements"], 1)
+        rows = [[str(number), p["device"], p["element"], p["bus"]] for number, p in numbered]
+        parts.append(html_table(Table(["No.", "Device", "Element", "At bus"], rows)))
     for key in ("warnings", "assumptions"):
         if document[key]:
-            opened = " open" * (key == "warnings")
+            opened = " open" if key == "warnings" else ""
             summary = f"<summary>{key.title()}</summary>"
             parts.append(f"<details{opened}>{summary}{html_list(document[key])}</details>")
     return "".join(parts)

@@ -35,7 +35,7 @@ class ZoneColouring:
         painted = list(self.existing)
         above: list[Coat] = []
         for site in sorted(sites, key=lambda site: site["node"]):
-            if site["device"] == "switch":
+            if site["device"] in ("switch", "remote-switch"):
                 continue
             first, end = (bisect_left(self.line_nodes, site[key]) for key in ("node", "end"))
             while above and above[-1].end <= first:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from dss_switchopt.models.model import Model
@@ -15,6 +16,8 @@ from dss_switchopt.results.result import Result
 from dss_switchopt.rules.schema import Cost
 from dss_switchopt.studies import automation_notes
 from dss_switchopt.studies.protection_check import protection_assumptions, protection_warnings
+from dss_switchopt.studies.sensitivity import key_assumptions
+from dss_switchopt.studies.work_order.part import WorkOrder
 from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.plan import Plan
 
@@ -50,6 +53,9 @@ def assemble(
 ) -> Result:
     """Return the result. `parts` join its document, and `notes` its warnings."""
     model, assessor = outcome.model, outcome.assessor
+    outcome.plan_work = WorkOrder(outcome, options, with_cost)
+    objective = options.get("objectives", ["ens"])[0]
+    outcome.rank_assumptions = partial(key_assumptions, outcome, objective)
     return Result(
         command=command,
         options=options,

@@ -80,7 +80,7 @@ def _assess(
     if isinstance(source, str | os.PathLike):
         source = read_document(source)
     elif isinstance(source, Result):
-        source = source.to_dict()
+        source = source.brief()
     if isinstance(source, Mapping):
         plan = plan_of(source, pick)
         notes = differences(source, model.rules, restoration)

@@ -33,6 +33,7 @@ def test_run_prints_what_a_planner_needs_and_writes_every_file(command, town):
     assert {path.name for path in RESULTS.iterdir()} == {
         *("report.html", "result.json", "placements.csv", "loads.csv", "restoration.csv"),
         *("master.dss", "devices.dss", "model.dss", "buscoords.csv"),
+        *("plan.xlsx", "work_order.csv"),
     }
     with (RESULTS / "loads.csv").open() as file:
         ens_kwh = sum(float(row["ens_kwh"]) for row in csv.DictReader(file))

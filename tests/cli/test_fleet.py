@@ -181,10 +181,12 @@ def test_a_rerun_removes_the_files_of_a_model_that_has_left_and_of_an_earlier_ru
     write_tables(3)
     command("run", "all.csv")
     first = fleet_of("area*/feeder.csv", 4, jobs=1, output=RESULTS)
-    assert not (RESULTS / "report.html").exists()
+    assert not (RESULTS / "plan.xlsx").exists()
+    assert "Where the money goes" in (RESULTS / "report.html").read_text()
     (RESULTS / "area1_feeder/notes.txt").write_text("mine")
     fleet_of("area0/feeder.csv", 4, jobs=1, output=RESULTS)
     assert {p.name for p in RESULTS.iterdir()} == {
+        "report.html",
         "result.json",
         "fleet.csv",
         "feeder",

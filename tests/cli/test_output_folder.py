@@ -19,7 +19,14 @@ from support.engine import snapshot
 
 TABLE = "name,from,to,length_km,load_kw\n,,s,,\na,s,p,2,100\nb,p,q,3,200\n"
 OUT = Path("out")
-WITHOUT_A_PLAN = {"report.html", "result.json", "placements.csv", "loads.csv", "restoration.csv"}
+WITHOUT_A_PLAN = {
+    "report.html",
+    "result.json",
+    "placements.csv",
+    "loads.csv",
+    "restoration.csv",
+    "plan.xlsx",
+}
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """report.html in a real browser, with no network."""
 
+import csv
+import itertools
 import json
 import shutil
 from pathlib import Path
@@ -14,6 +16,24 @@ pytestmark = pytest.mark.slow
 REPORT = Path("switchopt-results/report.html")
 NEW_DEVICES = """document.getElementById("map").data
     .filter((trace) => trace.name?.startsWith("new")).flatMap((trace) => trace.text)"""
+FITS = """(id) => { const chart = document.getElementById(id);
+    return chart.querySelector("svg").getBoundingClientRect().width == chart.clientWidth }"""
+# The colour of each line that has not faded, by the line's name.
+LINES = """Object.fromEntries(document.getElementById("map").data
+    .filter((trace) => trace.meta == "lines")
+    .flatMap((trace) => trace.text.filter(Boolean).map((text) => [text, trace.line.color])))"""
+TAGS = """[...document.querySelectorAll("#tags button")]
+    .map((tag) => [tag.textContent, tag.getBoundingClientRect().toJSON()])"""
+# Three branches leave bus B, and the line "g" has a recloser already.
+STAR = """name,from,to,length_km,load_kw,customers,from_device,x,y
+,,S,,,,,0,0
+a,S,B,1,900,90,,1000,0
+b,B,C,4,10,1,,2000,900
+c,B,D,5,10,1,,2000,0
+d,B,E,6,10,1,,2000,-900
+e,D,F,0.01,10,1,,3000,0
+g,F,G,1,10,1,recloser,4000,0
+"""
 
 
 @pytest.fixture(scope="module")
@@ -34,14 +54,20 @@ def opened(browser):
     page.on("pageerror", complaints.append)
     page.on("request", lambda asked: asked.url.startswith("http") and complaints.append(asked.url))
 
-    def open_report():
+    def open_report(width=1300, wanted="#map .scatterlayer .trace"):
+        page.set_viewport_size({"width": width, "height": 900})
         page.goto(REPORT.absolute().as_uri())
-        page.wait_for_selector("#map .scatterlayer .trace", state="attached")
+        page.wait_for_selector(wanted, state="attached")
         return page
 
     yield open_report
     context.close()
     assert complaints == []
+
+
+def unfold(page):
+    while (closed := page.locator(".fold:not([open]) > summary")).count():
+        closed.first.click()
 
 
 def sites(plan):
@@ -66,6 +92,9 @@ def test_the_map_shows_the_plan(opened, command):
     assert on_the_map(page) == sites(json.loads(shown)["plan"])
     assert page.locator("#map .scatterlayer .trace").last.locator(".point").count() == 4
     assert page.locator("#curve .point").count() == 5
+    assert "Worst-served customers" not in page.inner_text("body")
+    unfold(page)
+    page.wait_for_function(FITS, arg="curve")
     text = page.inner_text("body")
     for part in ("Payback", "Worst-served customers", "Limited by", "Default rate of 0.065"):
         assert part in text
@@ -119,6 +148,7 @@ def test_choosing_a_path_changes_the_time_current_chart(opened, command):
     places = ("--place", "recloser:Line.valley6", "--place", "fuse:Line.fell_1")
     command("evaluate", "example:town", "--coordinate", *places)
     page, drawn = opened(), 'document.getElementById("ground-faults").data'
+    unfold(page)
     page.select_option("#path", label="fuse:Line.fell_1@moor9 (3 in series)")
     relay, recloser, fuse = page.evaluate(drawn)
     assert (relay["name"], fuse["name"]) == ("Relay.valley", "fuse:Line.fell_1@moor9")
@@ -126,3 +156,134 @@ def test_choosing_a_path_changes_the_time_current_chart(opened, command):
     page.select_option("#path", label="Fuse.birch_1 (2 in series)")
     assert [trace["name"] for trace in page.evaluate(drawn)] == ["Relay.north", "Fuse.birch_1"]
     assert "Faults replayed on the written model" in page.inner_text("body")
+
+
+def lines(page):
+    return {text.partition("<br>")[0]: colour for text, colour in page.evaluate(LINES).items()}
+
+
+def assert_tags_apart(page, count):
+    tags, frame = page.evaluate(TAGS), page.locator("#map-frame").bounding_box()
+    assert [number for number, _ in tags] == [str(number + 1) for number in range(count)]
+    for _, box in tags:
+        assert frame["x"] <= box["left"] < box["right"] <= frame["x"] + frame["width"]
+    for (_, one), (_, other) in itertools.combinations(tags, 2):
+        assert max(abs(one[axis] - other[axis]) for axis in "xy") >= one["width"]
+
+
+def assert_fits(page, width):
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+@pytest.mark.parametrize("width", [1300, 400])
+def test_numbers_zones_and_layers(opened, command, width):
+    # The last bus is so far away that the three devices fall on one pixel.
+    Path("star.csv").write_text(STAR + "far,S,Z,0,1,1,,900000,0\n")
+    shown = command("run", "star.csv", "-n", 3).stdout
+    page = opened(width)
+    assert page.inner_text(".eyebrow") == "Reliability study of star"
+    assert_tags_apart(page, 3)
+    rows = page.locator("section:has(h2:text('recommended devices')) tbody tr").all_inner_texts()
+    numbered = {row.split()[2]: row.split()[0] for row in rows}
+    assert sorted(numbered) == ["b", "c", "d"]
+    for line, number in numbered.items():
+        assert f"{number} recloser {line} B" in " ".join(shown.split())
+
+    page.click(f"#tags [data-number='{numbered['c']}']")
+    assert sorted(lines(page)) == ["c", "e"]
+    assert page.inner_text("#device").startswith(f"No. {numbered['c']}: recloser on c at B.")
+    page.locator(f"td [data-number='{numbered['b']}']").first.click()
+    assert sorted(lines(page)) == ["b"]
+    assert page.inner_text("#tags [aria-pressed=true]") == numbered["b"]
+    page.keyboard.press("Escape")
+    assert len(lines(page)) == 7
+
+    with open("switchopt-results/loads.csv") as file:
+        (load,) = [row for row in csv.DictReader(file) if row["bus"] == "B"]
+    colours = {}
+    for layer, column in (
+        ("before", "base_outage_hours_per_year"),
+        ("after", "outage_hours_per_year"),
+    ):
+        page.check(f"[value={layer}]")
+        (hover,) = [text for text in page.evaluate(LINES) if text.startswith("a<br>")]
+        assert float(hover.split("<br>")[-1].split()[0]) == pytest.approx(
+            float(load[column]), abs=0.006
+        )
+        assert page.locator("#scale span").count() == 7
+        colours[layer] = lines(page)["a"]
+    assert colours["before"] != colours["after"]
+    unfold(page)
+    assert_fits(page, width)
+
+
+def test_the_first_page_the_other_sites_and_print(opened, command):
+    kinds = "--device", "remote-switch", "--rules", "example:town"
+    arguments = "run", "example:town", *kinds, "--budget", 14000, "--json"
+    document = json.loads(command(*arguments).stdout)
+    page = opened()
+    first = page.inner_text(".summary")
+    for part in ("3 remote switches", "13,500 a year", "What was checked", "Fault rates"):
+        assert part in first
+    assert page.locator("#key-assumptions li").count() == 3
+    assert len(on_the_map(page)) == 3
+    device = max(document["work_order"]["devices"], key=lambda row: len(row["alternatives"]))
+    page.click(f"#tags [data-number='{device['number']}']")
+    dots = 'document.getElementById("map").data.find((t) => t.meta == "other sites")?.x.length'
+    assert page.evaluate(dots) == len(device["alternatives"]) > 0
+    page.uncheck("#stretches")
+    assert page.evaluate(dots) is None
+
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    for chart in ("map", "curve"):
+        assert page.evaluate(f"document.getElementById('{chart}')._fullLayout.width") > 400
+    assert_tags_apart(page, 3)
+    for part in ("What the money buys", "Spent (/yr)", "after 2 min, by remote control"):
+        assert part in page.inner_text("body")
+    assert not page.is_visible("#layers")
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert page.locator(".fold[open]").count() == 0
+
+
+def test_ties_that_never_work_are_named_once(opened, command):
+    tie = "weak_tie,G,N,,,,,,,yes,1\n,,N,,,,,5000,0,,\n"
+    header, *rows = STAR.splitlines()
+    table = [f"{header},normally_open,capacity_kw", *(f"{row},," for row in rows), tie]
+    Path("star.csv").write_text("\n".join(table))
+    document = json.loads(command("run", "star.csv", "-n", 3, "--json").stdout)
+    assert sum(row["close"] == ["weak_tie"] for row in document["restoration"]) > 1
+    page = opened()
+    unfold(page)
+    (said,) = [line for line in page.inner_text("body").splitlines() if "weak_tie" in line]
+    assert "can take over no load" in said
+
+
+def test_the_fleet_page(opened, command):
+    Path("large.csv").write_text(STAR)
+    Path("small <b>.csv").write_text("from,to,length_km,load_kw\n,S,,\nS,A,1,5\nA,B,1,5\n")
+    Path("broken.csv").write_text("from,to\nA,B\n")
+    command("fleet", "*.csv", "--budget", 12000, "-j", 1, status=1)
+    for width in (1300, 400):
+        page = opened(width, "h1")
+        assert page.inner_text("h1") == "Install 2 reclosers in 1 model."
+        money = page.locator("section:has(h2:text('money goes')) tbody tr").all_inner_texts()
+        assert [row.split()[:3] for row in money[:2]] == [
+            ["Total", "2", "12,000"],
+            ["large.csv", "2", "12,000"],
+        ]
+        assert money[2].startswith("small <b>.csv")
+        assert not page.is_visible("#model-large")
+        page.click("td a:text('large.csv')")
+        assert page.locator("#model-large tbody tr").count() == 2
+        assert page.is_visible("#model-large")
+        assert_fits(page, width)
+        page.goto("about:blank")
+    page = opened(1300, "h1")
+    files = page.eval_on_selector_all("a:not([href^='#'])", "links => links.map((a) => a.pathname)")
+    assert len(files) > 10
+    assert all(Path(file).is_file() for file in files)
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert "has no source" in page.inner_text("#model-broken")
+    assert page.pdf().startswith(b"%PDF")

@@ -148,11 +148,11 @@ def test_the_fast_shot_saves_the_fuse(feeder, tmp_path):
     assert result.passed
     result.save(tmp_path / "out")
     plain = PlainStudy(tmp_path / "out/master.dss")
-    for fault in plain.faults("Fuse.switchopt_1", 5):
+    for fault in plain.faults("Fuse.switchopt_2", 5):
         plain.apply(fault)
         fast = plain.seconds("Recloser.switchopt_1", "fast")
-        assert fast <= 0.75 * plain.seconds("Fuse.switchopt_1")
-        assert plain.left_open(fault) == {"Fuse.switchopt_1"}
+        assert fast <= 0.75 * plain.seconds("Fuse.switchopt_2")
+        assert plain.left_open(fault) == {"Fuse.switchopt_2"}
     (problem,) = protection(feeder(scheme="fuse-saving"), ["fuse:Line.e"])["problems"]
     assert problem.startswith("Relay.head cannot save fuse:Line.e@b3")
 

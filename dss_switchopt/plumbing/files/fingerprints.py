@@ -15,6 +15,11 @@ def fingerprint(path: str | Path) -> str | None:
         return None
 
 
-def text_fingerprint(text: str) -> str:
+def encoded(content: str | bytes) -> bytes:
+    """Return the bytes that `write_files` writes."""
+    return content.encode(errors="replace") if isinstance(content, str) else content
+
+
+def text_fingerprint(text: str | bytes) -> str:
     """Return the `fingerprint` that a file will have once `write_files` has written this text."""
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+    return hashlib.sha256(encoded(text)).hexdigest()

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from dss_switchopt.plumbing.errors import InputError
-from dss_switchopt.plumbing.files.fingerprints import fingerprint
+from dss_switchopt.plumbing.files.fingerprints import encoded, fingerprint
 from dss_switchopt.plumbing.files.folder_lock import locked
 
 # Gives the files of a folder's earlier result: by name, the fingerprint that each was written with.
@@ -42,7 +42,7 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 def write_files(
     folder: Path,
-    files: Mapping[str, str],
+    files: Mapping[str, str | bytes],
     inputs: Iterable[Path] = (),
     earlier: Earlier = lambda _: {},
 ) -> list[Path]:
@@ -60,7 +60,7 @@ def write_files(
         try:
             with _staging_in(folder) as staging:
                 for number, text in enumerate(files.values()):
-                    (staging / f"{number}.new").write_text(text, "utf-8", "replace", newline="")
+                    (staging / f"{number}.new").write_bytes(encoded(text))
                 with locked(folder, lambda: bool(signals)):
                     stale = _stale(folder, earlier(folder), [*targets, *inputs])
                     _swap(staging, targets, stale)

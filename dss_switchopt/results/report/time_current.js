@@ -1,4 +1,4 @@
-// Draws the time-current charts of one path. It runs after report.js, and uses its helpers.
+// Draws the time-current charts of one path. It uses the helpers of charts.js.
 "use strict";
 
 const PATH_COLOURS = ["#1c2530", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56b4e9"];

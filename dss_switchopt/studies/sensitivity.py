@@ -1,0 +1,150 @@
+"""Ranks the assumed figures by how much of a plan's gain rests on each."""
+
+import copy
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dss_switchopt.grid.feeder import Faults, Feeder
+from dss_switchopt.plumbing.arrays import Ints
+from dss_switchopt.reliability import terms
+from dss_switchopt.reliability.evaluator import Zones
+from dss_switchopt.results.outcome import Outcome
+from dss_switchopt.vocabulary.devices import KINDS
+from dss_switchopt.vocabulary.options import OBJECTIVES
+
+# Each figure in turn is taken to be this share of what was assumed.
+_LOWER = 0.75
+_HARMS = {"saifi": terms.SUSTAINED, "maifi": terms.MOMENTARY, "maidi": terms.MOMENTARY_HOURS}
+
+
+class _Effect(NamedTuple):
+    """An assumed figure in words, and the gain if it were lower."""
+
+    name: str
+    assumed: str
+    gain: float
+
+
+def key_assumptions(outcome: Outcome, objective: str) -> list[dict[str, Any]]:
+    """Return how the gain changes if each figure is a quarter lower, the largest change first.
+
+    The plan and its verified transfers stay as they are.
+    """
+    if objective not in OBJECTIVES or not len(outcome.added):
+        return []
+    gains = _Gains(outcome, objective)
+    if not gains.whole > 0:
+        return []
+    changes = [
+        {"name": name, "assumed": assumed, "gain_change": round(gain / gains.whole - 1, 9) + 0.0}
+        for name, assumed, gain in gains.effects()
+    ]
+    return sorted(changes, key=lambda row: -abs(row["gain_change"]))
+
+
+class _Gains:
+    """The gain is a sum over faults and terms: what the term costs, times the weight spared."""
+
+    def __init__(self, outcome: Outcome, objective: str) -> None:
+        self.outcome, self.objective, self.feeder = outcome, objective, outcome.feeder
+        self.measure = OBJECTIVES.index(objective)
+        self.price = float(
+            outcome.assessor.evaluator.prices[outcome.added % KINDS, self.measure].sum()
+        )
+        self.both = outcome.before.zones, outcome.assessed.zones
+        self.faults, self.zone_of = self._pooled_faults()
+        self.whole = self._gain()
+
+    def _pooled_faults(self) -> tuple[Faults, list[Ints]]:
+        """Pool neighbours that differ only in their rates, which spares a large feeder much."""
+        faults, end = self.feeder.faults, self.feeder.tree.end
+        by_node = np.argsort(faults.node, kind="stable")
+        faults = Faults._make(column[by_node] for column in faults)
+        zones = [zones.of_nodes(end)[faults.node] for zones in self.both]
+        is_first = np.arange(len(by_node)) == 0
+        for column in (*zones, faults.repair_hours, faults.temporary_hours):
+            is_first[1:] |= column[1:] != column[:-1]
+        pool = is_first.cumsum() - 1
+        pooled = Faults._make(column[is_first] for column in faults)._replace(
+            per_year=np.bincount(pool, faults.per_year).astype(float),
+            temporary_per_year=np.bincount(pool, faults.temporary_per_year).astype(float),
+        )
+        return pooled, [zone[is_first] for zone in zones]
+
+    def _gain(
+        self, feeder: Feeder | None = None, altered: Callable[[Zones], Zones] = lambda same: same
+    ) -> float:
+        harm = _HARMS.get(self.objective, terms.HOURS)
+        feeder = feeder or replace(self.feeder, faults=self.faults)
+        by_term = terms.fault_coefficients(feeder, self.outcome.assessor.regime, harm)
+        before, after = (
+            altered(zones).exposure(self.measure)[zone]
+            for zones, zone in zip(self.both, self.zone_of, strict=True)
+        )
+        spared, in_use = before - after, enumerate(self.both[0].behaviour.terms[1:], 1)
+        return float(sum(by_term[term] @ spared[:, column] for column, term in in_use)) - self.price
+
+    def _with_lower(self, figure: str) -> float:
+        lower = self.faults._replace(**{figure: getattr(self.faults, figure) * _LOWER})
+        return self._gain(replace(self.feeder, faults=lower))
+
+    def _origin(self, opening: str) -> str:
+        """Say so if a note with this opening tells of a default."""
+        is_default = any(note.startswith(opening) for note in self.feeder.rates.assumptions)
+        return ", with textbook defaults" if is_default else ""
+
+    def effects(self) -> Iterator[_Effect]:
+        faults, loads = self.faults, self.feeder.customers
+        if rate := faults.per_year.sum():
+            yield _Effect(
+                "Fault rates",
+                f"{rate:,.1f} faults a year" + self._origin("Default rate"),
+                self._with_lower("per_year"),
+            )
+            hours = faults.per_year @ faults.repair_hours / rate
+            yield _Effect(
+                "Repair times",
+                f"{hours:,.1f} h on average" + self._origin("Default repair"),
+                self._with_lower("repair_hours"),
+            )
+        if rate := faults.temporary_per_year.sum():
+            yield _Effect(
+                "Temporary faults", f"{rate:,.1f} a year", self._with_lower("temporary_per_year")
+            )
+        in_proportion = (self.whole + self.price) * _LOWER - self.price
+        if self.objective == "ens":
+            assumed = f"{loads.average_kw.sum():,.0f} kW on average"
+            if (loads.average_kw == loads.kw).all():
+                assumed += ", which is the model's full load"
+            yield _Effect("Load", assumed, in_proportion)
+        if self.objective == "cost" and loads.average_kw.any():
+            per_kwh = np.average(loads.cost_per_kwh, weights=loads.average_kw)
+            assumed = f"{per_kwh:,.2f} a kWh, for {loads.average_kw.sum():,.0f} kW on average"
+            yield _Effect("Outage costs", assumed, in_proportion)
+            cheaper = self.whole + self.price * (1 - _LOWER)
+            yield _Effect("Device prices", f"{self.price:,.0f} a year in all", cheaper)
+        yield from self._of_restoration()
+
+    def _of_restoration(self) -> Iterator[_Effect]:
+        assessor, rules = self.outcome.assessor, copy.copy(self.feeder.rules)
+        study = rules.study
+        if assessor.restoration != "none":
+            rules.study = replace(
+                study,
+                upstream_switching_hours=study.upstream_switching_hours * _LOWER,
+                tie_switching_hours=study.tie_switching_hours * _LOWER,
+            )
+            feeder = replace(self.feeder, faults=self.faults, rules=rules)
+            assumed = f"{study.upstream_switching_hours:g} h for a crew"
+            yield _Effect("Switching times", assumed, self._gain(feeder))
+        if any(len(zones.transfers) for zones in self.both):
+            assumed = f"{study.tie_availability:.0%} of faults"
+            yield _Effect("Availability of the ties", assumed, self._gain(altered=_rarer_ties))
+
+
+def _rarer_ties(zones: Zones) -> Zones:
+    availability = zones.behaviour.availability * _LOWER
+    return zones._replace(behaviour=zones.behaviour._replace(availability=availability))

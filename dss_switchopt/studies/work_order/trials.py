@@ -1,0 +1,162 @@
+"""Values variants of a plan as `evaluate` would, and counts the work that this takes."""
+
+import copy
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.reliability.evaluator import Zones
+from dss_switchopt.reliability.practice import breaches
+from dss_switchopt.reliability.reach import NO_TIE
+from dss_switchopt.restoration.assessor import Assessor
+from dss_switchopt.restoration.cases import OUT_OF_TIME, Case
+from dss_switchopt.restoration.restorer import Restorer, Verified
+from dss_switchopt.results.outcome import Outcome
+from dss_switchopt.vocabulary import devices
+
+_UNVERIFIED = "Not verified within the time limit."
+# What one optional task may take: so many power flows (fewer for a large model), plans whose
+# transfers are looked up, or reclosers set. It is counted, and not timed, so that every machine
+# gives the same answer.
+_FLOWS_TIMES_BUSES, _FEWEST_FLOWS, _MOST_FLOWS = 150_000, 10, 200
+_MOST_PLANS, _MOST_RECLOSERS, _RECLOSERS_A_FUSE = 400, 120, 0.1
+
+
+class Trial(NamedTuple):
+    """A variant's verified measures, or else in `objection` why none are stated."""
+
+    values: Floats | None
+    objection: str | None = None
+
+    @property
+    def is_verified(self) -> bool:
+        """Whether there was time for its power flows."""
+        return self.objection != _UNVERIFIED
+
+
+class _Recorder(Restorer):
+    """A restorer with another's screen and a deadline of its own. It notes the cases it needs."""
+
+    def __init__(self, restorer: Restorer, seconds: float) -> None:
+        super().__init__(restorer.cases, (math.inf, time.monotonic() + seconds))
+        self.screened = restorer.screened
+        self.needed: set[Case] = set()
+
+    def verify(self, plans: Sequence[tuple[Zones, Flags]]) -> list[Verified]:
+        verified = super().verify(plans)
+        for passed, failures in verified:
+            cases = [case for by_zone in passed for case in by_zone.values()]
+            cases += [failure.case for failure in failures]
+            self.needed.update(case._replace(tripped=None) for case in cases)
+        return verified
+
+
+class Trials:
+    """The variants of one plan. Each takes out what the plan takes out.
+
+    Attributes:
+        columns: the measures that count, the objective first.
+        holds_to_rules: whether a variant that breaks protection practice is objected to.
+    """
+
+    def __init__(self, outcome: Outcome, objectives: Sequence[str], seconds: float) -> None:
+        self.model, self.feeder, self.removed = outcome.model, outcome.feeder, outcome.removed
+        self.assessor = assessor = _own_assessor(outcome, "share" in objectives, seconds)
+        self.columns = [assessor.measures.index(name) for name in objectives]
+        self.evaluator = evaluator = assessor.evaluator.without(self.removed)
+        self._transferable = evaluator.reach.transferable() & assessor.is_verified
+        self._always_transfers = bool(self._transferable[evaluator.existing // devices.KINDS].any())
+        self.holds_to_rules = True
+        self._coordinator = self.model.coordinator if assessor.regime.coordinate else None
+        self._quick = replace(
+            evaluator,
+            below=evaluator.below.take(self.columns[:1], axis=1),
+            prices=evaluator.prices.take(self.columns[:1], axis=1),
+        )
+        self._known: dict[bytes, Trial] = {}
+        self._other_work = 0.0
+
+    @property
+    def spent(self) -> float:
+        """The work so far, where 1 is the allowance of one optional task."""
+        restorer = self.assessor.restorer
+        flows = len(restorer.needed) if isinstance(restorer, _Recorder) else 0
+        most = _FLOWS_TIMES_BUSES / self.feeder.summary["buses"]
+        return float(self._other_work + flows / min(max(most, _FEWEST_FLOWS), _MOST_FLOWS))
+
+    def is_free(self, plan: Ints) -> bool:
+        """Say whether a trial takes neither a power flow nor a choice of settings."""
+        return self._coordinator is None and not self._may_transfer(plan)
+
+    def _may_transfer(self, plan: Ints) -> bool:
+        return self._always_transfers or bool(self._transferable[plan // devices.KINDS].any())
+
+    @property
+    def hopes_are_bounds(self) -> bool:
+        """Whether a transfer that fails can only make the objective worse."""
+        relieved = np.flatnonzero(self.evaluator.behaviour.tie_class != NO_TIE)
+        if not self._transferable.any():
+            return True
+        return bool((self.assessor.terms[:, self.columns[0], relieved] >= 0).all())
+
+    def hoped(self, plans: Sequence[Ints]) -> Floats:
+        """Return each plan's objective if all its screened transfers passed."""
+        return self._quick.values(plans)[:, 0]
+
+    def hoped_subsets(self, plan: Ints, chosen: Flags) -> Floats:
+        """Return the same for the parts of a plan that the rows of `chosen` flag."""
+        codes = np.broadcast_to(plan, chosen.shape)[chosen]
+        return self._quick.packed_values(codes, np.append(0, chosen.sum(axis=1).cumsum()))[:, 0]
+
+    def run(self, plans: Sequence[Ints]) -> list[Trial]:
+        """Verify some plans, and hold them to the study's rules."""
+        due = {key: plan for plan in plans if (key := plan.tobytes()) not in self._known}
+        for (key, plan), values in zip(due.items(), self._values(list(due.values())), strict=True):
+            objection = _UNVERIFIED if values is None else self._objection(plan)
+            self._known[key] = Trial(None, objection) if objection else Trial(values)
+        return [self._known[plan.tobytes()] for plan in plans]
+
+    def waive_rules(self) -> None:
+        """Stop objecting, as for the parts of a plan that itself breaks the rules."""
+        self.holds_to_rules = False
+        self._known.clear()
+
+    def _values(self, plans: list[Ints]) -> Sequence[Floats | None]:
+        if not any(map(self._may_transfer, plans)):
+            return list(self.evaluator.values(plans).clip(0)) if plans else []
+        self._other_work += len(plans) / _MOST_PLANS
+        values, failures = self.assessor.values(plans, self.removed)
+        if not any(failure.verdict is OUT_OF_TIME for failure in failures):
+            return list(values)
+        return [None] if len(plans) == 1 else [self._values([plan])[0] for plan in plans]
+
+    def _objection(self, plan: Ints) -> str | None:
+        assessor, regime = self.assessor, self.assessor.regime
+        if not self.holds_to_rules or not (regime.coordinate or regime.automation):
+            return None
+        if broken := breaches(self.feeder, self.evaluator.zones(plan), plan, regime):
+            return f"{broken[0][0].upper()}{broken[0][1:]}."
+        if self._coordinator is None or not len(plan):
+            return None
+        counts = np.bincount(plan % devices.KINDS, minlength=devices.KINDS)
+        reclosers = counts[devices.RECLOSER] + _RECLOSERS_A_FUSE * counts[devices.FUSE]
+        self._other_work += max(reclosers, 1) / _MOST_RECLOSERS
+        scheme = self._coordinator.scheme(
+            plan, self.removed, assessor.peak_amps(plan, self.removed)
+        )
+        return next((conflict.text for conflict in scheme.conflicts if conflict.is_new), None)
+
+
+def _own_assessor(outcome: Outcome, planned: bool, seconds: float) -> Assessor:
+    """Return an assessor like the study's, whose power flows end after some seconds."""
+    assessor = copy.copy(outcome.assessor)
+    if assessor.is_verified:
+        assessor.restorer = _Recorder(assessor.restorer, seconds)
+    if planned:
+        return Assessor(assessor.restorer, assessor.regime._replace(automation=False), planned)
+    return assessor
