@@ -129,6 +129,12 @@ def leaf(function: Function) -> Function:
     return function
 
 
+def inlined(function: Function) -> Function:
+    """Mark a leaf of an innermost loop, where passing its arrays would cost as much as its work."""
+    _STEP_OPTIONS[leaf(function)]["forceinline"] = True
+    return function
+
+
 def compiled(marked: Kernel | Callable[..., Any]) -> Any:
     """Return numba's version of a kernel or a step."""
     with _COMPILING:

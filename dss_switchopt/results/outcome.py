@@ -78,7 +78,8 @@ class Outcome:
     def breaches(self) -> list[str]:
         """The rules of protection practice that the plan breaks, with or without `coordinate`."""
         practice = self.assessor.regime._replace(coordinate=True)
-        return breaches(self.feeder, self.assessed.zones, self.added, practice)
+        zones = self.assessor.evaluator.without(self.removed).zones(self.added)
+        return breaches(self.feeder, zones, self.added, practice)
 
     @cached_property
     def _sequences(self) -> Sequences:

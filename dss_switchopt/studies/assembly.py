@@ -1,7 +1,6 @@
 """The last step of a study: put all that is known into a `Result`."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -132,7 +131,7 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> list[str]:
         notes.append("A table has no power flow: only capacity_kw limits a tie.")
     defaults = {
         key: value
-        for key, value in asdict(Cost()).items()
+        for key, value in vars(Cost()).items()
         if with_cost and key not in model.rules.given.get("cost", {})
     }
     if not assessor.regime.automation:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -100,11 +100,11 @@ class Options:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the options as in the result document."""
-        content = asdict(self)
+        content = dict(vars(self))
         for key, value in content.items():
             if isinstance(value, tuple):
                 content[key] = list(value)
-            elif isinstance(value, Real) and not isinstance(value, bool):
+            elif not isinstance(value, str | int | None):
                 content[key] = int(value) if isinstance(value, Integral) else float(value)
         return content
 

@@ -1,10 +1,11 @@
-"""Puts a device on top of the labels of a subtree."""
+"""Takes the labels of a subtree past its top node, with each device that may stand there."""
 
 import numpy as np
 
-from dss_switchopt.plumbing.arrays import Flags, Floats
-from dss_switchopt.plumbing.jit import kernel, leaf
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.jit import heavy_kernel, leaf, step
 from dss_switchopt.reliability.behaviour import CONVERTS, PASSES, SETTLES
+from dss_switchopt.solvers.exact.label_sets import comparisons, sieve
 from dss_switchopt.solvers.exact.layout import (
     END_ENTRY,
     HAS_RESOURCES,
@@ -17,6 +18,14 @@ from dss_switchopt.solvers.exact.layout import (
 from dss_switchopt.solvers.exact.rows import copy_row
 from dss_switchopt.solvers.exact.trace import COUNT, SECOND_TRACE
 from dss_switchopt.solvers.rooms import take_room
+from dss_switchopt.vocabulary.devices import KINDS, REMOTE_KINDS
+
+# A table this small is compared in full at every step.
+FEW_LABELS = 100
+# The columns of an option. From PRICE on there is one an objective.
+KIND, TAKES_ROOM, ADDS_COUNT, MONEY, OPTION_TRACE, PRICE = range(6)
+# A node's weights, its rooms, and what `Heights.taken_over` says of it.
+Site = tuple[Floats, Floats, Floats]
 
 
 @leaf
@@ -45,41 +54,95 @@ def _settle(label: Floats, context: Floats, m: int, shares: Floats, weight: floa
     return True
 
 
-@kernel
-def with_device(
-    table: Floats,
-    context: Floats,
-    site: tuple[Floats, Floats, Flags],
-    kind: tuple[Floats, Floats, float, float],
-    device: tuple[int, int, int, int],
-) -> Floats:
-    """Return the labels with a device on top.
-
-    Args:
-        site: its weights, its rooms, and the entries for which a tie takes it over.
-        kind: the device's shares, its price by objective and in money, and the ties' availability.
-        device: its kind if it takes new room, its trace, what it adds to the count, and the most.
-    """
+@leaf
+def _put_on_top(label: Floats, context: Floats, site: Site, option: Floats, shares: Floats) -> bool:
+    """Put a device above a label. Say whether that is allowed, and can be best."""
     weight, rooms, taken_over = site
-    shares, price, money, availability = kind
-    new_kind, trace, count_step, most = device
+    label[COUNT] += option[ADDS_COUNT]
+    label[SECOND_TRACE] = option[OPTION_TRACE]
+    if context[0, HAS_RESOURCES]:
+        label[-1] += option[MONEY]
+        if not take_room(label[-RESOURCES:], rooms, int(option[TAKES_ROOM])):
+            return False
+    is_remote = REMOTE_KINDS >> int(option[KIND]) & 1
+    for m in range(len(context)):
+        if not _settle(label, context, m, shares, weight[m]):
+            return False
+        at = block_start(context, m)
+        label[at] += option[PRICE + m]
+        for entry in range(taken_over.shape[1]):
+            if taken_over[is_remote, entry]:
+                label[at + 1 + 3 * int(context[0, TERMS]) + entry] = (
+                    taken_over[is_remote, entry] * weight[m]
+                )
+    return True
+
+
+@step
+def _with_option(
+    table: Floats, context: Floats, site: Site, option: Floats, shares: Floats, most: int
+) -> Floats:
     labels, end = np.empty(table.shape), 0
     for row in range(len(table)):
-        if table[row, COUNT] + count_step > most:
+        if table[row, COUNT] + option[ADDS_COUNT] > most:
             break
         copy_row(table, row, labels, end)
-        label, fits = labels[end], True
-        label[COUNT] += count_step
-        label[SECOND_TRACE] = trace
-        if context[0, HAS_RESOURCES]:
-            label[-1] += money
-            fits = take_room(label[-RESOURCES:], rooms, new_kind)
-        for m in range(len(context)):
-            fits = fits and _settle(label, context, m, shares, weight[m])
-            at = block_start(context, m)
-            label[at] += price[m]
-            for entry in range(len(taken_over)):
-                if taken_over[entry]:
-                    label[at + 1 + 3 * int(context[0, TERMS]) + entry] = availability * weight[m]
-        end += fits
+        end += not option[KIND] or _put_on_top(
+            labels[end], context, site, option, shares[int(option[KIND])]
+        )
     return labels[:end]
+
+
+@heavy_kernel(lambda table, columns: table.size)
+def restated(table: Floats, columns: Ints) -> Floats:
+    """Return some columns of a table, with zeros for a column of -1."""
+    labels = np.empty((len(table), len(columns)))
+    for row in range(len(table)):
+        for place in range(len(columns)):
+            labels[row, place] = table[row, columns[place]] if columns[place] >= 0 else 0.0
+    return labels
+
+
+@heavy_kernel(lambda table, *others: len(others[4]) * comparisons(table, table))
+def past_a_node(
+    table: Floats,
+    faults: Floats,
+    contexts: tuple[Floats, Floats],
+    site: Site,
+    shares: Floats,
+    options: Floats,
+    columns: Ints,
+    limits: tuple[int, int, bool],
+    stop: Ints,
+) -> Floats:
+    """Return the labels of a subtree as its parent sees them.
+
+    Args:
+        faults: [objective, column]: the node's own terms.
+        contexts: that of the table, and that of the result.
+        options: first what stands there if nothing is added, and then each new device.
+        columns: those that the result keeps; empty for all.
+        limits: the node, the highest count, and whether to compare the old labels with each other.
+    """
+    (inner, outer), (node, most, thorough) = contexts, limits
+    opened = np.empty(table.shape)
+    for row in range(len(table)):
+        copy_row(table, row, opened, row)
+        for m in range(len(faults)):
+            for column in range(1, faults.shape[1]):
+                opened[row, block_start(inner, m) + column] += faults[m, column]
+    labels = opened
+    for place in range(len(options)):
+        option = options[place]
+        option[OPTION_TRACE] = -(node * KINDS + option[KIND]) if place else 0
+        fresh = _with_option(opened, inner, site, option, shares, most)
+        if len(columns):
+            fresh = restated(fresh, columns)
+        if not place:
+            labels, fresh = fresh, fresh[:0]
+        elif len(fresh) > FEW_LABELS:
+            fresh = sieve(fresh[:0], fresh, outer, False, stop)
+        is_last = place == len(options) - 1
+        if place or (thorough and is_last):
+            labels = sieve(labels, fresh, outer, thorough and is_last, stop)
+    return labels

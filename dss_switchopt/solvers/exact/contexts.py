@@ -46,7 +46,6 @@ class Contexts:
     """Builds the context of any table of a tree.
 
     Attributes:
-        own: by node, the `inside` of the node without its children.
         whole: by node, the `inside` of its subtree as its parent sees it.
     """
 
@@ -65,7 +64,7 @@ class Contexts:
         fields[:, :, layout.HIGH :: layout.TERM_WIDTH] = high[:, :, 1:]
         fields[:, :, MAY_LACK_TIES :: layout.TERM_WIDTH] = 1.0
         # `around` has the restorable weight and the open faults of each node's widest zone.
-        self.own, self.whole, self.around = np.zeros((3, size, objectives, columns - 1, 3))
+        self.whole, self.around = np.zeros((2, size, objectives, columns - 1, 3))
         self.faults_above = np.zeros((size, objectives, columns - 1))
         self.zone_top = np.zeros((size, columns - 1), np.int64)
         for term in np.flatnonzero(self.tie_class != NO_TIE).tolist():
@@ -93,11 +92,10 @@ class Contexts:
         weight = tree.terms[:, :, WEIGHT]
         closes = tree.behaviour.shares[0, tree.fixed, 1 + term, SETTLES] > 0
         transferable = tree.reach.highest[self.tie_class[term]] != NO_REACH
-        own, whole, around = (table[:, :, term] for table in (self.own, self.whole, self.around))
+        whole, around = self.whole[:, :, term], self.around[:, :, term]
         self.zone_top[:, term] = nearest_device(tree, closes)
         whole[:, :, _WEIGHT] = weight
-        own[:, :, _FAULTS] = np.abs(tree.terms[:, :, 1 + term])
-        faults = open_sums(tree, own[:, :, _FAULTS], closes)
+        faults = open_sums(tree, np.abs(tree.terms[:, :, 1 + term]), closes)
         whole[:, :, _FAULTS] = faults * ~closes[:, None]
         # A transferable node offers its whole weight in place of what its children offer.
         offered = np.zeros_like(faults)

@@ -18,7 +18,7 @@ Restored weight also helps faults outside the subtree. The context bounds how ma
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats
-from dss_switchopt.plumbing.jit import leaf
+from dss_switchopt.plumbing.jit import inlined, leaf
 from dss_switchopt.solvers.exact.layout import (
     EITHER_SIGN,
     END_ENTRY,
@@ -50,7 +50,7 @@ from dss_switchopt.solvers.exact.trace import COUNT
 _CLEARLY = 1e3
 
 
-@leaf
+@inlined
 def set_marks(labels: Floats, row: int, context: Floats) -> None:
     """Fill a label's marks from its blocks."""
     terms = int(context[0, TERMS])
@@ -102,7 +102,7 @@ def fit(labels: Floats, row: int, context: Floats) -> bool:
     return True
 
 
-@leaf
+@inlined
 def _excess_by_ties(labels: Floats, i: int, j: int, context: Floats, m: int) -> float:
     """Return the most that label `i` can lose by restoring other weights than `j` does."""
     terms, at = int(context[0, TERMS]), block_start(context, m)
@@ -130,7 +130,7 @@ def _excess_by_ties(labels: Floats, i: int, j: int, context: Floats, m: int) -> 
     return excess
 
 
-@leaf
+@inlined
 def worst_excess(labels: Floats, i: int, j: int, context: Floats, m: int) -> tuple[float, float]:
     """Return the most by which label `i` can cost more than `j`, within the ranges of `j`.
 
@@ -155,7 +155,7 @@ def worst_excess(labels: Floats, i: int, j: int, context: Floats, m: int) -> tup
     return excess, ruled_out
 
 
-@leaf
+@inlined
 def _narrow(labels: Floats, i: int, j: int, context: Floats, m: int, lead: float) -> None:
     """Cut the ranges of label `j`, which at best leads `i` by `lead`, to where it can lead."""
     terms, at = int(context[0, TERMS]), block_start(context, m)
@@ -170,7 +170,7 @@ def _narrow(labels: Floats, i: int, j: int, context: Floats, m: int, lead: float
                 labels[j, column + 2 * terms] = low - lead / more
 
 
-@leaf
+@inlined
 def has_the_rooms(labels: Floats, i: int, j: int) -> bool:
     """Say whether all that may stand above label `j` may also stand above `i`."""
     at = labels.shape[1] - RESOURCES
@@ -181,7 +181,7 @@ def has_the_rooms(labels: Floats, i: int, j: int) -> bool:
     )
 
 
-@leaf
+@inlined
 def _allowance(context: Floats, m: int, spared: float) -> float:
     """Return by how much a label that spares some devices may be worse, and still win."""
     margin: float = spared * context[m, MARGIN] if spared else 0.0  # It may be infinite.
@@ -189,7 +189,7 @@ def _allowance(context: Floats, m: int, spared: float) -> float:
     return tolerance + margin
 
 
-@leaf
+@inlined
 def may_beat(labels: Floats, i: int, j: int, context: Floats) -> bool:
     """Say whether the marks leave label `i` a chance of beating `j` everywhere."""
     size, spared = len(context), labels[j, COUNT] - labels[i, COUNT]
@@ -201,7 +201,7 @@ def may_beat(labels: Floats, i: int, j: int, context: Floats) -> bool:
     return gap <= 0
 
 
-@leaf
+@inlined
 def beats(labels: Floats, i: int, j: int, context: Floats) -> bool:
     """Say whether label `i` makes `j` needless. If it does not, narrow the ranges of `j`."""
     spared, needed = labels[j, COUNT] - labels[i, COUNT], 0.0
@@ -226,7 +226,7 @@ def beats(labels: Floats, i: int, j: int, context: Floats) -> bool:
     return behind < 0
 
 
-@leaf
+@inlined
 def outclasses(labels: Floats, i: int, j: int, context: Floats) -> bool:
     """Say whether label `i` is always better in the last objective by more than the slack."""
     m = len(context) - 1

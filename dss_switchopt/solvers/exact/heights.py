@@ -4,12 +4,11 @@ An entry is a (tie class, height). It holds for the zone tops from that height d
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 
-from dss_switchopt.plumbing.arrays import Flags, Ints
+from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.reliability.reach import ANY_TIE, NO_REACH, REMOTE_TIE
 from dss_switchopt.solvers.passes import choices
 from dss_switchopt.solvers.problem import SiteTree
@@ -29,7 +28,7 @@ class Heights:
         for tie, device, first, before in tree.reach.barred.tolist():
             barred.setdefault((tie, device), []).append(range(first, before))
         self.changes: dict[int, Changes] = {}
-        kinds = choices(tree)
+        self.availability, kinds = tree.behaviour.availability, choices(tree)
         for tie, highest in enumerate(tree.reach.highest):
             opening = devices.REMOTE_KINDS if tie == REMOTE_TIE else ~(1 << devices.NONE)
             usable = (
@@ -44,22 +43,32 @@ class Heights:
                     if top <= bound < node
                 )
 
-    def at(self, node: int, below: Iterable[Entries]) -> Entries:
+    def at(self, node: int, below: list[Entries]) -> Entries:
         """Return the entries of a node, given those of its children."""
-        found = {entry for entry, _ in self.changes.get(node, ())}
-        return tuple(sorted(found.union(*below)))
+        return _united(self.changes.get(node, ()), *below)
 
-    def taken_over(self, node: int, kind: int, entries: Entries) -> Flags:
-        """Flag the entries for which a tie takes over all below a device."""
-        return _taken_over(self.changes.get(node, ()), devices.REMOTE_KINDS >> kind & 1, entries)
+    def taken_over(self, node: int, entries: Entries) -> Floats:
+        """Return [is remote, entry]: the share of faults for which ties take over a device."""
+        return _taken_over(self.changes.get(node, ()), entries, self.availability)
 
 
 @lru_cache(4096)
-def _taken_over(changes: Changes, is_remote: int, entries: Entries) -> Flags:
+def _united(changes: Changes, *below: Entries) -> Entries:
+    return tuple(sorted({entry for entry, _ in changes}.union(*below)))
+
+
+@lru_cache(4096)
+def _taken_over(changes: Changes, entries: Entries, availability: float) -> Floats:
     sources = places(tuple(entry for entry, _ in changes), entries)
-    usable: Flags = np.array([*(usable for _, usable in changes), False])[sources]
-    usable &= np.array([is_remote or tie == ANY_TIE for tie, _ in entries], bool)
-    return usable
+    remote = np.array([*(usable for _, usable in changes), False])[sources]
+    manual = remote & np.array([tie == ANY_TIE for tie, _ in entries], bool)
+    return np.stack([manual, remote]) * availability
+
+
+@lru_cache(4096)
+def lowest_height(entries: Entries) -> int:
+    """Return the lowest height of some entries, which is the first to be left behind."""
+    return max((height for _, height in entries), default=0)
 
 
 def places(known: Entries, wanted: Entries) -> Ints:

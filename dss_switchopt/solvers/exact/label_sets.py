@@ -3,7 +3,7 @@
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats, Ints
-from dss_switchopt.plumbing.jit import heavy_kernel, leaf, step
+from dss_switchopt.plumbing.jit import heavy_kernel, inlined, leaf, step
 from dss_switchopt.solvers.exact.dominance import beats, fit, may_beat, outclasses, set_marks
 from dss_switchopt.solvers.exact.layout import (
     HAS_RESOURCES,
@@ -15,6 +15,7 @@ from dss_switchopt.solvers.exact.layout import (
     SLACK,
     TERMS,
     TOLERANCE,
+    WEIGHT_TOLERANCE,
     block_start,
 )
 from dss_switchopt.solvers.exact.rows import copy_row, doubled
@@ -37,7 +38,7 @@ def _find_winner(labels: Floats, first: int, end: int, row: int, context: Floats
     return -1
 
 
-@leaf
+@inlined
 def _is_beaten(labels: Floats, first: int, end: int, context: Floats) -> bool:
     """Say whether the newcomer at `labels[end]` is beaten within its count."""
     winner = _find_winner(labels, first, end, end, context)
@@ -81,12 +82,13 @@ def _drop_wasteful(labels: Floats, first: int, end: int, context: Floats) -> int
     return kept
 
 
-def _comparisons(one: Floats, other: Floats, *_: object) -> float:
+def comparisons(one: Floats, other: Floats, *_: object) -> float:
+    """Estimate the steps that it takes to compare the labels of two tables."""
     rows = len(one) + len(other)
     return float(rows * rows * one.shape[1] / 4)
 
 
-@heavy_kernel(_comparisons)
+@heavy_kernel(comparisons)
 def sieve(trusted: Floats, fresh: Floats, context: Floats, thorough: bool, stop: Ints) -> Floats:
     """Return the unbeaten labels of two tables.
 
@@ -158,7 +160,17 @@ def _out_of_reach(labels: Floats, first: int, end: int, marks: Floats, ideal: Fl
     return False
 
 
-@leaf
+@inlined
+def _are_apart(one: Floats, i: int, other: Floats, j: int, context: Floats) -> bool:
+    """Say whether the ranges of two labels leave no weights at which both can be best."""
+    terms = int(context[0, TERMS])
+    lows, gap = block_start(context, 0) + 1 + terms, -np.inf
+    for low in range(lows, lows + terms):
+        gap = max(gap, one[i, low] - other[j, low + terms], other[j, low] - one[i, low + terms])
+    return bool(gap > context[0, WEIGHT_TOLERANCE])
+
+
+@inlined
 def _write_sum(
     one: Floats, i: int, other: Floats, j: int, labels: Floats, row: int, context: Floats
 ) -> None:
@@ -176,7 +188,7 @@ def _write_sum(
             labels[row, room] = min(one[i, room], other[j, room])
 
 
-@heavy_kernel(lambda one, other, *_: _comparisons(one, other) * min(len(one), len(other)) / 4)
+@heavy_kernel(lambda one, other, *_: comparisons(one, other) * min(len(one), len(other)) / 4)
 def combine(
     one: Floats,
     other: Floats,
@@ -209,6 +221,8 @@ def combine(
                 if marks_decide and _out_of_reach(labels, first, end, marks, other_ideal[rest]):
                     continue
                 for j in range(other_starts[rest], other_starts[rest + 1]):
+                    if context[0, NARROWS] and _are_apart(one, i, other, j, context):
+                        continue
                     if end == len(labels):
                         labels = doubled(labels, end)
                     _write_sum(one, i, other, j, labels, end, context)

@@ -15,28 +15,28 @@ With one device, "c" beats "b" whatever stands above, so "b" goes. At the source
 fall on all 40 kW. `dominance` says when a label may go.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from dss_switchopt.plumbing import caps
-from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.reliability.behaviour import WEIGHT
 from dss_switchopt.solvers import watch
-from dss_switchopt.solvers.exact import layout
+from dss_switchopt.solvers.exact import closing, layout
 from dss_switchopt.solvers.exact.beam import thinned
 from dss_switchopt.solvers.exact.bounds import Bounds
-from dss_switchopt.solvers.exact.closing import with_device
+from dss_switchopt.solvers.exact.closing import FEW_LABELS, past_a_node, restated
 from dss_switchopt.solvers.exact.contexts import Contexts, Pruning
-from dss_switchopt.solvers.exact.heights import Entries, Heights, places
+from dss_switchopt.solvers.exact.heights import Entries, Heights, lowest_height, places
 from dss_switchopt.solvers.exact.label_sets import combine, sieve
 from dss_switchopt.solvers.exact.trace import link_traces, new_links
 from dss_switchopt.solvers.problem import Problem, SimpleTree, SiteTree
 from dss_switchopt.solvers.rooms import unlimited
 from dss_switchopt.vocabulary import devices
 
-# A table this small is compared in full at every step.
-_FEW_LABELS = 100
+_ALL_COLUMNS = np.empty(0, np.int64)
 
 
 class _Labels(NamedTuple):
@@ -70,7 +70,9 @@ class Sweep:
         self.marks_decide = isinstance(tree, SimpleTree) and not self.contexts.has_resources
         self.objectives, self.terms = tree.terms.shape[1], tree.terms.shape[2] - 1
         self.keeps_bound = self.objectives == 1 or problem.ceiling is not None
-        self.blocks_at = layout.MARKS + 2 * self.objectives
+        self.fixed, self.allowed = tree.fixed.tolist(), tree.allowed.tolist()
+        self.shares, self.options = list(tree.behaviour.shares), cache(self._options)
+        self.empty = self._empty()
         self.weight = np.ascontiguousarray(tree.terms[:, :, WEIGHT])
         self.rooms = unlimited(len(tree.node)) if tree.rooms is None else tree.rooms
         self.links = new_links()
@@ -92,7 +94,9 @@ class Sweep:
                 self.exact, self.flag = False, watch.new_flag()
                 table = self._subtree(node, parents[node], children)
             waiting.setdefault(parents[node], []).append(table)
-            self.held_bytes += table.labels.nbytes - sum(child.labels.nbytes for child in children)
+            self.held_bytes += table.labels.nbytes
+            for child in children:
+                self.held_bytes -= child.labels.nbytes
             if self.exact and 2 * (self.held_bytes + self.links.nbytes) > caps.MAX_SOLVER_BYTES:
                 self.stop[0] = watch.OUT_OF_MEMORY
         return waiting[0][0].labels
@@ -100,12 +104,12 @@ class Sweep:
     def _subtree(self, node: int, parent: int, children: list[_Labels]) -> _Labels:
         if not self.exact:
             children = [self._thin(node, child) for child in children]
-        entries = self.heights.at(node, (child.entries for child in children))
-        children = sorted(children, key=lambda child: len(child.labels)) or [self._empty(node)]
-        first, *others = (self._restated(child, entries) for child in children)
-        table = self._with_faults(node, first)
-        for child in others:
-            table = self._merged(node, table, child)
+        entries = self.heights.at(node, [child.entries for child in children])
+        if len(children) > 1:
+            children = sorted(children, key=lambda child: len(child.labels))
+        table = self._restated(children[0] if children else self.empty, entries)
+        for child in children[1:]:
+            table = self._merged(node, table, self._restated(child, entries))
         if node == 0:
             context = self.contexts.within(0, table.inside, ())
             return table._replace(labels=self._sifted(table.labels, context))
@@ -115,38 +119,44 @@ class Sweep:
         context = self.contexts.within(node, table.inside, table.entries)
         return table._replace(labels=thinned(table.labels, context, self.keeps_bound))
 
-    def _blocks(self, labels: Floats, entries: Entries) -> Floats:
-        """Return a view of the labels as [label, objective, column of a block]."""
-        width = 1 + 3 * self.terms + len(entries)
-        blocks = labels[:, self.blocks_at : self.blocks_at + self.objectives * width]
-        return blocks.reshape(len(labels), self.objectives, width)
-
-    def _empty(self, node: int) -> _Labels:
+    def _empty(self) -> _Labels:
         """Return the table of a subtree without faults or sites."""
         block = [0.0] * (1 + self.terms) + [-np.inf] * self.terms + [np.inf] * self.terms
         resources = [*[np.inf] * layout.ROOMS, 0.0] if self.contexts.has_resources else []
-        label = [0.0] * self.blocks_at + block * self.objectives + resources
-        return _Labels(np.array([label]), (), np.zeros_like(self.contexts.own[node]), 1)
-
-    def _with_faults(self, node: int, table: _Labels) -> _Labels:
-        labels = table.labels.copy()
-        self._blocks(labels, table.entries)[:, :, 1 : 1 + self.terms] += self.tree.terms[
-            node, :, 1:
-        ]
-        return _Labels(labels, table.entries, table.inside + self.contexts.own[node], table.sifted)
+        label = [0.0] * (layout.MARKS + 2 * self.objectives) + block * self.objectives + resources
+        return _Labels(np.array([label]), (), np.zeros_like(self.contexts.whole[0]), 1)
 
     def _restated(self, table: _Labels, entries: Entries) -> _Labels:
         """Restate the restored weight for other entries."""
         if entries == table.entries:
             return table
-        labels, first = table.labels, 1 + 3 * self.terms
-        old, sources = self._blocks(labels, table.entries), places(table.entries, entries)
-        new = old[:, :, [*range(first), *(first + sources.clip(0 if table.entries else -1))]]
-        new[:, :, first:][:, :, sources < 0] = 0.0
-        tail = labels[:, self.blocks_at + old.shape[1] * old.shape[2] :]
-        new = new.reshape(len(new), new.shape[1] * new.shape[2])
-        labels = np.ascontiguousarray(np.hstack([labels[:, : self.blocks_at], new, tail]))
-        return table._replace(labels=labels, entries=entries)
+        labels = restated(table.labels, self._columns(table.entries, entries))
+        return _Labels(labels, entries, table.inside, table.sifted)
+
+    def _columns(self, old: Entries, new: Entries) -> Ints:
+        """Return the column of an old label that each column of a new one takes, or -1."""
+        first, sources = 1 + 3 * self.terms, places(old, new).tolist()
+        at = layout.MARKS + 2 * self.objectives
+        columns = list(range(at))
+        for _ in range(self.objectives):
+            columns += range(at, at + first)
+            columns += [at + first + source if source >= 0 else -1 for source in sources]
+            at += first + len(old)
+        if self.contexts.has_resources:
+            columns += range(at, at + layout.RESOURCES)
+        return np.array(columns, np.int64)
+
+    def _options(self, fixed: int, allowed: int) -> Floats:
+        """Return what may stand at a node, in the form that `past_a_node` takes."""
+        tree, rows = self.tree, []
+        for kind in (devices.NONE, *(kind for kind in tree.kinds if allowed >> kind & 1)):
+            row = np.zeros(closing.PRICE + self.objectives)
+            row[closing.KIND], row[closing.PRICE :] = kind or fixed, tree.prices[kind]
+            if kind:
+                row[closing.ADDS_COUNT], row[closing.MONEY] = self.count_step, self.money[kind]
+                row[closing.TAKES_ROOM] = devices.NONE if tree.rooms is None else kind
+            rows.append(row)
+        return np.array(rows)
 
     def _merged(self, node: int, table: _Labels, child: _Labels) -> _Labels:
         one, other = (self._current(node, part) for part in (table, child))
@@ -163,41 +173,33 @@ class Sweep:
 
     def _current(self, node: int, table: _Labels) -> Floats:
         """Return a table's labels, pruned in full, for an expensive step."""
-        if self.exact and len(table.labels) < _FEW_LABELS:
+        if self.exact and len(table.labels) < FEW_LABELS:
             return table.labels
         return self._sifted(table.labels, self.contexts.within(node, table.inside, table.entries))
 
     def _with_site(self, node: int, parent: int, table: _Labels) -> _Labels:
-        tree, entries = self.tree, table.entries
-        above = tuple(entry for entry in entries if entry[1] <= parent)
-        inside = self.contexts.whole[node]
-        context = self.contexts.within(parent, inside, above)
-        shape = context if above == entries else self.contexts.within(node, inside, entries)
-        shares, availability = tree.behaviour.shares[int(parent == 0)], tree.behaviour.availability
-
-        def closed(kind: int, new_kind: int) -> Floats:
-            site = self.weight[node], self.rooms[node], self.heights.taken_over(node, kind, entries)
-            traits = shares[kind], tree.prices[new_kind], self.money[new_kind], availability
-            device = (devices.NONE, 0, 0, self.most)
-            if new_kind:
-                takes_room = devices.NONE if tree.rooms is None else kind
-                device = (takes_room, -(node * devices.KINDS + kind), self.count_step, self.most)
-            labels = with_device(table.labels, shape, site, traits, device)
-            return self._restated(table._replace(labels=labels), above).labels
-
-        fixed, allowed = tree.fixed.item(node), tree.allowed.item(node)
-        labels = closed(fixed, devices.NONE) if fixed else self._restated(table, above).labels
+        entries = above = table.entries
+        fixed, inside, columns = self.fixed[node], self.contexts.whole[node], _ALL_COLUMNS
+        if lowest_height(entries) > parent:
+            above = tuple(entry for entry in entries if entry[1] <= parent)
+            columns = self._columns(entries, above)
+        inner = context = self.contexts.within(parent, inside, above)
+        if above is not entries:
+            inner = self.contexts.within(node, inside, entries)
         # Comparing all labels with all pays only now and then along a line of sites.
-        is_settled = _FEW_LABELS < len(labels) < 1.25 * table.sifted
-        thorough = bool(fixed) or above != entries or not is_settled
-        kinds = [kind for kind in tree.kinds if allowed >> kind & 1]
-        for kind in kinds:
-            fresh = closed(kind, kind)
-            if len(fresh) > _FEW_LABELS:
-                fresh = sieve(fresh[:0], fresh, context, False, self.flag)
-            labels = sieve(labels, fresh, context, thorough and kind == kinds[-1], self.flag)
-        if thorough and not kinds:
-            labels = sieve(labels, labels[:0], context, True, self.flag)
+        is_settled = FEW_LABELS < len(table.labels) < 1.25 * table.sifted
+        thorough = bool(fixed) or above is not entries or not is_settled
+        labels = past_a_node(
+            table.labels,
+            self.tree.terms[node],
+            (inner, context),
+            (self.weight[node], self.rooms[node], self.heights.taken_over(node, entries)),
+            self.shares[parent == 0],
+            self.options(fixed, self.allowed[node]),
+            columns,
+            (node, self.most, thorough),
+            self.flag,
+        )
         if self.bounds and not self.flag[0]:
             labels = self.bounds.survivors(node, labels)
         labels = self._linked(labels, context)

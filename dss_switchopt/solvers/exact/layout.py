@@ -10,7 +10,7 @@ the ties can take over something else. A context has a row an objective.
 """
 
 from dss_switchopt.plumbing.arrays import Floats
-from dss_switchopt.plumbing.jit import leaf
+from dss_switchopt.plumbing.jit import inlined
 
 # Marks are a block's cost at the lowest and the highest weights. They settle many comparisons.
 MARKS = 3
@@ -36,13 +36,13 @@ LOW, HIGH, FIRST_ENTRY, END_ENTRY, MAY_LACK_TIES = range(5)
 FIRST_TERM, TERM_WIDTH = LIMITS + RESOURCES, 5
 
 
-@leaf
+@inlined
 def term_start(term: int) -> int:
     """Return the column of a context at which a term's fields start."""
     return FIRST_TERM + TERM_WIDTH * term
 
 
-@leaf
+@inlined
 def block_start(context: Floats, objective: int) -> int:
     """Return the column of a label at which an objective's block starts."""
     width = int(1 + 3 * context[0, TERMS] + context[0, ENTRIES])
