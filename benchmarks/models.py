@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from generated import opendss_feeder
+
 from dss_switchopt.feeders import synthetic_opendss, synthetic_table
 
 
@@ -15,10 +17,14 @@ def fleet() -> None:
         Path(f"f{seed}.dss").write_text(synthetic_opendss(100, seed=seed, ties=1))
 
 
-def oberrhein() -> None:
+def feeder(folder: str, buses: str, ties: str) -> None:
+    opendss_feeder(Path(folder), int(buses), int(ties))
+
+
+def sample_net(name: str) -> None:
     import pandapower.networks
 
-    pandapower.to_json(pandapower.networks.mv_oberrhein(), "oberrhein.json")
+    pandapower.to_json(getattr(pandapower.networks, name)(), f"{name}.json")
 
 
 if __name__ == "__main__":

@@ -6,71 +6,27 @@ It needs a POSIX system, and the public feeders in DSS_SWITCHOPT_DATA.
 import json
 import os
 import platform
-import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 from peer import run_peer
+from questions import CALLS, IEEE_8500, NONE, SEARCHES, Question
+from timing import Run, duration, first_ever, medians, process
 
 HERE = Path(__file__).resolve().parent
 PROGRAM = Path(sys.executable).with_name("dss-switchopt")
-BARE = """import sys, opendssdirect as dss
+BARE_OPENDSS = """import sys, opendssdirect as dss
 dss.Text.Commands(f'Redirect "{sys.argv[1]}"\\nSet MaxIterations=100\\nSolve')
 assert dss.Solution.Converged()"""
-NONE = {"restoration": "none"}
-THREE = {"objectives": "ens,saidi,saifi", **NONE}
-IEEE_8500 = "opendss/ieee8500/Master.dss"
+BARE_PANDAPOWER = "import sys, pandapower as pp; pp.runpp(pp.from_json(sys.argv[1]), numba=False)"
+IEEE_9500 = "opendss/ieee9500-gridappsd/Master-unbal-initial-config.dss"
 PEER_TABLE = "tables/ieee8500-3636.csv"
-SOLVER_CASES: list[tuple[str, str, str, dict[str, Any]]] = [
-    ("1,000 reclosers", "tables/bauru.csv", "optimize", {"devices": 1000, **NONE}),
-    (
-        "100 switches, 450 ties",
-        "tables/bauru.csv",
-        "optimize",
-        {"devices": 100, "device": "switch"},
-    ),
-    ("15 switches, search alone", IEEE_8500, "search", {"devices": 15, "device": "switch"}),
-    ("15 switches, re-simulated", IEEE_8500, "optimize", {"devices": 15, "device": "switch"}),
-    ("Fronts to 15, 2 objectives", "tables/ieee8500-2249.csv", "pareto", {"devices": 15, **NONE}),
-    *(
-        (
-            f"Fronts to {n}, 3 objectives",
-            "tables/ieee8500-2249-mixed.csv",
-            "pareto",
-            {"devices": n, **THREE},
-        )
-        for n in (15, 50)
-    ),
-    *(
-        (
-            f"MILP, {n} reclosers",
-            "tables/reds-r7.csv",
-            "optimize",
-            {"devices": n, "method": "milp", **NONE},
-        )
-        for n in (176, 352, 528, 704)
-    ),
-]
 Rows = Iterator[Sequence[str]]
-
-
-class Run(NamedTuple):
-    """A finished process. `peak_mb` is the most memory of it or of any one child."""
-
-    seconds: float
-    peak_mb: float
-    output: str
-
-
-def duration(seconds: float) -> str:
-    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 
 
 class Bench:
@@ -78,53 +34,93 @@ class Bench:
 
     def __init__(self, data: Path, peer: Path | None, folder: Path) -> None:
         self.data, self.peer, self.folder = data, peer, folder
+        for restoration in ("full", "none"):  # This fills the cache of kernels.
+            self._call(Question("", IEEE_8500, "optimize", {"restoration": restoration}))
 
-    def _process(self, *command: object, **environment: str) -> Run:
-        started = time.perf_counter()
-        with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-            process = subprocess.Popen(
-                list(map(str, command)),
-                cwd=self.folder,
-                stdout=output,
-                stderr=errors,
-                env={**os.environ, **environment},
-            )
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds, process.returncode = time.perf_counter() - started, status
-            output.seek(0)
-            errors.seek(0)
-            if status:
-                raise click.ClickException(f"{command} failed: {errors.read()}")
-            to_mb = 1024**2 if sys.platform == "darwin" else 1024
-            return Run(seconds, usage.ru_maxrss / to_mb, output.read())
-
-    def _medians(self, *commands: Sequence[object], rounds: int = 5) -> list[Run]:
-        """Run the commands in turn, round after round, so that noise hits all alike."""
-        runs = [[self._process(*command) for command in commands] for _ in range(rounds + 1)][1:]
-        return [
-            column[0]._replace(seconds=statistics.median(run.seconds for run in column))
-            for column in zip(*runs, strict=True)
-        ]
-
-    def _first_ever(self, *command: object) -> Run:
-        return self._process(*command, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=self.folder))
-
-    def _warm(self, model: str, function: str, options: dict[str, Any]) -> tuple[Any, float]:
-        request = json.dumps([str(self.data / model), function, options])
-        run = self._process(sys.executable, HERE / "warm.py", request)
+    def _call(self, question: Question) -> tuple[dict[str, Any], Run]:
+        model = question.model if ":" in question.model else str(self.data / question.model)
+        request = json.dumps([model, question.function, question.options, question.rules])
+        run = process(self.folder, [sys.executable, HERE / "warm.py", request])
         measured = json.loads(run.output)
         if not measured["proven"]:
             raise click.ClickException(f"{request} was not proven optimal.")
-        return measured, run.peak_mb
+        return measured, run._replace(seconds=measured["seconds"])
 
     def _write_model(self, *arguments: object) -> None:
         # In another process, because a child starts out with its parent's peak of memory.
-        self._process(sys.executable, HERE / "models.py", *arguments)
+        process(self.folder, [sys.executable, HERE / "models.py", *arguments])
+
+    def _beside_bare(self, model: object, *options: object, rounds: int = 5) -> list[Run]:
+        script = BARE_PANDAPOWER if str(model).endswith(".json") else BARE_OPENDSS
+        commands = [sys.executable, "-c", script, model], [PROGRAM, "run", model, *options]
+        return medians(self.folder, *commands, rounds=rounds)
+
+    def commands(self) -> Rows:
+        yield "Command", "Bare script", "Whole command", "Ratio", "Peak memory"
+        for name in ("mv_oberrhein", "lv_schutterwald"):
+            self._write_model("sample_net", name)
+        for title, model, options, rounds in (
+            ("`run` on IEEE 8500", self.data / IEEE_8500, [], 5),
+            ("`run --coordinate` on IEEE 8500", self.data / IEEE_8500, ["--coordinate"], 3),
+            ("`run -n 5` on IEEE 9500 (GridAPPS-D)", self.data / IEEE_9500, ["-n", 5], 1),
+            ("`run` on `mv_oberrhein`", "mv_oberrhein.json", [], 3),
+            ("`run -n 5` on `lv_schutterwald`", "lv_schutterwald.json", ["-n", 5], 3),
+        ):
+            bare, ours = self._beside_bare(model, *options, rounds=rounds)
+            yield title, bare.time, ours.time, ours.times(bare), ours.memory
+
+    def first_runs(self) -> Rows:
+        yield "Command", "The very first time", "Later", "Ratio"
+        for title, arguments in (
+            ("The README's first command", _first_command()),
+            ("`run` on IEEE 8500", ["run", self.data / IEEE_8500]),
+        ):
+            first = first_ever(self.folder, [PROGRAM, *arguments])
+            (later,) = medians(self.folder, [PROGRAM, *arguments], rounds=3)
+            yield title, first.time, later.time, first.times(later)
+
+    def growth(self) -> Rows:
+        yield "Generated OpenDSS feeder", "`run`", "Against the first of its kind", "Against bare"
+        first = None
+        for buses, ties in ((3000, 5), (30_000, 5), (3000, 50)):
+            self._write_model("feeder", f"g{buses}-{ties}", buses, ties)
+            bare, ours = self._beside_bare(f"g{buses}-{ties}/master.dss", rounds=3)
+            first = first or ours
+            yield f"{buses:,} buses, {ties} ties", ours.time, ours.times(first), ours.times(bare)
+        for answer in ("no", "yes"):
+            ring = process(
+                self.folder, [sys.executable, self.data / "cases/reversible_ring.py", answer]
+            )
+            (self.folder / f"{answer}.dss").write_text(ring.output)
+        plain, reversible = medians(
+            self.folder, *([PROGRAM, "run", f"{a}.dss"] for a in ("no", "yes"))
+        )
+        yield "A ring of 967 buses", plain.time, plain.times(plain), ""
+        yield "The same with reversible regulators", reversible.time, reversible.times(plain), ""
+
+    def _timed(self, questions: list[Question]) -> Rows:
+        yield "Question", "Model", "Time", "Peak memory"
+        for question in questions:
+            _, run = self._call(question)
+            yield (
+                question.title,
+                f"`{question.model.partition('/')[2] or question.model}`",
+                run.time,
+                run.memory,
+            )
+
+    def searches(self) -> Rows:
+        return self._timed(SEARCHES)
+
+    def calls(self) -> Rows:
+        return self._timed(CALLS)
 
     def against_the_peer(self) -> Rows:
-        yield "Devices", "Peer", "Warm call", "First call on a model", "Whole command", "First ever"
+        yield "Devices", "Peer", "Whole command", "First call on a model"
         for devices in (15, 100):
-            warm, _ = self._warm(PEER_TABLE, "optimize", {"devices": devices, **NONE})
+            measured, call = self._call(
+                Question("", PEER_TABLE, "optimize", {"devices": devices, **NONE})
+            )
             command = [
                 PROGRAM,
                 "run",
@@ -134,64 +130,37 @@ class Bench:
                 "--restoration",
                 "none",
             ]
-            whole, first_ever = self._medians(command)[0], self._first_ever(*command)
-            ours = [warm["seconds"], warm["first"], whole.seconds, first_ever.seconds]
+            ours = [*medians(self.folder, command), call]
             if self.peer is None:
-                yield str(devices), "not given", *map(duration, ours)
+                yield str(devices), "not given", *(run.time for run in ours)
                 continue
             theirs, ens_kwh = run_peer(self.peer, self.data / PEER_TABLE, devices, self.folder)
-            if abs(ens_kwh / warm["ens"] - 1) > 1e-4:
-                raise click.ClickException(f"The peer finds {ens_kwh} kWh, and we {warm['ens']}.")
-            ratios = [f"{theirs / s:,.{int(theirs / s < 10)}f}×" for s in ours]
-            cells = [f"{duration(s)} ({ratio})" for s, ratio in zip(ours, ratios, strict=True)]
+            if abs(ens_kwh / measured["ens"] - 1) > 1e-4:
+                raise click.ClickException(
+                    f"The peer finds {ens_kwh} kWh, and we {measured['ens']}."
+                )
+            cells = [f"{run.time} ({theirs / run.seconds:,.0f}× faster)" for run in ours]
             yield str(devices), duration(theirs), *cells
 
-    def solvers(self) -> Rows:
-        yield "Question", "Model", "Warm call", "First call on a model", "Peak memory"
-        for question, model, function, options in SOLVER_CASES:
-            warm, peak_mb = self._warm(model, function, options)
-            times = duration(warm["seconds"]), duration(warm["first"])
-            yield question, f"`{model.partition('/')[2]}`", *times, f"{peak_mb:,.0f} MB"
-
-    def commands(self) -> Rows:
+    def scale(self) -> Rows:
         yield "Command", "Time", "Peak memory"
-        master = self.data / IEEE_8500
-        default = [PROGRAM, "run", master]
-        bare, ours, coordinated = self._medians(
-            [sys.executable, "-c", BARE, master], default, [*default, "--coordinate"]
-        )
-        self._write_model("oberrhein")
-        for title, run in (
-            ("`--help`", self._medians([PROGRAM, "--help"])[0]),
-            ("A bare script that compiles and solves IEEE 8500", bare),
-            (f"`run` on IEEE 8500 ({ours.seconds / bare.seconds:.1f} times the bare script)", ours),
-            ("The same, the very first time", self._first_ever(*default)),
-            (
-                f"`run --coordinate` on IEEE 8500 ({coordinated.seconds / bare.seconds:.1f} times)",
-                coordinated,
-            ),
-            (
-                "`pareto -n 10` on IEEE 8500",
-                self._medians([PROGRAM, "pareto", master], rounds=3)[0],
-            ),
-            ("`run` on `mv_oberrhein`", self._process(PROGRAM, "run", "oberrhein.json")),
-        ):
-            yield title, duration(run.seconds), f"{run.peak_mb:,.0f} MB"
+        sizes = [(f"a table of {buses:,} buses", buses, 0.2) for buses in (100_000, 1_000_000)]
+        for title, *shape in [*sizes, ("a chain of 100,000 sections", 100_001, 0)]:
+            self._write_model("table", *shape)
+            run = process(self.folder, [PROGRAM, "run", "table.csv", "-n", 15])
+            yield f"`run -n 15` on {title}", run.time, run.memory
         self._write_model("fleet")
         for title in ("`fleet -n 200` on 200 OpenDSS feeders of 100 buses", "The same again"):
-            run = self._process(PROGRAM, "fleet", "f*.dss", "-n", 200, "-o", "fleet")
-            yield title, duration(run.seconds), f"{run.peak_mb:,.0f} MB"
-
-    def scale(self) -> Rows:
-        yield "Table", "`run -n 15`", "Peak memory"
-        sizes = [(f"{buses:,} buses", buses, 0.2) for buses in (10_000, 100_000, 1_000_000)]
-        for title, *shape in [*sizes, ("A chain of 100,000 sections", 100_001, 0)]:
-            self._write_model("table", *shape)
-            (run,) = self._medians([PROGRAM, "run", "table.csv", "-n", 15], rounds=1)
-            yield title, duration(run.seconds), f"{run.peak_mb:,.0f} MB"
+            run = process(self.folder, [PROGRAM, "fleet", "f*.dss", "-n", 200, "-o", "fleet"])
+            yield title, run.time, run.memory
 
 
-TABLES = ("against_the_peer", "solvers", "commands", "scale")
+def _first_command() -> list[str]:
+    readme = (HERE.parent / "README.md").read_text(encoding="utf-8")
+    return readme.partition("&& dss-switchopt ")[2].partition("\n")[0].split()
+
+
+TABLES = ("commands", "first_runs", "growth", "searches", "calls", "against_the_peer", "scale")
 FOLDER = click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path)
 FILE = click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path)
 

@@ -40,7 +40,7 @@ class Kernel:
     """A function that Python calls, and that is compiled when that pays."""
 
     seconds_in_all = 0.0
-    numba_is_loaded = False
+    numba_is_loaded = is_eager = False
 
     def __init__(self, function: Callable[..., Any], steps: Callable[..., float]) -> None:
         update_wrapper(self, function)
@@ -67,6 +67,8 @@ class Kernel:
     def _should_compile(self, arguments: tuple[Any, ...]) -> bool:
         if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
             return False
+        if Kernel.is_eager:
+            return True
         expected = self.steps(*arguments) * _SECONDS_A_STEP
         is_slow = Kernel.seconds_in_all + expected > _PATIENCE_SECONDS
         is_large = is_slow or Kernel.numba_is_loaded
@@ -86,6 +88,11 @@ class Kernel:
         ):
             return kernel_cache.order(self.name, arguments, self.seconds)
         return False
+
+
+def always_compile() -> None:
+    """Interpret no kernel from now on, as a benchmark or a warm-up of the cache wants."""
+    Kernel.is_eager = True
 
 
 def load_ahead() -> None:

@@ -112,7 +112,13 @@ class SiteTree:
         reach = self.reach if has_ties else Reach.none(len(terms))
         tree = replace(self, terms=terms, behaviour=behaviour, reach=reach)
         is_alone = len(groups) <= 1 and not has_ties and self.rooms is None
-        return (is_alone and SimpleTree.of(tree, present)) or tree
+        if is_alone and (simple := SimpleTree.of(tree, present)):
+            return simple
+        # Terms that were added up may have cancelled, so the result is looked at again.
+        if terms.shape != self.terms.shape:
+            return tree.simplest
+        vars(tree)["simplest"] = tree
+        return tree
 
     def _classes_in_use(self) -> Ints:
         """Return the tie class of each column, or `NO_TIE` if no such tie can help."""

@@ -1,0 +1,102 @@
+"""The questions whose search is timed."""
+
+from typing import Any, NamedTuple
+
+IEEE_8500 = "opendss/ieee8500/Master.dss"
+TIED = "tables/ieee8500-2249-tied.csv"
+# Four temporary faults for each permanent one on an overhead line.
+TEMPORARY = {"line": [{"temporary_faults_per_km_year": 0.26}]}
+REMOTE_TIES = {**TEMPORARY, "automation": {"remote": ["*"]}}
+THREE_KINDS = ["recloser", "fuse", "switch"]
+FOUR_KINDS = [*THREE_KINDS, "remote-switch"]
+NONE = {"restoration": "none"}
+PRICED = {"objective": "cost", "coordinate": True}
+
+
+class Question(NamedTuple):
+    """`function` is a public one, or "search" for the search alone."""
+
+    title: str
+    model: str
+    function: str
+    options: dict[str, Any]
+    rules: dict[str, Any] | None = None
+
+
+SEARCHES = [
+    Question("15 switches", IEEE_8500, "search", {"devices": 15, "device": "switch"}),
+    Question(
+        "10 reclosers, coordinated",
+        IEEE_8500,
+        "search",
+        {"devices": 10, "coordinate": True},
+        TEMPORARY,
+    ),
+    Question(
+        "Priced mix of three kinds, coordinated",
+        IEEE_8500,
+        "search",
+        {"device": THREE_KINDS, **PRICED},
+        TEMPORARY,
+    ),
+    Question(
+        "Priced mix of four kinds, coordinated",
+        IEEE_8500,
+        "search",
+        {"device": FOUR_KINDS, **PRICED},
+        TEMPORARY,
+    ),
+    Question(
+        "Four kinds within 60,000 a year, coordinated",
+        IEEE_8500,
+        "search",
+        {"device": FOUR_KINDS, "objective": "saidi", "budget": 60_000, "coordinate": True},
+        TEMPORARY,
+    ),
+    Question(
+        "15 remote reclosers, coordinated",
+        TIED,
+        "search",
+        {"devices": 15, "coordinate": True},
+        REMOTE_TIES,
+    ),
+    Question(
+        "Priced mix of four kinds, coordinated",
+        TIED,
+        "search",
+        {"device": FOUR_KINDS, **PRICED},
+        REMOTE_TIES,
+    ),
+]
+CALLS = [
+    Question(
+        "1,000 reclosers, no restoration", "tables/bauru.csv", "optimize", {"devices": 1000, **NONE}
+    ),
+    Question(
+        "100 switches, 450 ties",
+        "tables/bauru.csv",
+        "optimize",
+        {"devices": 100, "device": "switch"},
+    ),
+    Question(
+        "Fronts to 10, four objectives, reclosers and switches",
+        "example:town",
+        "pareto",
+        {"device": ["recloser", "switch"], "objectives": "ens,saidi,saifi,cost"},
+    ),
+    *(
+        Question(
+            f"Fronts to {count}, three objectives, no restoration",
+            "tables/ieee8500-2249-mixed.csv",
+            "pareto",
+            {"devices": count, "objectives": "ens,saidi,saifi", **NONE},
+        )
+        for count in (15, 50)
+    ),
+    Question(
+        "MILP, 176 reclosers, no restoration",
+        "tables/reds-r7.csv",
+        "optimize",
+        {"devices": 176, "method": "milp", **NONE},
+    ),
+]
