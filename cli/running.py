@@ -104,10 +104,9 @@ def default_folder(command: str, inputs: Iterable[Path]) -> Path:
 
 def _load_ahead(script: Path) -> None:
     """While OpenDSS reads a script, load what the study will need."""
+    for module in ("dss_switchopt.studies.optimize", "xlsxwriter"):
+        import_module(module)
     with contextlib.suppress(OSError), os.scandir(script.parent) as entries:
         scripts = (entry for entry in islice(entries, 200) if entry.name.lower().endswith(".dss"))
         if sum(entry.stat().st_size for entry in scripts) > _LARGE_MODEL_BYTES:
-            from dss_switchopt.plumbing import jit
-
-            jit.load_ahead()
-    import_module("dss_switchopt.studies.optimize")
+            import_module("dss_switchopt.plumbing.jit").load_ahead()

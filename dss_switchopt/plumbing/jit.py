@@ -5,6 +5,7 @@ kernel starts as plain Python. Once that has become slow, it is loaded from the 
 it is not there yet, a child process compiles it meanwhile. Both ways give the same numbers.
 """
 
+import contextlib
 import os
 import sys
 import threading
@@ -96,11 +97,19 @@ def always_compile() -> None:
 
 
 def load_ahead() -> None:
-    """Load numba for a large question, if there are compiled kernels."""
-    if kernel_cache.is_in_use() and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0":
-        with _COMPILING:
-            import_module("numba")
-            Kernel.numba_is_loaded = True
+    """Load the cached kernels of the modules imported so far, for a large question to come."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        return
+    for marked in [marked for marked in _KERNELS if kernel_cache.holds(marked.name)]:
+        jitted = compiled(marked)
+        # These are numba's insides. Without them, a kernel is loaded when it is first called.
+        with _COMPILING, contextlib.suppress(Exception):
+            for signature, *_ in jitted._cache._cache_file._load_index():
+                if found := jitted._cache.load_overload(signature, jitted.targetctx):
+                    jitted.targetctx.insert_user_function(
+                        found.entry_point, found.fndesc, [found.library]
+                    )
+                    jitted.add_overload(found)
 
 
 def _numbers_in(*arguments: Any) -> float:

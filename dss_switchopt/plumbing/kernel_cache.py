@@ -81,12 +81,6 @@ def note_as_missed(name: str) -> None:
             Path(f"{folder()}/{stem(name)}.missed").touch()
 
 
-def is_in_use() -> bool:
-    """Say whether any kernel of these sources is on disk."""
-    place = folder()
-    return place is not None and any(place.glob(f"*/*_{_sources_checksum():08x}-*.nbc"))
-
-
 def wait_for(name: str) -> None:
     """Wait until the child has finished a kernel, if it is working on that one."""
     while _ORDERS.running == name:

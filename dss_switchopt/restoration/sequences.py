@@ -56,7 +56,7 @@ class Sequences:
             failed.setdefault(failure.case.zone, []).append(failure)
         attempts: list[_Attempt] = []
         with_ties = np.asarray(self.assessed.with_ties.any(axis=0))
-        for zone in np.flatnonzero(listed | with_ties).tolist():
+        for zone in np.flatnonzero(listed).tolist():
             stages = self._stages(zone)
             attempts.append(_Attempt(zone, stages, None))
             if with_ties[zone]:

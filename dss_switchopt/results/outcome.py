@@ -13,6 +13,7 @@ from dss_switchopt.protection.scheme import Scheme
 from dss_switchopt.reliability.behaviour import WEIGHT
 from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.reliability.practice import breaches
+from dss_switchopt.reliability.reach import REMOTE_TIE
 from dss_switchopt.reliability.terms import HOURS, fault_coefficients
 from dss_switchopt.reliability.zones import NODE, PROTECTOR
 from dss_switchopt.restoration.assessor import Assessment, Assessor
@@ -94,6 +95,7 @@ class Outcome:
         fails = np.zeros(len(self.feeder.tree), bool)
         fails[faults.node[faults.per_year > 0]] = True
         listed = self.assessor.zones_holding(assessed.zones, fails)
+        listed |= assessed.with_ties[REMOTE_TIE]
         listed &= ~self.feeder.assumed_fuse[assessed.zones.table[:, NODE]]
         return self._sequences.rows(listed, self._solve_all)
 
