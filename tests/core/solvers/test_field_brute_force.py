@@ -1,9 +1,17 @@
 """Protection practice, automation and budgets against brute force over the naive field model."""
 
+from dataclasses import replace
+
 import pytest
 
 from dss_switchopt import InfeasibleError, evaluate, optimize, pareto
+from dss_switchopt.restoration.ties import Bar
+from dss_switchopt.solvers import exhaustive
 from dss_switchopt.solvers.exact import contexts
+from dss_switchopt.solvers.exact import method as exact_method
+from dss_switchopt.studies.question import prepare
+from dss_switchopt.studies.search import problem_of
+from dss_switchopt.vocabulary.options import Options
 
 from support.naive import INDEX, as_sites, front_of, rounded
 from support.naive_field import ALL_KINDS, field_case
@@ -202,3 +210,32 @@ def test_a_count_that_the_rules_leave_no_room_for(tmp_path):
     assert most < 6
     with pytest.raises(InfeasibleError, match="--coordinate"):
         optimize(model, most + 1, exactly=True, coordinate=True)
+
+
+@REGIMES
+@pytest.mark.parametrize("batch", batches(3))
+def test_barred_transfers_against_every_plan(tmp_path, batch, automated):
+    """Bars come from failed power flows. Here they are drawn at random."""
+    shape, barred = {"sections": (7, 10), "ties": (2, 5), "existing": 0.15}, 0
+    for seed, draw, model, _, kinds in cases(tmp_path, 7000, batch, automated, **shape):
+        asked = {
+            "device": (draw.choice(kinds[::2] + kinds[3:]),),
+            "objectives": (draw.choice(list(INDEX)),),
+        }
+        question = prepare(model, Options(devices=3, **asked))
+        limits, bars = question.assessor.limits, []
+        for _ in range(4 if limits.ends else 0):
+            end = draw.randrange(len(limits.ends))
+            path = limits.ends[end].path.tolist()
+            devices, zones = (sorted(draw.choices(path, k=2)) for _ in range(2))
+            spans = range(devices[0], devices[1] + 1), range(zones[0], zones[1] + 1)
+            bars.append(Bar(draw.randrange(len(limits.classes)), end, *spans))
+        tree = replace(question.tree, reach=limits.with_bars(bars).reach())
+        barred += len(tree.reach.barred) > 0
+        problem = replace(problem_of(question), tree=tree)
+        exact, tried = (
+            tree.evaluator.values([tree.codes[:0], *method.solve(problem).plans]).min()
+            for method in (exact_method, exhaustive)
+        )
+        assert exact == near(tried), seed
+    assert barred > 3
