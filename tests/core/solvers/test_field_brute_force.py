@@ -224,12 +224,14 @@ def test_barred_transfers_against_every_plan(tmp_path, batch, automated):
         }
         question = prepare(model, Options(devices=3, **asked))
         limits, bars = question.assessor.limits, []
-        for _ in range(4 if limits.ends else 0):
-            end = draw.randrange(len(limits.ends))
+        serving = [
+            (tie_class, end) for tie_class, ends in enumerate(limits.classes) for end in ends
+        ]
+        for tie_class, end in draw.choices(serving, k=4) if serving else ():
             path = limits.ends[end].path.tolist()
             devices, zones = (sorted(draw.choices(path, k=2)) for _ in range(2))
             spans = range(devices[0], devices[1] + 1), range(zones[0], zones[1] + 1)
-            bars.append(Bar(draw.randrange(len(limits.classes)), end, *spans))
+            bars.append(Bar(tie_class, end, *spans))
         tree = replace(question.tree, reach=limits.with_bars(bars).reach())
         barred += len(tree.reach.barred) > 0
         problem = replace(problem_of(question), tree=tree)
