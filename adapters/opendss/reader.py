@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dss_switchopt.adapters.opendss import ratings
+from dss_switchopt.adapters.opendss import ratings, shapes
 from dss_switchopt.adapters.opendss.base_case import BaseCase
 from dss_switchopt.adapters.opendss.branches import Branches
 from dss_switchopt.adapters.opendss.bulk import Elements
@@ -138,7 +138,8 @@ class CircuitReader:
         # The built-in count of one is no data, and is reported as a default.
         is_built_in = (customers == 1).all() and (kw != 0).all()
         figures = {} if is_built_in else {"customers": customers.astype(float)}
-        return net.Loads(names, np.array(buses, np.int64), kw, figures)
+        means = shapes.load_factors(self.circuit.dss, self.loads)
+        return net.Loads(names, np.array(buses, np.int64), kw, figures, shape_mean=means)
 
     def _own_figures(self) -> net.Figures:
         """Return the failure data that the script sets. The engine's built-in values are none."""

@@ -58,13 +58,14 @@ class Branches:
 
 @dataclass(frozen=True)
 class Loads:
-    """One row a load."""
+    """One row a load. `shape_mean` is the mean of its shape over its kW; NaN if it has none."""
 
     name: list[str]
     bus: Ints
     kw: Floats
     figures: Figures = field(default_factory=dict)
     alias: Aliases = None
+    shape_mean: Floats | None = None
 
 
 class BusLimit(NamedTuple):

@@ -63,6 +63,8 @@ def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
     bus = _Ledger(_FAULT_FIGURES, {"name": buses.name, "alias": buses.alias, "kv": buses.kv})
     load = _Ledger(schema.LOAD_FIGURES, _load_facts(network))
     warnings: list[str] = []
+    shape_mean = np.full(len(loads.name), np.nan) if loads.shape_mean is None else loads.shape_mean
+    shaped = np.zeros(len(loads.name), bool)
     _apply_overrides(rules, branch, bus, load)
     if network.figures_always_count:
         for ledger, table in ((branch, branches), (bus, buses), (load, loads)):
@@ -80,11 +82,16 @@ def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
                 warnings.append(f"Rule [[{section}]] number {number} matches nothing in the model.")
             if rule.get("use_model_values"):
                 ledger.offer(own, chosen)
+            if rule.get("load_factor") == schema.SHAPE:
+                shaped |= chosen & load.lacking("load_factor")
+                rule = rule | {"load_factor": shape_mean}
             ledger.offer(rule, chosen)
     load.offer(loads.figures)
     has_prices = "per_kwh" in rules.given.get("cost", {}) or not load.lacking("cost_per_kwh").all()
     warnings += _unused_figures(network, rules) + _unmeasured_lines(branch, studied)
     assumptions = _branch_defaults(branch, studied) + _other_defaults(bus, load, rules)
+    if shaped.any():
+        assumptions.append(_shape_note(load, shaped, shape_mean, warnings))
     for row, units in network.units.items():
         for rate in _PER_KM.values():
             branch.values[rate][row] *= units
@@ -188,6 +195,23 @@ def _unused_figures(network: net.Network, rules: Rules) -> list[str]:
         "The model has failure data of its own, which was not used. To use it, set "
         "use_model_values = true in a [[line]], [[transformer]] or [[bus]] rule."
     ]
+
+
+def _shape_note(load: _Ledger, asked: Flags, shape_mean: Floats, warnings: list[str]) -> str:
+    """Say what the shapes gave, and warn of the loads that have none or a strange one."""
+    has_shape, names = asked & ~np.isnan(shape_mean), load.facts["name"]
+    for doubtful, problem in (
+        (asked & ~has_shape, "no OpenDSS yearly or daily shape, so the next rule or 1 applies"),
+        (has_shape & (shape_mean > 1 + 1e-6), "a shape whose mean is above the load's kW"),
+    ):
+        if listed := [names[row] for row in np.flatnonzero(doubtful)]:
+            warnings.append(
+                f'load_factor = "shape" finds, for {counted(len(listed), "load")}, {problem}: '
+                f"{some(listed)}."
+            )
+    kw = load.facts["kw"][has_shape]
+    overall = f", {kw @ shape_mean[has_shape] / kw.sum():.3g} overall" if kw.any() else ""
+    return f"Load factors from the shapes of {counted(len(kw), 'load')}{overall}."
 
 
 def _unmeasured_lines(branch: _Ledger, studied: Flags) -> list[str]:

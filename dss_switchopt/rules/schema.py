@@ -11,6 +11,8 @@ FAULT_KEYS = {
     "temporary_faults_per_year": NUMBER,
     "temporary_minutes": NUMBER,
 }
+# The word that a load factor may be, in place of a number.
+SHAPE = "shape"
 LOAD_FIGURES = ("customers", "load_factor", "cost_per_kwh")
 _PER_KM = {"faults_per_km_year": NUMBER, "temporary_faults_per_km_year": NUMBER}
 VALUE_KEYS = {

@@ -113,6 +113,10 @@ def _values(table: object, types: Mapping[str, str], where: str) -> dict[str, An
 
 
 def _value(key: str, value: object, expected: str, where: str) -> object:
+    if key == "load_factor" and isinstance(value, str):
+        if value.strip().lower() == schema.SHAPE:
+            return schema.SHAPE
+        raise InputError(f'{where}: {key} must be a number or "{schema.SHAPE}", not {value!r}.')
     is_count = isinstance(value, Integral) and not isinstance(value, bool)
     if expected == schema.COUNT and is_count and 0 <= (count := int(str(value))) <= caps.MAX_FIGURE:
         return count
