@@ -11,6 +11,7 @@ import click
 
 from dss_switchopt.cli import commands, streams
 from dss_switchopt.cli.calibrate_command import calibrate
+from dss_switchopt.cli.risk_command import risk
 from dss_switchopt.plumbing.errors import InfeasibleError, SwitchOptError
 from dss_switchopt.plumbing.version import VERSION
 from dss_switchopt.results.wording import plain
@@ -46,7 +47,14 @@ def cli() -> None:
     """
 
 
-for command in (*commands.STUDIES, commands.fleet, calibrate, commands.inspect, commands.init):
+for command in (
+    *commands.STUDIES,
+    commands.fleet,
+    calibrate,
+    risk,
+    commands.inspect,
+    commands.init,
+):
     cli.add_command(command)
 
 

@@ -15,6 +15,7 @@ from dss_switchopt.results import (
     fleet_totals,
     protection_text,
     restoration_text,
+    risk_text,
     text_tables,
     wording,
     work_text,
@@ -48,6 +49,8 @@ def print_result(result: Result, folder: Path, paths: Sequence[Path]) -> None:
         rows = [[entry[key] for key in ("device", "element", "bus")] for entry in removed]
         print_table("Taken out", Table(["Device", "Element", "At bus"], rows))
     _print_work_order(document)
+    if "risk" in document:
+        _print_risk(document["risk"])
     if protection := document.get("protection"):
         is_audit = result.command == "check" or not result.plan
         print_table("Settings", text_tables.settings(document, with_existing=is_audit))
@@ -91,6 +94,17 @@ def _print_work_order(document: Document) -> None:
     print_table("Where else each could stand", work_text.alternatives(document))
     for note in work_text.alternative_notes(document):
         print_text(note, "  ")
+
+
+def _print_risk(part: Document) -> None:
+    print_list("Good and bad years", risk_text.year_sentences(part))
+    print_table("", risk_text.years_table(part))
+    print_table("Customers by their interruptions in a year (CEMI)", risk_text.cemi_table(part))
+    print_list("If the rates are off", risk_text.regret_sentences(part))
+    print_table("How often the optimum has each device", risk_text.devices_table(part))
+    if part["devices"]:
+        print_text(risk_text.stretch_sentence(part), "  ")
+    print_table("The samples' transfer limits", risk_text.limits_table(part))
 
 
 def print_fleet(document: Document, folder: Path) -> None:

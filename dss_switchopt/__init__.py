@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from dss_switchopt.studies.maintenance import maintenance
     from dss_switchopt.studies.optimize import optimize
     from dss_switchopt.studies.pareto import pareto
+    from dss_switchopt.studies.risk import risk
     from dss_switchopt.vocabulary.plan import Indices, Placement, Plan
 
 __version__ = VERSION
@@ -45,6 +46,7 @@ __all__ = [
     "maintenance",
     "optimize",
     "pareto",
+    "risk",
 ]
 # Loaded on first use, so that `--help` and the engine's process never wait for numba.
 _HOMES = {
@@ -62,6 +64,7 @@ _HOMES = {
     "maintenance": "studies.maintenance",
     "optimize": "studies.optimize",
     "pareto": "studies.pareto",
+    "risk": "studies.risk",
 }
 
 

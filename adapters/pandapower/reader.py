@@ -104,6 +104,7 @@ class NetReader:
             generators=[generator.bus for generator in self.generators],
             generation_kw=round(sum((max(unit.kw, 0) for unit in self.generators), 0.0), 6),
             warnings=self.warnings,
+            controls={f"switch.{index}": at.branch for index, at in self.terminals.items()},
         )
 
     def _add(self, branch: net.Branch, row: NetRow, alias: str, percent: float = math.nan) -> None:

@@ -12,6 +12,10 @@ MAX_SOLVER_BYTES = 1536 * 1024**2
 # HiGHS keeps many copies of its matrix, above all when it branches.
 MAX_CUT_ENTRIES = 2_000_000
 MAX_EXHAUSTIVE_PLANS = 30_000_000
+MAX_YEARS = 1_000_000
+MAX_SAMPLES = 100_000
+# A larger standard deviation of a rate is a percentage that was taken for a share.
+MAX_SPREAD = 3.0
 # No length, load, rate or price is this large, and products of such figures stay finite.
 MAX_FIGURE = 1e15
 ENGINE_TIMEOUT_SECONDS = 120.0

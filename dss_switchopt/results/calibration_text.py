@@ -182,7 +182,7 @@ def limits(document: Document) -> list[str]:
     elif "zone" not in document["rules"]:
         notes.append(
             "Nothing here says where on the feeder faults happen, so all rates keep their "
-            f"proportions. `risk` assumes that stretches differ by {factors['local_spread']:.0%}."
+            f"proportions. `risk` assumes that its parts differ by {factors['local_spread']:.0%}."
         )
     if part["fitted_to"] == "outages":
         notes.append(

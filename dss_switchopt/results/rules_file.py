@@ -17,7 +17,7 @@ _REMARKS = {
     "temporary_per_permanent": "for overhead lines that have no temporary faults",
     "rate_spread": "for risk: the doubt in rate_factor, as a share of it",
     "repair_spread": "likewise, in repair_factor",
-    "local_spread": "assumed, not measured: how much the stretches of a zone differ",
+    "local_spread": "assumed, not measured: how much the parts of a zone differ",
 }
 _ZONES = (
     "A zone is all behind its head, up to the next heads. Its factor multiplies rate_factor, and "

@@ -1,4 +1,4 @@
-"""`load_factor = "shape"`, against the energy that plain OpenDSS delivers over a day."""
+"""`load_factor = "shape"`, against the energy that plain OpenDSS delivers over time."""
 
 import numpy as np
 import pytest
@@ -8,10 +8,11 @@ from dss_switchopt.adapters import load
 
 from support.engine import SMALL, SMALL_ENS_KWH, SOLVE, plain_engine
 
-SHAPES = """New Loadshape.home npts=4 interval=6 mult=[0.2 0.4 1 0.6]
-New Loadshape.shop npts=2 interval=12 mult=[0.1 0.5]
-New Loadshape.meter npts=3 interval=8 mult=[30 300 120] useactual=yes
-New Loadshape.uneven npts=4 interval=0 hour=[0 6 12 24] mult=[0.2 1 0.6 0.2]
+# All last 45 hours. With odd intervals, no whole hour lies midway between two points.
+SHAPES = """New Loadshape.home npts=5 interval=9 mult=[0.2 0.4 1 0.6 0.3]
+New Loadshape.shop npts=3 interval=15 mult=[0.1 0.6 0.2]
+New Loadshape.meter npts=3 interval=15 mult=[30 300 120] useactual=yes
+New Loadshape.uneven npts=4 interval=0 hour=[0 6 12 45] mult=[0.2 1 0.6 0.2]
 """
 BY_SHAPE = {"load": {"load_factor": "shape"}}
 
@@ -28,10 +29,10 @@ def script(folder, edits):
         ["Load.p1.yearly=uneven", "Load.p2.yearly=shop status=fixed", "Load.p4.yearly=home"],
     ],
 )
-def test_average_load_equals_a_simulated_day(tmp_path, edits):
+def test_average_load_equals_a_simulation(tmp_path, edits):
     path = script(tmp_path, edits)
     dss, drawn = plain_engine(path, "Set mode=yearly stepsize=1h number=1"), []
-    for _ in range(24):
+    for _ in range(45):
         dss.Solution.Solve()
         drawn.append([sum(dss.CktElement.Powers()[::2]) for _ in dss.Loads])
     with load(path, BY_SHAPE) as model:

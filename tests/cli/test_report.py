@@ -287,3 +287,16 @@ def test_the_fleet_page(opened, command):
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert "has no source" in page.inner_text("#model-broken")
     assert page.pdf().startswith(b"%PDF")
+
+
+def test_risk_has_its_charts(command, opened):
+    command("risk", "example:town", "--place", "recloser:hill8", "--samples", 5, "--max-saidi", 6)
+    part = json.loads(REPORT.with_name("result.json").read_text())["risk"]
+    page = opened(wanted="#risk-devices .trace")
+    drawn = "([id, at]) => document.getElementById(id).data[at]"
+    page.select_option("#risk-index", "ens_kwh")
+    after = part["years"]["after"]
+    assert page.evaluate(drawn, ["risk-years", 1])["x"] == after["ens_kwh"]["percentiles"]
+    assert page.evaluate(drawn, ["risk-cemi", 1])["y"][0] == after["cemi"]["1"]["mean"]
+    assert page.evaluate(drawn, ["risk-regret", 0])["x"] == part["regret"]["values"]
+    assert page.evaluate(drawn, ["risk-devices", 0])["y"] == [part["devices"][0]["same_site"]]

@@ -14,11 +14,20 @@ from dss_switchopt.results.report.chart_data import chart_data
 from dss_switchopt.results.report.details import details
 from dss_switchopt.results.report.first_page import first_page, heading, model_title
 from dss_switchopt.results.report.markup import asset, links, text, whole_page
+from dss_switchopt.results.report.risk_section import risk_data, risk_sections
 from dss_switchopt.results.wording import Document
 from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.plan import Front
 
-_SCRIPTS = ("charts.js", "map_traces.js", "map_tags.js", "map.js", "report.js", "time_current.js")
+_SCRIPTS = (
+    "charts.js",
+    "map_traces.js",
+    "map_tags.js",
+    "map.js",
+    "report.js",
+    "time_current.js",
+    "risk.js",
+)
 
 
 def report_html(
@@ -27,11 +36,13 @@ def report_html(
     """Return the whole page. `files` are those that are written beside it."""
     title = model_title(document["model"])
     price_per_year = float(yearly_prices(outcome.feeder)[outcome.added % KINDS].sum())
-    data = json.dumps(chart_data(document, outcome, fronts), separators=(",", ":"), allow_nan=False)
+    charts = chart_data(document, outcome, fronts) | risk_data(document)
+    data = json.dumps(charts, separators=(",", ":"), allow_nan=False)
     data = data.replace("<", "\\u003c")
     parts = [
         heading(title, document),
         first_page(document, price_per_year),
+        risk_sections(document),
         plan_sections.feeder(document),
         plan_sections.devices(document, outcome),
         details(document, outcome),
