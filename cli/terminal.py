@@ -55,7 +55,9 @@ def print_result(result: Result, folder: Path, paths: Sequence[Path]) -> None:
         is_audit = result.command == "check" or not result.plan
         print_table("Settings", text_tables.settings(document, with_existing=is_audit))
         if is_audit:
-            print_table("Margins", protection_text.margins(protection))
+            print_table(
+                "Margins", text_tables.with_numbers(protection_text.margins(protection), document)
+            )
     if "budget_curve" in document:
         print_table("What the money buys", text_tables.budget_curve(document), _BUDGET_ROWS)
     else:

@@ -19,3 +19,14 @@ def largest(values: Floats, count: int) -> Ints:
         # Sorting a million values would take ten times as long.
         places = np.flatnonzero(values >= np.partition(values, -count)[-count])
     return places[np.argsort(-values[places], kind="stable")[:count]]
+
+
+def distinct_values(values: Floats) -> tuple[Floats, Ints]:
+    """Return the distinct values in order, and the place of each value among them."""
+    sample = values[:: 1 + len(values) // 4096]
+    if 2 * len(np.unique(sample)) > len(sample):
+        distinct, places = np.unique(values, return_inverse=True)
+        return distinct, places
+    # Among few values, a search is much faster than the sort that would place them all.
+    distinct = np.unique(values)
+    return distinct, distinct.searchsorted(values)

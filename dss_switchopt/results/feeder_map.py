@@ -61,7 +61,7 @@ class FeederMap:
             self.drawn = before[tree.end] > before[:-1]
         xy, self.is_diagram = bus_positions(tree, self.drawn)
         # Short numbers keep the report small, whatever the model's coordinate system.
-        low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
+        low, high = np.array([(np.nanmin(axis), np.nanmax(axis)) for axis in xy.T]).T
         self.xy = xy if self.is_diagram else (xy - low) * (1e4 / ((high - low).max() or 1.0))
 
     def existing(self) -> Ints:

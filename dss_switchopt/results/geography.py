@@ -11,7 +11,7 @@ from dss_switchopt.results.layout import looks_like_degrees
 
 _KM_A_DEGREE = 111.2
 # Lines do not run straight, but a drawing in km or miles is out by a factor of 70 or more.
-_LENGTHS_AGREE_WITHIN = 10.0
+_LENGTHS_AGREE_WITHIN, _LINES_COMPARED = 10.0, 10_000
 # Grids are used somewhat beyond the area that they were made for.
 _BEYOND_ITS_AREA_DEGREES = 5.0
 NEEDS_CRS = (
@@ -22,7 +22,7 @@ NEEDS_CRS = (
 
 def has_coordinates(network: Network) -> bool:
     """Say whether any bus has a place."""
-    return bool(np.isfinite(network.buses.xy.sum(axis=1)).any())
+    return bool(np.isfinite(np.add(*network.buses.xy.T)).any())
 
 
 def longitudes_and_latitudes(network: Network, crs: str | None) -> Floats | None:
@@ -42,15 +42,19 @@ def longitudes_and_latitudes(network: Network, crs: str | None) -> Floats | None
 def _is_in_degrees(network: Network) -> bool:
     """Small numbers may be a mere drawing, so they must also agree with the lines' lengths."""
     xy, branches = network.buses.xy, network.branches
-    if (np.abs(xy) > (180, 90)).any() or not has_coordinates(network):
+    if any((np.abs(xy[:, axis]) > most).any() for axis, most in enumerate((180, 90))):
         return False
-    near, far = xy[branches.bus[:, 0]], xy[branches.bus[:, 1]]
+    if not has_coordinates(network):
+        return False
+    sample = slice(None, None, 1 + len(branches.name) // _LINES_COMPARED)
+    near, far = xy[branches.bus[sample, 0]], xy[branches.bus[sample, 1]]
+    length_km = branches.length_km[sample]
     east, north = (far - near).T
     drawn_km = _KM_A_DEGREE * np.hypot(east * np.cos(np.radians(near[:, 1])), north)
-    known = (drawn_km > 0) & (branches.length_km > 0)
+    known = (drawn_km > 0) & (length_km > 0)
     if not known.any():
         return looks_like_degrees(xy[np.isfinite(xy).all(axis=1)])
-    ratio = np.median(drawn_km[known] / branches.length_km[known])
+    ratio = np.median(drawn_km[known] / length_km[known])
     return bool(1 / _LENGTHS_AGREE_WITHIN < ratio < _LENGTHS_AGREE_WITHIN)
 
 

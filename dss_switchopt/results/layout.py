@@ -15,13 +15,16 @@ def bus_positions(tree: Tree, drawn: Flags) -> tuple[Floats, bool]:
     """Return [bus, xy], and whether it is a diagram. `drawn` nodes include their ancestors."""
     nodes = np.flatnonzero(drawn)[1:].tolist()
     own = tree.network.buses.xy
-    placed = np.isfinite(own.sum(axis=1))
+    placed = np.isfinite(own[:, 0] + own[:, 1])
     studied = own[placed & (tree.bus_node >= 0)]
     is_diagram = bool(
-        placed[tree.bus[nodes]].mean() < _LEAST_PLACED or not np.ptp(studied, axis=0).any()
+        placed[tree.bus[nodes]].mean() < _LEAST_PLACED or not any(map(np.ptp, studied.T))
     )
-    at_node = _tidy(tree, nodes) if is_diagram else _filled(tree, nodes)
-    xy = np.where(placed[:, None] & (not is_diagram), own, at_node[tree.bus_node])
+    if placed.all() and not is_diagram:
+        xy = own.copy()
+    else:
+        at_node = _tidy(tree, nodes) if is_diagram else _filled(tree, nodes)
+        xy = np.where(placed[:, None] & (not is_diagram), own, at_node[tree.bus_node])
     if not is_diagram and looks_like_degrees(studied):
         xy[:, 0] *= math.cos(math.radians(studied[:, 1].mean()))
     return xy, is_diagram
@@ -29,7 +32,7 @@ def bus_positions(tree: Tree, drawn: Flags) -> tuple[Floats, bool]:
 
 def looks_like_degrees(xy: Floats) -> bool:
     """Say whether some points could be the longitudes and latitudes of one feeder."""
-    on_earth = (np.abs(xy) <= (180, 85)).all() and np.ptp(xy, axis=0).max() < 2
+    on_earth = max(map(np.ptp, xy.T)) < 2 and (np.abs(xy) <= (180, 85)).all()
     return bool(on_earth and np.abs(xy).max() > 5)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dss_switchopt.models.adapter import Changes, Resimulation
 from dss_switchopt.models.model import Model
-from dss_switchopt.plumbing.arrays import Floats, largest
+from dss_switchopt.plumbing.arrays import Floats, Ints, largest
 from dss_switchopt.protection.scheme import Scheme
 from dss_switchopt.reliability.behaviour import WEIGHT
 from dss_switchopt.reliability.evaluator import NO_DEVICES
@@ -74,6 +74,16 @@ class Outcome:
     def before(self) -> Assessment:
         """The zones and transfers of the model as it stands."""
         return self.assessor.assess(NO_DEVICES)
+
+    @cached_property
+    def zone_of_nodes(self) -> Ints:
+        """By node, its zone with the plan."""
+        return self.assessed.zones.of_nodes(self.feeder.tree.end)
+
+    @cached_property
+    def zone_before_of_nodes(self) -> Ints:
+        """By node, its zone in the model as it stands."""
+        return self.before.zones.of_nodes(self.feeder.tree.end)
 
     @cached_property
     def breaches(self) -> list[str]:
@@ -143,10 +153,8 @@ class Outcome:
         """One row a load, with its indices after the plan and before."""
         tree, loads = self.feeder.tree, self.feeder.customers
         names = tree.network.loads.name, tree.network.buses.name
-        after, before = (
-            zones.suffered()[zones.of_nodes(tree.end)[loads.node]]
-            for zones in (self.assessed.zones, self.before.zones)
-        )
+        after = self.assessed.zones.suffered()[self.zone_of_nodes[loads.node]]
+        before = self.before.zones.suffered()[self.zone_before_of_nodes[loads.node]]
         return {
             "load": [names[0][load] for load in loads.load.tolist()],
             "bus": [names[1][bus] for bus in tree.network.loads.bus[loads.load].tolist()],
@@ -172,7 +180,7 @@ class Outcome:
         """Return the elements whose faults cost the most energy with the plan in place."""
         feeder, zones = self.feeder, self.assessed.zones
         faults, network = feeder.faults, feeder.tree.network
-        zone = zones.of_nodes(feeder.tree.end)[faults.node]
+        zone = self.zone_of_nodes[faults.node]
         tripped = zones.sums[zones.table[zone, PROTECTOR], 0, WEIGHT]
         by_term, exposed = (
             fault_coefficients(feeder, self.assessor.regime, HOURS),

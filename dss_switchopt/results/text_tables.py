@@ -19,6 +19,7 @@ from dss_switchopt.results.wording import (
     number,
     objective_keys,
 )
+from dss_switchopt.results.work_text import site_name
 
 if TYPE_CHECKING:
     from dss_switchopt.results.outcome import Columns
@@ -133,9 +134,19 @@ def settings(document: Document, with_existing: bool) -> Table:
     """Return the settings, with the number of each new device."""
     part, numbers = document["protection"], device_numbers(document)
     header, rows, numeric = protection_text.settings(part, with_existing)
-    new = [str(numbers[f"{row['element']}@{row['bus']}"]) for row in part["devices"]]
+    new = [str(numbers[site_name(row)]) for row in part["devices"]]
     numbered = [[first, *row] for first, row in zip_longest(new, rows, fillvalue="")]
     return Table(["No.", *header], numbered, [0, *(column + 1 for column in numeric)])
+
+
+def with_numbers(table: Table, document: Document) -> Table:
+    """Return a table of protective devices in which each new one has its number too."""
+    numbers = device_numbers(document)
+    named = {
+        row["name"]: f"{row['name']} (No. {numbers[site_name(row)]})"
+        for row in document["protection"]["devices"]
+    }
+    return table._replace(rows=[[named.get(cell, cell) for cell in row] for row in table.rows])
 
 
 def rules(document: Document) -> Table:

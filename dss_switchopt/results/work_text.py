@@ -8,11 +8,14 @@ from dss_switchopt.results.wording import INDEX_LABELS, Document, Table, figure,
 
 Device = Mapping[str, Any]
 _MOST_NOTES = 5
+# A site that is nearer than this is probably on the same pole.
+ANOTHER_POLE_KM = 0.02
 
 
 def next_best(device: Device) -> Mapping[str, Any] | None:
     """Return the other site that costs least, at another bus: the one to use if a pole is not."""
     others = [site for site in device["alternatives"] if site["bus"] != device["bus"]]
+    others = [site for site in others if abs(site["distance_km"]) >= ANOTHER_POLE_KM] or others
     return min(others, key=lambda s: (s["loss_share"], abs(s["distance_km"])), default=None)
 
 
@@ -29,6 +32,8 @@ def site_name(site: Mapping[str, Any]) -> str:
 
 def loss_text(site: Mapping[str, Any]) -> str:
     """Return what a move adds to the objective."""
+    if 0 < site["loss_share"] < 0.00005:
+        return "<0.01%"
     return f"{site['loss_share']:+.2%}" if site["loss_share"] else "none"
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dss_switchopt.grid.feeder import Faults, Feeder
-from dss_switchopt.plumbing.arrays import Ints
+from dss_switchopt.plumbing.arrays import Ints, distinct_values
 from dss_switchopt.reliability import terms
 from dss_switchopt.reliability.evaluator import Zones
 from dss_switchopt.results.outcome import Outcome
@@ -59,20 +59,20 @@ class _Gains:
         self.whole = self._gain()
 
     def _pooled_faults(self) -> tuple[Faults, list[Ints]]:
-        """Pool neighbours that differ only in their rates, which spares a large feeder much."""
-        faults, end = self.feeder.faults, self.feeder.tree.end
-        by_node = np.argsort(faults.node, kind="stable")
-        faults = Faults._make(column[by_node] for column in faults)
-        zones = [zones.of_nodes(end)[faults.node] for zones in self.both]
-        is_first = np.arange(len(by_node)) == 0
-        for column in (*zones, faults.repair_hours, faults.temporary_hours):
-            is_first[1:] |= column[1:] != column[:-1]
-        pool = is_first.cumsum() - 1
-        pooled = Faults._make(column[is_first] for column in faults)._replace(
+        """Pool the faults that differ only in their rates. Also return each pool's two zones."""
+        faults, outcome = self.feeder.faults, self.outcome
+        zones = [outcome.zone_before_of_nodes[faults.node], outcome.zone_of_nodes[faults.node]]
+        pool = zones[0] * len(self.both[1].table) + zones[1]
+        for hours in (faults.repair_hours, faults.temporary_hours):
+            distinct, places = distinct_values(hours)
+            pool = distinct_values(pool * float(len(distinct)) + places)[1]
+        member = np.zeros(pool.max(initial=-1) + 1, np.int64)
+        member[pool] = np.arange(len(pool))
+        pooled = Faults._make(column[member] for column in faults)._replace(
             per_year=np.bincount(pool, faults.per_year).astype(float),
             temporary_per_year=np.bincount(pool, faults.temporary_per_year).astype(float),
         )
-        return pooled, [zone[is_first] for zone in zones]
+        return pooled, [zone[member] for zone in zones]
 
     def _gain(
         self, feeder: Feeder | None = None, altered: Callable[[Zones], Zones] = lambda same: same

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.arrays import Floats, distinct_values
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Other locales split at semicolons and tabs, where a formula could start a cell of its own.
-_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
+_PARTING_MARKS = ',;"\t\r\n'
+_NEEDS_QUOTES = re.compile(f"[{_PARTING_MARKS}]")
 
 
 def format_sheet(columns: dict[str, Sequence[str] | Floats]) -> str:
@@ -37,7 +38,7 @@ def _texts(cells: Sequence[str]) -> Sequence[str]:
     everything = "".join(cells)
     if any(start in everything for start in _FORMULA_STARTS):
         cells = ["'" + cell if _needs_guard(cell) else cell for cell in cells]
-    if _NEEDS_QUOTES.search(everything):
+    if any(mark in everything for mark in _PARTING_MARKS):
         cells = [
             '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
             for cell in cells
@@ -46,7 +47,7 @@ def _texts(cells: Sequence[str]) -> Sequence[str]:
 
 
 def _numbers(values: Floats) -> list[str]:
-    distinct, places = np.unique(values + 0.0, return_inverse=True)
+    distinct, places = distinct_values(values + 0.0)
     texts = [
         "" if value != value else repr(value).removesuffix(".0") for value in distinct.tolist()
     ]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.reliability.evaluator import Zones
 from dss_switchopt.results import feeder_map, wording, work_text
 from dss_switchopt.results.feeder_map import FeederMap
@@ -62,8 +63,8 @@ def chart_data(document: wording.Document, outcome: Outcome, fronts: list[Front]
             "isMoney": "budget_curve" in document,
         },
         "hours": {
-            "before": _hours(outcome, outcome.before.zones, lines["node"]),
-            "after": _hours(outcome, outcome.assessed.zones, lines["node"]),
+            "before": _hours(outcome.before.zones, outcome.zone_before_of_nodes[lines["node"]]),
+            "after": _hours(outcome.assessed.zones, outcome.zone_of_nodes[lines["node"]]),
         },
         "captions": device_captions(document),
         "stretches": [
@@ -76,10 +77,9 @@ def chart_data(document: wording.Document, outcome: Outcome, fronts: list[Front]
     }
 
 
-def _hours(outcome: Outcome, zones: Zones, nodes: list[int]) -> list[float]:
-    """Return how long a customer at each of some nodes is without supply in a year."""
-    hours = zones.suffered()[zones.of_nodes(outcome.feeder.tree.end)[nodes], 0]
-    rounded: list[float] = hours.round(2).tolist()
+def _hours(zones: Zones, rows: Ints) -> list[float]:
+    """Return how long a customer in each of some zones is without supply in a year."""
+    rounded: list[float] = zones.suffered()[rows, 0].round(2).tolist()
     return rounded
 
 

@@ -34,8 +34,10 @@ def _protection(document: Document) -> str:
         return ""
     tables = {
         "Settings": choosable(text_tables.settings(document, with_existing=True)),
-        "Margins": protection_text.margins(part),
-        "Faults replayed on the written model": protection_text.trials(part),
+        "Margins": text_tables.with_numbers(protection_text.margins(part), document),
+        "Faults replayed on the written model": text_tables.with_numbers(
+            protection_text.trials(part), document
+        ),
     }
     body = "".join(titled(title, table(content)) for title, content in tables.items())
     body, is_open = f'<div class="compact">{body}</div>', document["command"] == "check"

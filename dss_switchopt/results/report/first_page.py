@@ -96,13 +96,10 @@ def _cost(document: Document, price_per_year: float) -> Card:
     details = []
     if (budget := document["options"].get("budget")) is not None:
         details.append(f"Of a budget of {budget:,.0f}.")
-    if document["base"]["cost_per_year"] is None or any(
-        note.startswith("Placeholder prices") and f" {kind}_per_year" in note
-        for note in document.get("assumptions", ())
-        for kind in kinds
-    ):
+    given = document["rules"].get("cost", {})
+    if any(f"{kind}_per_year" not in given for kind in kinds):
         details.append("At placeholder prices: give your own under [cost] in the rules.")
-    else:
+    elif "per_kwh" in given:
         outages = document["plan"]["indices"]["cost_per_year"] - price_per_year
         saved = document["base"]["cost_per_year"] - outages
         details.append(f"It saves {saved:,.0f} a year in outage costs.")

@@ -1,5 +1,7 @@
 """The report of a fleet: where the money goes, and each model's devices and files."""
 
+from pathlib import Path
+
 from dss_switchopt.results import fleet_totals, wording
 from dss_switchopt.results.report.details import terms
 from dss_switchopt.results.report.first_page import cards, checked, heading, warnings
@@ -48,7 +50,7 @@ def _money(document: Document, entries: list[Document]) -> Table:
     shares = [fleet_totals.spent(entry) or entry.get("devices", 0) for entry in entries]
     linked = [
         [
-            Markup(f'<a href="#model-{text(entry["folder"])}">{text(row[0])}</a>'),
+            Markup(f'<a href="#model-{text(entry["folder"])}">{_name(entry)}</a>'),
             Markup(f'<span class="bar" style="width:{share / (max(shares) or 1):.1%}"></span>'),
             *row[1:],
         ]
@@ -57,6 +59,11 @@ def _money(document: Document, entries: list[Document]) -> Table:
     total = [rows[-1][0], "", *rows[-1][1:]]
     # The total leads, as the end of a long table folds away.
     return Table([header[0], "Share", *header[1:]], [total, *linked], [at + 1 for at in numeric])
+
+
+def _name(entry: Document) -> str:
+    """Return a model's name as it was given, or for a full path that of its folder."""
+    return text(entry["folder"] if Path(entry["model"]).is_absolute() else entry["model"])
 
 
 def _model(entry: Document) -> str:
@@ -77,6 +84,6 @@ def _model(entry: Document) -> str:
         )
     # A link to something inside a closed fold opens it.
     return (
-        f'<details class="model"><summary><b>{text(entry["model"])}</b>: {gist}</summary>'
+        f'<details class="model"><summary><b>{_name(entry)}</b>: {gist}</summary>'
         f'<div id="model-{text(entry["folder"])}">{body}</div></details>'
     )

@@ -1,6 +1,6 @@
 """Verifies the sites to which each device could move.
 
-Every site may need power flows of its own. So on each side of a device the nearest other bus
+Every site may need power flows of its own. So on each side of a device the nearest other pole
 comes first, then the far end, and then the sites between, for as long as the allowance lasts.
 """
 
@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.results.work_text import ANOTHER_POLE_KM
 from dss_switchopt.studies.work_order.trials import Trial, Trials
 from dss_switchopt.studies.work_order.walks import Stop, Walk, Walker, moved
 
@@ -54,7 +55,9 @@ class _Side:
     def most_telling(self) -> int:
         """Return the site to verify next."""
         stops, unverified = self.walk.stops, self.unverified
-        nearest = next((at for at, stop in enumerate(stops) if stop.distance_km), 0)
+        nearest = next(
+            (at for at, stop in enumerate(stops) if abs(stop.distance_km) >= ANOTHER_POLE_KM), 0
+        )
         for at in (nearest, len(stops) - 1):
             if at in unverified:
                 return at

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
-from dss_switchopt.reliability.evaluator import Zones
+from dss_switchopt.reliability.evaluator import Evaluator, Zones
 from dss_switchopt.reliability.practice import breaches
-from dss_switchopt.reliability.reach import NO_TIE
+from dss_switchopt.reliability.reach import NO_TIE, REMOTE_TIE
+from dss_switchopt.reliability.zones import NODE
 from dss_switchopt.restoration.assessor import Assessor
 from dss_switchopt.restoration.cases import OUT_OF_TIME, Case
 from dss_switchopt.restoration.restorer import Restorer, Verified
@@ -23,8 +24,9 @@ _UNVERIFIED = "Not verified within the time limit."
 # What one optional task may take: so many power flows (fewer for a large model), plans whose
 # transfers are looked up, or reclosers set. It is counted, and not timed, so that every machine
 # gives the same answer.
-_FLOWS_TIMES_BUSES, _FEWEST_FLOWS, _MOST_FLOWS = 150_000, 10, 200
+_FLOWS_TIMES_BUSES, _FEWEST_FLOWS, _MOST_FLOWS = 50_000, 5, 200
 _MOST_PLANS, _MOST_RECLOSERS, _RECLOSERS_A_FUSE = 400, 120, 0.1
+_MOST_NODES_COPIED = 200_000
 
 
 class Trial(NamedTuple):
@@ -46,14 +48,24 @@ class _Recorder(Restorer):
         super().__init__(restorer.cases, (math.inf, time.monotonic() + seconds))
         self.screened = restorer.screened
         self.needed: set[Case] = set()
+        self._known: dict[tuple[bytes, ...], Verified] = {}
 
     def verify(self, plans: Sequence[tuple[Zones, Flags]]) -> list[Verified]:
-        verified = super().verify(plans)
-        for passed, failures in verified:
+        keys = [self._demand(*plan) for plan in plans]
+        due = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self._known}
+        for key, verified in zip(due, super().verify(list(due.values())), strict=True):
+            self._known[key] = verified
+            passed, failures = verified
             cases = [case for by_zone in passed for case in by_zone.values()]
             cases += [failure.case for failure in failures]
             self.needed.update(case._replace(tripped=None) for case in cases)
-        return verified
+        return [self._known[key] for key in keys]
+
+    def _demand(self, zones: Zones, active: Flags) -> tuple[bytes, ...]:
+        """Return all that a plan's switching depends on. Upgrading a switch seldom changes it."""
+        kinds_matter = active[REMOTE_TIE].any() or self.cases.limits.generation == "restored-off"
+        table = zones.table if kinds_matter else zones.table[:, NODE]
+        return table.tobytes(), zones.transfers.tobytes(), active.tobytes()
 
 
 class Trials:
@@ -73,11 +85,7 @@ class Trials:
         self._always_transfers = bool(self._transferable[evaluator.existing // devices.KINDS].any())
         self.holds_to_rules = True
         self._coordinator = self.model.coordinator if assessor.regime.coordinate else None
-        self._quick = replace(
-            evaluator,
-            below=evaluator.below.take(self.columns[:1], axis=1),
-            prices=evaluator.prices.take(self.columns[:1], axis=1),
-        )
+        self._quick, self._quick_column = _for_one_measure(evaluator, self.columns[0])
         self._known: dict[bytes, Trial] = {}
         self._other_work = 0.0
 
@@ -106,12 +114,13 @@ class Trials:
 
     def hoped(self, plans: Sequence[Ints]) -> Floats:
         """Return each plan's objective if all its screened transfers passed."""
-        return self._quick.values(plans)[:, 0]
+        return self._quick.values(plans)[:, self._quick_column]
 
     def hoped_subsets(self, plan: Ints, chosen: Flags) -> Floats:
         """Return the same for the parts of a plan that the rows of `chosen` flag."""
         codes = np.broadcast_to(plan, chosen.shape)[chosen]
-        return self._quick.packed_values(codes, np.append(0, chosen.sum(axis=1).cumsum()))[:, 0]
+        starts = np.append(0, chosen.sum(axis=1).cumsum())
+        return self._quick.packed_values(codes, starts)[:, self._quick_column]
 
     def run(self, plans: Sequence[Ints]) -> list[Trial]:
         """Verify some plans, and hold them to the study's rules."""
@@ -150,6 +159,14 @@ class Trials:
             plan, self.removed, assessor.peak_amps(plan, self.removed)
         )
         return next((conflict.text for conflict in scheme.conflicts if conflict.is_new), None)
+
+
+def _for_one_measure(evaluator: Evaluator, column: int) -> tuple[Evaluator, int]:
+    """Return an evaluator that is quick for one measure, and that measure's column in it."""
+    if len(evaluator.end) > _MOST_NODES_COPIED:
+        return evaluator, column
+    below, prices = (part.take([column], axis=1) for part in (evaluator.below, evaluator.prices))
+    return replace(evaluator, below=below, prices=prices), 0
 
 
 def _own_assessor(outcome: Outcome, planned: bool, seconds: float) -> Assessor:
