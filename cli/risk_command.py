@@ -5,12 +5,15 @@ from typing import Any
 import click
 
 from dss_switchopt.cli import arguments
+from dss_switchopt.cli.grouped_help import GroupedCommand
 from dss_switchopt.vocabulary.options import OBJECTIVES, RESTORATIONS
 
 _AS_MADE = "  [default: as the plan was made]"
 
 
-@click.command(short_help="Show a plan's bad years, and whether it holds with other rates.")
+@click.command(
+    cls=GroupedCommand, short_help="Show a plan's bad years, and whether it holds with other rates."
+)
 @arguments.plan
 @click.option("--years", default=10_000, show_default=True, metavar="N", help="Years to simulate.")
 @click.option(
