@@ -6,7 +6,7 @@ import numpy as np
 
 from dss_switchopt.calibration.findings import class_rows, zone_rows
 from dss_switchopt.calibration.fitting import Targets
-from dss_switchopt.calibration.intervals import CONFIDENCE, interval
+from dss_switchopt.calibration.intervals import CONFIDENCE, count_interval
 from dss_switchopt.calibration.observed import Observed, Spreads, spread_of_total
 from dss_switchopt.calibration.places import Located, locate
 from dss_switchopt.calibration.tuning import Tuning, rounded
@@ -116,9 +116,9 @@ def _chance_in_model(
     spread = tuning.response.spread_of_saifi(totals.years)
     intervals = {}
     if totals.saifi:
-        intervals["saifi"] = interval(totals.saifi, spread)
+        intervals["saifi"] = count_interval(totals.saifi, spread)
     if totals.saidi_hours:
-        intervals["saidi_hours"] = interval(totals.saidi_hours, spread * np.sqrt(2))
+        intervals["saidi_hours"] = count_interval(totals.saidi_hours, spread * np.sqrt(2))
     return Spreads(spread, spread), intervals
 
 

@@ -43,7 +43,7 @@ def zone_rows(zones: ZoneRates, feeder: Feeder, rate_spread: float) -> list[dict
             "head": feeder.tree.site_name(zones.head.item(row)),
             "kind": CLASSES[zones.kind[row]],
             "length_km": length_km.item(row),
-            "faults_observed": zones.observed.item(row),
+            "faults_observed": round(zones.observed.item(row), 9),
             "rate_factor": zones.factor.item(row),
             "faults_per_year": rate,
             "interval": list(interval(rate, combined(zones.spread[row], rate_spread))),

@@ -1,9 +1,9 @@
 """Estimates many rates at once from few faults, each drawn towards its class's.
 
 A zone's count is Poisson. Its rate is its class's level times a gamma variable of mean 1, whose
-spread says how much zones differ. Neither the levels nor that spread are known, so the estimate
-averages over a grid of both, each point weighted by how well it explains the counts. With the best
-point alone, the intervals of a short record would be too narrow.
+spread says how much that class's zones differ. Neither the level nor that spread is known, so the
+estimate averages over a grid of both, each point weighted by how well it explains the counts. With
+the best point alone, the intervals of a short record would be too narrow.
 """
 
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
     """By zone, the factor on its expected count, and its standard error as a share of that.
 
     Attributes:
-        unevenness: the spread between the zones of one class.
+        unevenness: the spread between the zones of one class, on average.
     """
 
     factor: Floats
@@ -36,19 +36,18 @@ class Estimate(NamedTuple):
 def estimate(counts: Floats, expected: Floats, classes: Ints) -> Estimate:
     """Return the posterior of each zone's factor."""
     overall = counts.sum() / expected.sum()
-    log_weight = -0.5 * (np.log(_SPREADS / _LIKELY_SPREAD) / _LOG_DOUBT) ** 2
-    # [power, spread, zone]: the first two moments, given each spread between zones.
-    moments = np.empty((2, len(_SPREADS), len(counts)))
+    log_prior = -0.5 * (np.log(_SPREADS / _LIKELY_SPREAD) / _LOG_DOUBT) ** 2
+    mean, square, unevenness = np.empty((3, len(counts)))
     for kind in np.unique(classes):
         zones = classes == kind
-        for place, spread in enumerate(_SPREADS):
-            evidence, found = _one_class(counts[zones], expected[zones], overall, spread**-2)
-            log_weight[place] += evidence
-            moments[:, place, zones] = found
-    weight = np.exp(log_weight - log_weight.max())
-    weight /= weight.sum()
-    mean, square = weight @ moments
-    return Estimate(mean, np.sqrt(square / mean**2 - 1), float(weight @ _SPREADS))
+        given = [_one_class(counts[zones], expected[zones], overall, at**-2) for at in _SPREADS]
+        log_weight = log_prior + [evidence for evidence, _ in given]
+        weight = np.exp(log_weight - log_weight.max())
+        weight /= weight.sum()
+        mean[zones], square[zones] = weight @ np.stack([moments for _, moments in given], axis=1)
+        unevenness[zones] = weight @ _SPREADS
+    spread = np.sqrt(square / mean**2 - 1)
+    return Estimate(mean, spread, float(np.average(unevenness, weights=expected)))
 
 
 def _one_class(

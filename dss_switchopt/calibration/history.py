@@ -1,9 +1,11 @@
 """Reads an outage record: when each outage began, whom it interrupted, and for how long."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +24,9 @@ _UNPLANNED = {
     *("unplanned", "unscheduled", "notplanned", "forced", "fault", "ungeplant"),
     *("nãoprogramada", "naoprogramada", "noprogramada"),
 }
+_NEGATIONS = {"not", "non", "no", "un", "não", "nao", "nicht"}
+# With outages on so many days, a silence of half the period is hardly chance.
+_BUSY_DAYS = 12
 _LONGEST_MINUTES = 366 * 24 * 60
 
 
@@ -92,7 +97,7 @@ def read_history(path: str | os.PathLike[str], reading: Reading, modelled: float
         customer_minutes,
         _planned(sheet, reading.planned, inferred),
         inferred,
-        sheet.notes + _repeats(only(raw, rows)),
+        sheet.notes + _repeats(only(raw, rows)) + _long_silence(start, period),
     )
 
 
@@ -190,20 +195,43 @@ def _planned(sheet: Sheet, stated: Sequence[str], inferred: list[str]) -> Flags:
             if plain_word(value) not in words:
                 sheet.notes.append(f"--planned {value}: no row has that as its {column}.")
         return np.isin(words, [plain_word(value) for value in stated])
-    is_planned = np.isin(words, list(_PLANNED))
     if column == "cause":
+        is_planned = np.array([_names_planned_work(cell) for cell in sheet.texts(column)])
         inferred.append(
             f"Planned work is told by its cause: {counted(int(is_planned.sum()), 'row')}."
             if is_planned.any()
             else "No column marks planned work, so every row counts as a fault. See --planned."
         )
         return is_planned
+    is_planned = np.isin(words, list(_PLANNED))
     others = [row for row, word in enumerate(words) if word not in _PLANNED | _UNPLANNED]
     try:
         is_planned[others] = only(sheet, others).flags("planned")
     except InputError as error:
         raise InputError(f"{error} Or name the word for planned work: --planned VALUE.") from None
     return is_planned
+
+
+def _names_planned_work(cause: str) -> bool:
+    words = ["", *re.findall(r"\w+", cause.lower())]
+    return any(word in _PLANNED and before not in _NEGATIONS for before, word in pairwise(words))
+
+
+def _long_silence(start: list[datetime], period: Period) -> list[str]:
+    """Warn of a gap such as one mistyped year leaves. It dilutes every yearly figure."""
+    days = sorted(
+        {day for moment in start if period.first <= (day := moment.date()) <= period.last}
+    )
+    if len(days) < _BUSY_DAYS:
+        return []
+    gaps = pairwise([period.first, *days, period.last])
+    before, after = max(gaps, key=lambda gap: gap[1] - gap[0])
+    if (after - before).days < period.days / 2:
+        return []
+    return [
+        f"The record has no outage between {before} and {after}, which is most of its period. "
+        "Check for a mistyped date, and check --since and --until."
+    ]
 
 
 def _repeats(raw: Sheet) -> list[str]:

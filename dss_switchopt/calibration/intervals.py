@@ -16,6 +16,12 @@ def interval(mean: float, spread: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def count_interval(total: float, spread: float) -> tuple[float, float]:
+    """Return Jeffreys' interval for a total that is as uncertain as a count of 1 / spread²."""
+    count = spread**-2
+    return interval(total * (count + 0.5) / count, (count + 0.5) ** -0.5)
+
+
 def total_interval(by_day: Floats) -> tuple[float, float]:
     """Return an interval for the expected value of a sum over days.
 

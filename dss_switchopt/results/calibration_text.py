@@ -13,6 +13,8 @@ _CLASS_NAMES = {
 _SHORT_NAMES = {"saifi": "SAIFI", "saidi_hours": "SAIDI"}
 # A factor beyond this, either way, is more likely a mistake in the input than a fact.
 _STRANGE_FACTOR = 10
+# Counts of customers that differ by this factor are not those of one feeder.
+_OTHER_AREA = 1.25
 _MOST_CAUSES = 5
 
 
@@ -234,6 +236,13 @@ def _record_warnings(document: Document) -> list[str]:
             f"The model lacks what is named in {counted(len(rows), 'row')} "
             f"(line {some([str(row['line']) for row in rows])}). They count in the feeder's "
             "totals all the same. If they belong to other feeders, leave them out with --where."
+        )
+    served, modelled = history["customers_served"], document["network"]["customers"]
+    if not 1 / _OTHER_AREA <= served / modelled <= _OTHER_AREA:
+        notes.append(
+            f"The record is taken to cover {served:,.0f} customers, and the model has "
+            f"{modelled:,.0f}. That is right only if the rows picked are all the outages of those "
+            "customers, and the feeder is typical of them."
         )
     if history["days"] < LEAST_DAYS:
         notes.append(

@@ -58,7 +58,10 @@ def regret_sentences(part: Part) -> list[str]:
         f"{counted(regret['samples'], 'sample')}."
     ]
     if (regret["at_given_rates"] or 0) >= _NOTABLE_REGRET:
-        notes.append(f"At the given rates, that regret is already {regret['at_given_rates']:.1%}.")
+        notes.append(
+            f"At the given rates, that regret is already {regret['at_given_rates']:.1%}: either a "
+            "better plan exists, or the optimum gains by what is not checked for it."
+        )
     return notes
 
 

@@ -14,11 +14,14 @@ import numpy as np
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.progress import announce
+from dss_switchopt.reliability.reach import Reach
 from dss_switchopt.reliability.terms import fault_terms
 from dss_switchopt.restoration import lessons
 from dss_switchopt.restoration.sequences import limit_rows
+from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.solvers import methods
+from dss_switchopt.solvers.problem import SiteTree
 from dss_switchopt.studies.question import Question
 from dss_switchopt.studies.search import problem_of
 from dss_switchopt.uncertainty.agreement import STRETCH_SHARE, on_same_stretch
@@ -26,7 +29,8 @@ from dss_switchopt.uncertainty.rates import RateSampler
 from dss_switchopt.uncertainty.summary import statistics
 from dss_switchopt.vocabulary.devices import KINDS
 
-_MOST_ROUNDS = 8
+# Each sample is solved once a branch.
+_MOST_ROUNDS, _MOST_BRANCHES = 8, 4
 _ROUNDING = 1e-9
 
 
@@ -36,57 +40,90 @@ class Trial(NamedTuple):
     best: Ints
     regret: float
     proven: bool
+    branch: int
+
+
+class _Branch(NamedTuple):
+    limits: TransferLimits | None
+    reach: Reach
+
+
+class _Rival(NamedTuple):
+    value: float
+    plan: Ints
+    proven: bool
 
 
 class Contest:
-    """A plan against the best answer to a question."""
+    """A plan against the best answer to a question.
+
+    Attributes:
+        limits: the transfer limits that hold in every branch.
+        branches: the limits to solve under. Every plan keeps those of one branch.
+    """
 
     def __init__(self, outcome: Outcome, question: Question) -> None:
         self.outcome, self.question, self.assessor = outcome, question, question.assessor
         self.problem = replace(problem_of(question), wants_curve=False)
         self.limits, self.column = self.assessor.limits, question.columns[0]
-        zones = outcome.assessed.zones
+        self.branches = [_Branch(self.limits, question.tree.reach)]
+        zones, prices = outcome.assessed.zones, self.assessor.evaluator.prices
         self._exposed = zones.exposure(self.column)[zones.of_nodes(outcome.feeder.tree.end), 1:]
-        self._price = float(
-            self.assessor.evaluator.prices[outcome.added % KINDS, self.column].sum()
-        )
+        self._price = float(prices[outcome.added % KINDS, self.column].sum())
 
     def trial(self, feeder: Feeder) -> Trial:
         """Solve for a feeder that differs in its faults."""
-        question, tree = self.question, self.problem.tree
+        tree, tolerance = self.problem.tree, self.question.tolerance[0]
         own = fault_terms(feeder, self.assessor.regime, tree.behaviour)[:, self.column, 1:]
         terms = tree.terms.copy()
         terms[:, 0, 1:] = own
-        problem = replace(self.problem, tree=replace(tree, terms=terms))
-        solution = methods.solve(problem, question.options, feeder)
+        rivals = [self._solve(replace(tree, terms=terms, reach=one.reach)) for one in self.branches]
+        branch = int(np.argmin([rival.value for rival in rivals]))
+        least, proven = rivals[branch].value, all(rival.proven for rival in rivals)
+        value = float((own * self._exposed).sum()) + self._price
+        if value <= least + _ROUNDING * value + tolerance:
+            # Where several plans are equally good, the given one is as much the optimum as any.
+            return Trial(self.outcome.added, 0.0, proven, branch)
+        regret = value / least - 1 if least > tolerance else 1.0
+        return Trial(rivals[branch].plan, regret, proven, branch)
+
+    def _solve(self, tree: SiteTree) -> _Rival:
+        question, problem = self.question, replace(self.problem, tree=tree)
+        solution = methods.solve(problem, question.options, self.outcome.feeder)
         plans = solution.plans
         if question.options.exactly:
             plans = [plan for plan in plans if len(plan) == question.count]
-        values = (problem.tree.evaluator.values(plans) + problem.offset)[:, 0]
-        value = float((own * self._exposed).sum()) + self._price
-        least = float(values.min(initial=np.inf))
-        if value <= least + _ROUNDING * value + question.tolerance[0]:
-            # Where several plans are equally good, the given one is as much the optimum as any.
-            return Trial(self.outcome.added, 0.0, solution.proven)
+        if not plans:
+            return _Rival(np.inf, question.forced, solution.proven)
+        values = (tree.evaluator.values(plans) + problem.offset)[:, 0]
         best = np.union1d(plans[int(values.argmin())], question.forced)
-        is_free = least <= question.tolerance[0]
-        return Trial(best, 1.0 if is_free else value / least - 1, solution.proven)
+        return _Rival(float(values.min()), best, solution.proven)
 
     def settle_limits(self) -> Trial:
         """Bar the transfers that fail in the optimum at the given rates. Return that trial."""
+        trial = self.trial(self.outcome.feeder)
         for _ in range(_MOST_ROUNDS):
+            narrower = self._narrower(trial) if trial.regret and trial.proven else []
+            if not narrower or len(self.branches) + len(narrower) - 1 > _MOST_BRANCHES:
+                break
+            place = slice(trial.branch, trial.branch + 1)
+            self.branches[place] = [_Branch(limits, limits.reach()) for limits in narrower]
+            if len(self.branches) == 1:
+                self.limits = narrower[0]
             trial = self.trial(self.outcome.feeder)
-            if not (trial.regret and self.limits and self.assessor.is_verified):
-                return trial
-            failures = self.assessor.values([trial.best], self.question.removed)[1]
-            alone = [failure for failure in failures if len(failure.case.transfers) == 1]
-            if not (alone := lessons.still_allowed(self.limits, alone)):
-                return trial
-            bars = lessons.proven_bars(self.assessor.restorer, alone)
-            self.limits = self.limits.with_bars(bar for (bar,) in bars)
-            tree = replace(self.problem.tree, reach=self.limits.reach())
-            self.problem = replace(self.problem, tree=tree)
-        return self.trial(self.outcome.feeder)
+        return trial
+
+    def _narrower(self, trial: Trial) -> list[TransferLimits]:
+        """Return limits without an optimum's failures. Each plan keeps one of them."""
+        limits, restorer = self.branches[trial.branch].limits, self.assessor.restorer
+        if limits is None or not self.assessor.is_verified:
+            return []
+        failures = self.assessor.values([trial.best], self.question.removed)[1]
+        failures = lessons.still_allowed(limits, failures)
+        if alone := [failure for failure in failures if len(failure.case.transfers) == 1]:
+            return [limits.with_bars(bar for (bar,) in lessons.proven_bars(restorer, alone))]
+        choices = lessons.proven_bars(restorer, failures[:1])
+        return [limits.with_bars([bar]) for bars in choices for bar in bars]
 
 
 def regret_parts(
@@ -142,6 +179,7 @@ def _devices(outcome: Outcome, trials: list[Trial]) -> list[dict[str, Any]]:
 def _limits(contest: Contest) -> dict[str, Any]:
     assessor = contest.assessor
     if contest.limits is None:
-        return {"basis": "none", "ties": []}
+        return {"basis": "none", "ties": [], "branches": 1}
     basis = "screened" if assessor.is_verified else "capacity"
-    return {"basis": basis, "ties": limit_rows(assessor.restorer, contest.limits)}
+    ties = limit_rows(assessor.restorer, contest.limits)
+    return {"basis": basis, "ties": ties, "branches": len(contest.branches)}

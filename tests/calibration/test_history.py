@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 from openpyxl import Workbook
 
-from dss_switchopt import InputError, calibrate
+from dss_switchopt import InputError, calibrate, evaluate
 from dss_switchopt.adapters import load
 from dss_switchopt.plumbing.files.dates import parse_date
 
+from support.engine import SMALL, SOLVE
 from support.histories import comb_rows
 from support.tables import write_rows
 
@@ -194,3 +195,40 @@ def test_rows_are_placed_or_listed(read):
         (5, "'pole 7' is not in the model; placed by its device"),
         (6, "'l3_1' has no device in the model"),
     ]
+
+
+def test_causes_mark_planned_work_unless_negated(read):
+    causes = ["Planned maintenance", "INTERNA - NAO PROGRAMADA", "non-scheduled", "Unplanned"]
+    rows = [f"2024-01-0{day},60,5,{cause}" for day, cause in enumerate(causes, 1)]
+    history = read("|".join([f"{HEAD},cause", *rows]))["history"]
+    assert (history["planned"]["rows"], history["unplanned"]["rows"]) == (1, 3)
+
+
+@pytest.mark.parametrize(
+    ("last_row", "options", "words"),
+    [
+        ("2014-01-20,60,5,a", {}, "no outage between 2014-01-20 and 2024-01-01"),
+        ("2024-01-03,60,5,a", {}, "1 row equal to an earlier one"),
+        ("", {"customers": 5000}, "cover 5,000 customers, and the model has 990"),
+        ("", {}, "To use it: --column device=Device ID"),
+    ],
+)
+def test_doubtful_records_get_a_warning(comb, tmp_path, last_row, options, words):
+    rows = [f"{HEAD},Device ID", *(f"2024-01-{day:02},60,5,a" for day in range(1, 20)), last_row]
+    (tmp_path / "h.csv").write_text("\n".join(rows))
+    assert words in " ".join(calibrate(comb, history=tmp_path / "h.csv", **options).warnings)
+
+
+def test_opendss_devices_by_name_and_zones_on_the_written_model(tmp_path):
+    fuse = "New Fuse.F7 monitoredobj=Line.d monitoredterm=1 ratedcurrent=100\n"
+    (tmp_path / "m.dss").write_text(SMALL + fuse + SOLVE)
+    named = ["F7", "fuse.f7", "Line.d", "source"]
+    rows = [f"2024-{3 * place:02}-01,90,40,{name}" for place, name in enumerate(named, 1)]
+    (tmp_path / "h.csv").write_text("\n".join([f"{HEAD},device", *rows]))
+    with load(tmp_path / "m.dss") as model:
+        found = calibrate(model, history=tmp_path / "h.csv")
+    assert [row["faults_observed"] for row in found.to_dict()["calibration"]["zones"]] == [1, 3]
+    with load(tmp_path / "m.dss", found.save(tmp_path / "out")[0]) as model:
+        plan = evaluate(model, ["recloser:Line.b"]).plan
+        with model.with_plan(plan) as written:
+            assert evaluate(written).base == pytest.approx(plan.indices)

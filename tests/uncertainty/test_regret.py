@@ -13,6 +13,7 @@ from dss_switchopt.uncertainty.agreement import on_same_stretch
 from dss_switchopt.uncertainty.rates import RateSampler
 from dss_switchopt.vocabulary.plan import Placement
 
+from support.engine import SOLVE
 from support.histories import comb_rows
 from support.tables import load_text, random_rows, write_rows
 
@@ -166,3 +167,25 @@ def test_from_totals_to_risk_on_the_command_line(command):
     assert part["transfer_limits"]["basis"] == "screened"
     assert part["transfer_limits"]["ties"]
     assert plan.read_text() == made
+
+
+def test_transfers_that_fail_together_give_the_optimum_no_edge(tmp_path):
+    """Each lateral's tie passes the screen, but the one line behind both ties carries only one."""
+    line = "r1=0.3 x1=0.4 r0=0.6 x0=1.2 c1=0 c0=0 units=km"
+    script = f"""Clear
+    New Circuit.c bus1=s basekv=12.47
+    New Vsource.other bus1=far basekv=12.47
+    New Line.weak bus1=far bus2=near {line} length=1 normamps=55
+    New Line.trunk bus1=s bus2=fork {line} length=8
+    """
+    for name, kw in (("east", 950), ("west", 800)):
+        script += f"""New Line.{name} bus1=fork bus2={name} {line} length=0.2
+        New Load.{name} bus1={name} kv=12.47 kw={kw} pf=1
+        New Line.tie_{name} bus1={name} bus2=near switch=yes enabled=no
+        """
+    with load_text(tmp_path, script + SOLVE, name="ties.dss") as model:
+        made = optimize(model, 2, "switch")
+        part = risk(model, made, years=0, samples=2, spread=0).parts["risk"]
+    assert made.plan.optimal
+    assert (part["regret"]["at_given_rates"], part["regret"]["max"]) == (0, 0)
+    assert part["transfer_limits"]["branches"] == 2
