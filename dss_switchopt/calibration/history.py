@@ -1,7 +1,6 @@
 """Reads an outage record: when each outage began, whom it interrupted, and for how long."""
 
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -13,18 +12,12 @@ import numpy as np
 
 from dss_switchopt.calibration.columns import only, open_record, picked_rows
 from dss_switchopt.calibration.period import Period, moments, settle_order, settle_period
+from dss_switchopt.calibration.planned import planned_rows
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.errors import InputError, counted, some
 from dss_switchopt.plumbing.files.dates import has_clock
-from dss_switchopt.plumbing.files.headers import plain_word
 from dss_switchopt.plumbing.files.sheet import Sheet
 
-_PLANNED = {"planned", "scheduled", "programada", "programado", "geplant", "plannedoutage"}
-_UNPLANNED = {
-    *("unplanned", "unscheduled", "notplanned", "forced", "fault", "ungeplant"),
-    *("nãoprogramada", "naoprogramada", "noprogramada"),
-}
-_NEGATIONS = {"not", "non", "no", "un", "não", "nao", "nicht"}
 # With outages on so many days, a silence of half the period is hardly chance.
 _BUSY_DAYS = 12
 _LONGEST_MINUTES = 366 * 24 * 60
@@ -95,7 +88,7 @@ def read_history(path: str | os.PathLike[str], reading: Reading, modelled: float
         minutes,
         customers,
         customer_minutes,
-        _planned(sheet, reading.planned, inferred),
+        planned_rows(sheet, reading.planned, inferred),
         inferred,
         sheet.notes + _repeats(only(raw, rows)) + _long_silence(start, period),
     )
@@ -185,36 +178,6 @@ def _served(
             "Correct the row, or state how many the record covers with --customers.",
         )
     return float(served)
-
-
-def _planned(sheet: Sheet, stated: Sequence[str], inferred: list[str]) -> Flags:
-    column = "planned" if "planned" in sheet.columns else "cause"
-    words = [plain_word(cell) for cell in sheet.texts(column)]
-    if stated:
-        for value in stated:
-            if plain_word(value) not in words:
-                sheet.notes.append(f"--planned {value}: no row has that as its {column}.")
-        return np.isin(words, [plain_word(value) for value in stated])
-    if column == "cause":
-        is_planned = np.array([_names_planned_work(cell) for cell in sheet.texts(column)])
-        inferred.append(
-            f"Planned work is told by its cause: {counted(int(is_planned.sum()), 'row')}."
-            if is_planned.any()
-            else "No column marks planned work, so every row counts as a fault. See --planned."
-        )
-        return is_planned
-    is_planned = np.isin(words, list(_PLANNED))
-    others = [row for row, word in enumerate(words) if word not in _PLANNED | _UNPLANNED]
-    try:
-        is_planned[others] = only(sheet, others).flags("planned")
-    except InputError as error:
-        raise InputError(f"{error} Or name the word for planned work: --planned VALUE.") from None
-    return is_planned
-
-
-def _names_planned_work(cause: str) -> bool:
-    words = ["", *re.findall(r"\w+", cause.lower())]
-    return any(word in _PLANNED and before not in _NEGATIONS for before, word in pairwise(words))
 
 
 def _long_silence(start: list[datetime], period: Period) -> list[str]:

@@ -11,10 +11,6 @@ _CLASS_NAMES = {
     "other": "buses and other",
 }
 _SHORT_NAMES = {"saifi": "SAIFI", "saidi_hours": "SAIDI"}
-# A factor beyond this, either way, is more likely a mistake in the input than a fact.
-_STRANGE_FACTOR = 10
-# Counts of customers that differ by this factor are not those of one feeder.
-_OTHER_AREA = 1.25
 _MOST_CAUSES = 5
 
 
@@ -206,57 +202,3 @@ def _times_sentence(document: Document) -> str:
         f"Durations cannot tell switching from repair, so both were scaled alike: {scaled}. A "
         "switching time that --rules states is kept."
     )
-
-
-def warnings(document: Document) -> list[str]:
-    """Return what makes the calibration doubtful."""
-    part, notes = document["calibration"], []
-    for key, noun in (("rate_factor", "fault rates"), ("repair_factor", "repair times")):
-        if not 1 / _STRANGE_FACTOR <= (factor := part["factors"][key]) <= _STRANGE_FACTOR:
-            notes.append(
-                f"The {noun} had to be multiplied by {factor:.3g}. Check that SAIDI is in hours, "
-                "that the figures are this feeder's, and that the model has its real devices."
-            )
-    switching = document["rules"]["study"]["upstream_switching_hours"]
-    repairs = [row["after"]["repair_hours"] for row in part["classes"]]
-    quickest = min(filter(None, repairs), default=switching)
-    if quickest < switching and document["options"]["restoration"] != "none":
-        notes.append(
-            f"Some repairs now take {quickest:.3g} h, less than the {switching:g} h of switching, "
-            "so manual switches gain nothing on those faults. Check the times in [study]."
-        )
-    return notes + (_record_warnings(document) if part["history"] else [])
-
-
-def _record_warnings(document: Document) -> list[str]:
-    part, notes = document["calibration"], []
-    history = part["history"]
-    if rows := history["unmatched"]:
-        notes.append(
-            f"The model lacks what is named in {counted(len(rows), 'row')} "
-            f"(line {some([str(row['line']) for row in rows])}). They count in the feeder's "
-            "totals all the same. If they belong to other feeders, leave them out with --where."
-        )
-    served, modelled = history["customers_served"], document["network"]["customers"]
-    if not 1 / _OTHER_AREA <= served / modelled <= _OTHER_AREA:
-        notes.append(
-            f"The record is taken to cover {served:,.0f} customers, and the model has "
-            f"{modelled:,.0f}. That is right only if the rows picked are all the outages of those "
-            "customers, and the feeder is typical of them."
-        )
-    if history["days"] < LEAST_DAYS:
-        notes.append(
-            f"The record covers {counted(history['days'], 'day')}, which were scaled to a year. "
-            "The intervals do not allow for the seasons that it lacks."
-        )
-    if part["fitted_to"] == "outages":
-        low, high = part["intervals"]["saifi"]
-        if not low <= (modelled := part["modelled"]["saifi"]) <= high:
-            seen = part["observed"]
-            notes.append(
-                f"With the record's count of faults, the model gives SAIFI {modelled:.3g}, and the "
-                f"record {seen['saifi']:.3g}. The model may lack devices or customers that the "
-                f"feeder has. Add them, or force the totals with --saifi {seen['saifi']:.4g} "
-                f"--saidi {seen['saidi_hours']:.4g}."
-            )
-    return notes

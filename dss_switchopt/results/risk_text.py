@@ -5,7 +5,6 @@ from typing import Any
 
 from dss_switchopt.plumbing.errors import counted
 from dss_switchopt.results.wording import INDEX_LABELS, Document, Table, figure, label
-from dss_switchopt.uncertainty.summary import INDICES
 from dss_switchopt.vocabulary.options import INDEX_OF_OBJECTIVE
 
 Part = Mapping[str, Any]
@@ -13,6 +12,7 @@ YEARS_REST_ON = (
     "In the simulated years, faults come independently at the given rates, and each takes its "
     "given time. Storms and long repairs make real years scatter more."
 )
+INDICES = ("saifi", "saidi_hours", "ens_kwh")
 _WHEN = ("before", "after")
 _NOTABLE_REGRET = 0.0005
 _LIMITS = {

@@ -17,8 +17,8 @@ from dss_switchopt.models.model import Model, require_model
 from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.plumbing.version import RESULT_SCHEMA, VERSION
-from dss_switchopt.results import calibration_text
 from dss_switchopt.results.calibration_result import Calibration
+from dss_switchopt.results.calibration_warnings import doubts
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.rules import Rules
 from dss_switchopt.studies.assembly import assemble, shows_cost
@@ -155,5 +155,5 @@ def _calibrated(
         *after.warnings,
         *(record.history.warnings if record else ()),
     ]
-    document["warnings"] = list(dict.fromkeys(warnings + calibration_text.warnings(document)))
+    document["warnings"] = list(dict.fromkeys(warnings + doubts(document)))
     return document, rules

@@ -7,8 +7,6 @@ import numpy as np
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.uncertainty.years import Years
 
-INDICES = ("saifi", "saidi_hours", "ens_kwh")
-
 
 def statistics(values: Floats) -> dict[str, Any]:
     """Return the mean with its standard error, the median and the 90th percentile."""
@@ -20,7 +18,7 @@ def statistics(values: Floats) -> dict[str, Any]:
 def years_part(years: Years, levels: list[int], max_saidi: float | None) -> dict[str, Any]:
     """Return "risk.years.before" or "risk.years.after"."""
     part: dict[str, Any] = {}
-    for key in INDICES:
+    for key in ("saifi", "saidi_hours", "ens_kwh"):
         values = getattr(years, key)
         percentiles = [float(f"{value:.5g}") for value in np.percentile(values, range(100))]
         part[key] = {**statistics(values), "percentiles": percentiles}

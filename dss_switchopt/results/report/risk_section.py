@@ -5,7 +5,6 @@ from typing import Any
 from dss_switchopt.results import risk_text
 from dss_switchopt.results.report.markup import pair, remark, section, table, text, titled
 from dss_switchopt.results.wording import Document, label
-from dss_switchopt.uncertainty.summary import INDICES
 
 _CHOICE = '<label class="controls">in <select id="risk-index"></select></label>'
 
@@ -20,7 +19,7 @@ def risk_data(document: Document) -> dict[str, Any]:
     """Return what risk.js draws."""
     if "risk" not in document:
         return {}
-    return {"risk": {**document["risk"], "labels": {key: label(key) for key in INDICES}}}
+    return {"risk": {**document["risk"], "labels": {key: label(key) for key in risk_text.INDICES}}}
 
 
 def _chart(name: str) -> str:
