@@ -1,6 +1,7 @@
 """Runs every code block of the manual, page by page, in an empty directory.
 
-A block whose fence names a file is written to that file.
+A block whose fence names a file is written to that file. Each line of an `output` block must be
+one that the command before it printed.
 """
 
 import contextlib
@@ -11,11 +12,13 @@ import shutil
 import socket
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import psutil
 import pytest
 
+from dss_switchopt import Rules
 from dss_switchopt.cli.main import cli
 
 from support.processes import copy_of_the_project, program
@@ -29,8 +32,8 @@ BLOCK = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 def run_command(line, command, request, background):
     name, *arguments = shlex.split(line)
     if name == "dss-switchopt":
-        command(*arguments)
-    elif name == "pip":
+        return command(*arguments).stdout
+    if name == "pip":
         # Offline and into a scratch folder, with the dependencies that are already here.
         offline = [
             "--no-deps",
@@ -53,6 +56,7 @@ def run_command(line, command, request, background):
     else:
         assert (name, arguments.pop()) == ("dask", "&")
         background.append(psutil.Popen([program(name), *arguments]))
+    return ""
 
 
 @pytest.fixture
@@ -72,7 +76,7 @@ def background():
 def test_every_block_runs(page, command, request, background):
     with socket.create_server(("127.0.0.1", 0)) as unused:
         text = page.read_text("utf-8").replace("8786", str(unused.getsockname()[1]))
-    blocks, script = BLOCK.findall(text), ""
+    blocks, script, printed = BLOCK.findall(text), "", ""
     assert len(blocks) == text.count("```") / 2
     for place, (language, file, content) in enumerate(blocks):
         if file:
@@ -81,10 +85,14 @@ def test_every_block_runs(page, command, request, background):
             script += content
             if [following[0] for following in blocks[place + 1 : place + 2]] != ["python"]:
                 subprocess.run([sys.executable, "-c", script], check=True)
+        elif language == "output":
+            assert set(content.splitlines()) - {"..."} <= set(printed.splitlines())
+        elif language == "toml":
+            Rules.from_dict(tomllib.loads(content))
         else:
             assert language == "sh"
-            for line in re.split(r"\n| && ", content.strip()):
-                run_command(line, command, request, background)
+            for line in re.split(r"\n| && ", content.replace("\\\n", "").strip()):
+                printed = run_command(line, command, request, background)
 
 
 def test_every_option_is_in_the_manual():
@@ -101,4 +109,5 @@ def test_links_lead_somewhere():
             assert os.path.exists(linked), (page.name, target)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+                words = [re.sub(r"[^\w -]", "", heading.lower()) for heading in headings]
+                assert anchor in [heading.replace(" ", "-") for heading in words]
