@@ -115,6 +115,15 @@ class Bench:
     def calls(self) -> Rows:
         return self._timed(CALLS)
 
+    def risk(self) -> Rows:
+        yield "`risk` for 10 reclosers on IEEE 8500", "Time"
+        run = process(self.folder, [sys.executable, HERE / "risk.py", "--data", self.data])
+        measured = json.loads(run.output)
+        for key, words in (("years", "simulated years"), ("samples", "samples of the rates")):
+            yield f"{measured[key]['count']:,} {words}", duration(measured[key]["seconds"])
+        for years, peak_mb in measured["peak_mb"].items():
+            yield f"Memory that {int(years):,} years add", f"{peak_mb:,.0f} MB"
+
     def against_the_peer(self) -> Rows:
         yield "Devices", "Peer", "Whole command", "First call on a model"
         for devices in (15, 100):
@@ -160,7 +169,16 @@ def _first_command() -> list[str]:
     return readme.partition("&& dss-switchopt ")[2].partition("\n")[0].split()
 
 
-TABLES = ("commands", "first_runs", "growth", "searches", "calls", "against_the_peer", "scale")
+TABLES = (
+    "commands",
+    "first_runs",
+    "growth",
+    "searches",
+    "calls",
+    "risk",
+    "against_the_peer",
+    "scale",
+)
 FOLDER = click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path)
 FILE = click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path)
 

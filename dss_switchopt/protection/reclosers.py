@@ -95,20 +95,23 @@ class _Chooser:
         amps = self.recloser.faults.phase_amps[own]
         pickups, usual_amps = self._pickups(side)
         pickups = [pickup for pickup in pickups if pickup <= other_amps] or pickups[:1]
+        column = np.array(pickups)[:, None]
+        raised = 1.0 if self.in_haste else (column[:, 0] / usual_amps / _FREE_RAISE).clip(1.0)
         ranked = []
         for wait, factor in self.waits:
             for curve in self.survey.study.catalogue.curves:
-                for pickup in pickups:
-                    choice = _least_dial(curve, pickup, wait, side)
-                    seconds = choice.element.seconds(amps)
-                    late = np.minimum(seconds, other_seconds[own]) - self.latest[own]
-                    raised = 1.0 if self.in_haste else max(pickup / usual_amps / _FREE_RAISE, 1.0)
-                    rank = _Rank(
-                        is_off_the_dial=choice.element.dial > _MOST_DIAL,
-                        late_seconds=late.max(initial=0.0),
-                        demerit=factor * raised**2 * seconds.sum(),
-                    )
-                    ranked.append((rank, choice))
+                dials, holders = _least_dials(curve, column, wait, side)
+                seconds = dials[:, None] * curve.at(amps / column)
+                late = np.minimum(seconds, other_seconds[own]) - self.latest[own]
+                ranks = zip(
+                    (dials > _MOST_DIAL).tolist(),
+                    late.max(axis=1, initial=0.0).tolist(),
+                    (factor * raised**2 * seconds.sum(axis=1)).tolist(),
+                    strict=True,
+                )
+                rank, at = min((_Rank(*rank), at) for at, rank in enumerate(ranks))
+                element = Element(curve, pickups[at], dials.item(at))
+                ranked.append((rank, _Choice(element, holders[at])))
         element, held_by = min(ranked, key=lambda entry: entry[0])[1]
         return _Choice(element._replace(dial=min(element.dial, _MOST_DIAL)), held_by)
 
@@ -152,10 +155,13 @@ def _own_faults(side: int, faults: Currents) -> Flags:
     return own if own.any() else ~own
 
 
-def _least_dial(curve: Curve, pickup_amps: float, wait: Wait, side: int) -> _Choice:
-    dials = wait.seconds / curve.at(wait.currents[side] / pickup_amps)
-    dial = min(max(_SPARE * dials.max(initial=0.0), _LEAST_DIAL), 2 * _MOST_DIAL)
-    return _Choice(
-        Element(curve, pickup_amps, math.ceil(dial * _DIAL_STEPS) / _DIAL_STEPS),
-        wait.lowers[int(dials.argmax())] if len(dials) else None,
-    )
+def _least_dials(
+    curve: Curve, pickup_amps: Floats, wait: Wait, side: int
+) -> tuple[Floats, list[Station | None]]:
+    """Return, for a column of pickups, the least dial that waits, and for whom it does."""
+    needed = wait.seconds / curve.at(wait.currents[side] / pickup_amps)
+    dials = (_SPARE * needed.max(axis=1, initial=0.0)).clip(_LEAST_DIAL, 2 * _MOST_DIAL)
+    holders: list[Station | None] = [None] * len(dials)
+    if needed.size:
+        holders = [wait.lowers[at] for at in needed.argmax(axis=1).tolist()]
+    return np.ceil(dials * _DIAL_STEPS) / _DIAL_STEPS, holders

@@ -27,7 +27,24 @@ def still_allowed(limits: TransferLimits, failures: Sequence[Failure]) -> list[F
     ]
 
 
-def proven_bars(restorer: Restorer, failures: Sequence[Failure]) -> list[list[Bar]]:
+def narrower(
+    restorer: Restorer, limits: TransferLimits, failures: Sequence[Failure]
+) -> list[TransferLimits]:
+    """Return limits that rule out some failures, if any is new. Each plan keeps one of them."""
+    failures = still_allowed(limits, failures)
+    alone = [failure for failure in failures if len(failure.case.transfers) == 1]
+    if not alone:
+        choices = _proven_bars(restorer, failures[:1])
+        return [limits.with_bars([bar]) for bars in choices for bar in reversed(bars)]
+    while alone:
+        # What one failure of an end shows often covers its others.
+        each_end = {(f.tie_class, f.case.transfers[0].end): f for f in reversed(alone)}
+        limits = limits.with_bars(bar for (bar,) in _proven_bars(restorer, list(each_end.values())))
+        alone = still_allowed(limits, alone)
+    return [limits]
+
+
+def _proven_bars(restorer: Restorer, failures: Sequence[Failure]) -> list[list[Bar]]:
     """Return, for each failure, a bar for each of its transfers. Every plan keeps one of them."""
     inquiries = [_widened(restorer, failure) for failure in failures]
     return restorer.cases.inquire(inquiries, "Tracing failed transfers", restorer.deadline)

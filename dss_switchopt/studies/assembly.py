@@ -119,10 +119,10 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> list[str]:
     if assessor.restoration == "none":
         notes.append("No restoration: all behind the tripped device wait for the repair.")
     else:
-        notes.append(f"Switching restores upstream in {times.upstream_switching_hours:g} h.")
+        notes.append(f"Switching restores upstream in {times.upstream_switching_hours:.3g} h.")
     if assessor.uses_ties:
         notes.append(
-            f"A transfer through a tie takes {stage_hours(model.feeder, assessor.regime)[2]:g} h."
+            f"A transfer through a tie takes {stage_hours(model.feeder, assessor.regime)[2]:.3g} h."
         )
     notes += automation_notes.assumptions(outcome) + _fault_terms(outcome)
     if assessor.is_verified:

@@ -119,11 +119,7 @@ class Contest:
         if limits is None or not self.assessor.is_verified:
             return []
         failures = self.assessor.values([trial.best], self.question.removed)[1]
-        failures = lessons.still_allowed(limits, failures)
-        if alone := [failure for failure in failures if len(failure.case.transfers) == 1]:
-            return [limits.with_bars(bar for (bar,) in lessons.proven_bars(restorer, alone))]
-        choices = lessons.proven_bars(restorer, failures[:1])
-        return [limits.with_bars([bar]) for bars in choices for bar in bars]
+        return lessons.narrower(restorer, limits, failures)
 
 
 def regret_parts(

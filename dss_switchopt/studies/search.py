@@ -199,7 +199,8 @@ class _Search:
         """Return branches that cover all plans."""
         branches = [first]
         while self.rounds <= _BRANCHING_ROUNDS and (branch := self._most_promising(branches)):
-            children = [self._explore(limits) for limits in self._narrower(branch)]
+            narrower = lessons.narrower(self.restorer, branch.limits, branch.failures)
+            children = [self._explore(limits) for limits in narrower]
             if None in children:
                 break
             branches = [other for other in branches if other is not branch]
@@ -213,22 +214,6 @@ class _Search:
         before, now = (min(b.promised[:, 0].min() for b in some) for some in ([parent], branches))
         best = self.values[:, self.question.columns[0]].min()
         return bool(now - before >= _LEAST_PROGRESS * (best - before))
-
-    def _narrower(self, branch: _Branch) -> list[TransferLimits]:
-        """Return limits without a branch's failures. Each plan keeps one of them."""
-        limits = branch.limits
-        failures = lessons.still_allowed(limits, branch.failures)
-        alone = [failure for failure in failures if len(failure.case.transfers) == 1]
-        if not alone:
-            (choices,) = lessons.proven_bars(self.restorer, failures[:1])
-            return [limits.with_bars([bar]) for bar in reversed(choices)]
-        while alone:
-            # What one failure of an end shows often covers its others.
-            each_end = {(f.tie_class, f.case.transfers[0].end): f for f in reversed(alone)}
-            traced = lessons.proven_bars(self.restorer, list(each_end.values()))
-            limits = limits.with_bars(bar for (bar,) in traced)
-            alone = lessons.still_allowed(limits, alone)
-        return [limits]
 
     def _guess(self, branches: list[_Branch]) -> None:
         """Bar ever more, until the plans that the solver finds pass."""

@@ -62,7 +62,7 @@ def _taken_over(changes: Changes, entries: Entries, availability: float) -> Floa
     sources = places(tuple(entry for entry, _ in changes), entries)
     remote = np.array([*(usable for _, usable in changes), False])[sources]
     manual = remote & np.array([tie == ANY_TIE for tie, _ in entries], bool)
-    return np.stack([manual, remote]) * availability
+    return np.asarray(np.stack([manual, remote]) * availability)
 
 
 @lru_cache(4096)
