@@ -72,7 +72,7 @@ def test_the_towns_priced_mix(command):
     devices.write_text(re.sub(r"phasetrip=\S+", "phasetrip=9000", devices.read_text(), count=1))
     spoilt = json.loads(command(*audit, status=1).stdout)["protection"]
     failed = [pair["downstream"] for pair in spoilt["pairs"] if pair["passed"] is False]
-    assert failed == ["Recloser.switchopt_1"]
+    assert failed == re.findall(r"New (\S+) .*phasetrip=9000", devices.read_text())
     assert spoilt["replay"]["cleared_correctly"] < spoilt["replay"]["faults"]
     with pytest.raises(AssertionError):
         assert_margins("plan/master.dss")
