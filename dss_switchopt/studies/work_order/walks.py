@@ -10,7 +10,8 @@ from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.studies.work_order.trials import Trials
 from dss_switchopt.vocabulary import devices
 
-_LONGEST_WALK_NODES, _MOST_ZONES_VISITED = 300, 20_000_000
+# A walk's length in nodes is limited, and so is that of all walks, and the evaluator's work.
+_SHORTEST_WALK, _LONGEST_WALK, _ALL_WALKS, _MOST_ZONES_VISITED = 2, 300, 6000, 20_000_000
 _MOST_BRANCHES = 6
 # A bus has a site on either side of its load, and often only one of them is any good.
 _MOST_MISSES = 1
@@ -59,8 +60,8 @@ class Walker:
         nodes, kinds = np.divmod(trials.evaluator.existing, devices.KINDS)
         self.protected = set(nodes[kinds >= devices.PROTECTIVE].tolist())
         self.sites = np.flatnonzero(allowed)
-        affordable = _MOST_ZONES_VISITED // (2 * len(plan) * (len(nodes) + len(plan)))
-        self.most_nodes = min(max(affordable, 4), _LONGEST_WALK_NODES)
+        in_all = min(_ALL_WALKS, _MOST_ZONES_VISITED // (len(nodes) + len(plan)))
+        self.most_nodes = min(max(in_all // (2 * len(plan)), _SHORTEST_WALK), _LONGEST_WALK)
 
     def walks(self, places: list[int]) -> list[Walk]:
         """Return the walks up and down from some devices. They advance in step, to save time."""
