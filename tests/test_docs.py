@@ -50,7 +50,7 @@ def run_command(line, command, request, background):
     elif name == "pytest":
         subprocess.run([program(name), *arguments, "--collect-only", "-q"], cwd=ROOT, check=True)
     elif name == "python":
-        brief = ["--data", request.getfixturevalue("data"), "--only", "solvers", "--rows", "1"]
+        brief = ["--data", request.getfixturevalue("data"), "--only", "searches", "--rows", "1"]
         shown = subprocess.check_output([sys.executable, *arguments, *brief], cwd=ROOT, text=True)
         assert "bauru.csv" in shown
     else:

@@ -170,7 +170,7 @@ def test_an_engine_that_hangs_or_dies_is_an_error(tmp_path):
         load(tmp_path / "master.dss", engine_timeout=0.001)
     assert set(psutil.Process().children()) <= before
 
-    def kill():
+    def kill(script):
         for child in set(psutil.Process().children()) - before:
             child.kill()
 
