@@ -52,7 +52,7 @@ def run_command(line, command, request, background):
     elif name == "python":
         brief = ["--data", request.getfixturevalue("data"), "--only", "searches", "--rows", "1"]
         shown = subprocess.check_output([sys.executable, *arguments, *brief], cwd=ROOT, text=True)
-        assert "bauru.csv" in shown
+        assert "15 switches" in shown
     else:
         assert (name, arguments.pop()) == ("dask", "&")
         background.append(psutil.Popen([program(name), *arguments]))

@@ -251,7 +251,7 @@ def _branch_defaults(branch: _Ledger, studied: Flags) -> list[str]:
         notes.append(
             f"By default, switches, regulators and substation equipment do not fail ({count:,})."
         )
-    return notes + _fault_defaults(branch, "other element")
+    return notes + _fault_defaults(branch, "element")
 
 
 def _fault_defaults(ledger: _Ledger, noun: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""The evaluator's kernels. They work on zones, so their time grows with a plan's devices alone.
+"""The evaluator's kernels. They visit a plan's zones and not the whole feeder, so they are fast.
 
 A zone is what lies below a device and above the next ones. Its faults are its subtree's sums,
 less those of the devices that border it.

@@ -126,7 +126,7 @@ def as_sites(plan):
 
 
 def front_of(vectors):
-    """Return the distinct vectors that no other betters, sorted."""
+    """Return the distinct non-dominated vectors, sorted."""
     distinct, front = sorted({rounded(vector) for vector in vectors}), []
     for vector in distinct:
         if not any(all(a <= b for a, b in zip(other, vector, strict=True)) for other in front):

@@ -3,7 +3,7 @@
 Each objective alone is a small table problem, because all that a subtree and the rest of the
 tree share is which *stop* holds the nearest device above it. One pass up and one down give the
 least cost inside and outside each subtree, as [stop, count, objective]. A label goes if, for
-every stop and total count, a known plan betters even that best case.
+every stop and total count, a known plan dominates even that best case.
 """
 
 from itertools import accumulate
@@ -137,7 +137,7 @@ def _convolved(one: Floats, other: Floats, budget: int) -> Floats:
 
 
 @leaf
-def _is_bettered(case: Floats, known: Floats, first: int, end: int, tolerance: Floats) -> bool:
+def _is_dominated(case: Floats, known: Floats, first: int, end: int, tolerance: Floats) -> bool:
     """Say whether a plan of `known[first:end]` is no worse in any objective, and better in one."""
     for plan in range(first, end):
         worse = better = False
@@ -145,7 +145,7 @@ def _is_bettered(case: Floats, known: Floats, first: int, end: int, tolerance: F
             worse |= known[plan, m] > case[m] + tolerance[m]
             better |= known[plan, m] < case[m] - 1e3 * tolerance[m]
         if better and not worse:
-            # A plan that betters one case tends to better the next.
+            # A plan that dominates one case tends to dominate the next.
             for m in range(len(case)):
                 known[plan, m], known[first, m] = known[first, m], known[plan, m]
             return True
@@ -174,7 +174,7 @@ def _promising(
                 for total in range(count, outside.shape[1]):
                     for m in range(objectives):
                         case[m] = inside[stop, count, m] + outside[stop, total - count, m]
-                    if not _is_bettered(case, known, starts[total], starts[total + 1], tolerance):
+                    if not _is_dominated(case, known, starts[total], starts[total + 1], tolerance):
                         pairs[open_pairs, 0], pairs[open_pairs, 1] = stop, total
                         open_pairs += 1
         keep[row] = False
@@ -184,7 +184,7 @@ def _promising(
                 at = MARKS + 2 * objectives + m * _BLOCK_WIDTH
                 case[m] = labels[row, at] + labels[row, at + TRIP] * stops[stop, m]
                 case[m] += outside[stop, total - count, m]
-            if not _is_bettered(case, known, starts[total], starts[total + 1], tolerance):
+            if not _is_dominated(case, known, starts[total], starts[total + 1], tolerance):
                 pairs[pair, 0], pairs[pair, 1] = pairs[0, 0], pairs[0, 1]
                 pairs[0, 0], pairs[0, 1] = stop, total
                 keep[row] = True

@@ -3,14 +3,14 @@
 In the end a label costs what it has settled, plus each open term times the weight that the term
 falls on. The rest of the plan decides those weights, so each label carries a *range* for each:
 outside it, some other label is known to be better. Every comparison narrows the ranges. A label
-is beaten once a rival is no worse anywhere within them::
+is beaten once a rival is no worse anywhere within them. With one term and a weight from 0 to 10::
 
-    cost |   a /      / b        a is best for small weights and c for large ones.
-         |    /   _.-'           Neither beats b everywhere, but a leaves b the
-         |---/-.-'------- c      weights to the right of their crossing, and
-         | _/-'                  there c beats it.
-         |'/
-         +------------- weight
+    label   settled   open   cost at 0   at 4   at 10
+    a       0         3      0           12     30
+    b       8         1      8           12     18
+    c       11        0      11          11     11
+
+No label beats b everywhere. But a leaves it only the weights from 4 up, and there c beats it.
 
 Restored weight also helps faults outside the subtree. The context bounds how many those can be.
 """
