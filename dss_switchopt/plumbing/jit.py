@@ -29,8 +29,9 @@ _PATIENCE_SECONDS = 0.4
 _LONGEST_CALL_SECONDS = 2.0
 # A kernel is not worth compiling until it has taken this long.
 _WORTH_COMPILING_SECONDS = 0.02
-# After so much interpreting in all, a child starts to compile, and later runs are told to.
-_WORTH_A_CHILD_SECONDS, _BADLY_MISSED_SECONDS = 1.5, 1.0
+_WORTH_A_CHILD_SECONDS = 1.5
+# After so much interpreting, later runs wait for the compiler. A large model is soon worth that.
+_BADLY_MISSED_SECONDS, _MANY_NUMBERS = {False: 6.0, True: 1.0}, 100_000
 _SECONDS_A_STEP = 4e-7
 _STEP_OPTIONS: dict[Callable[..., Any], dict[str, Any]] = {}
 _KERNELS: list["Kernel"] = []
@@ -41,7 +42,7 @@ class Kernel:
     """A function that Python calls, and that is compiled when that pays."""
 
     seconds_in_all = 0.0
-    numba_is_loaded = is_eager = False
+    numba_is_loaded = is_eager = has_seen_much = False
 
     def __init__(self, function: Callable[..., Any], steps: Callable[..., float]) -> None:
         update_wrapper(self, function)
@@ -57,12 +58,12 @@ class Kernel:
         if self._should_compile(arguments):
             self.chosen = compiled(self)
             return self.chosen(*arguments)
-        started = time.perf_counter()
+        started, counted = time.perf_counter(), Kernel.seconds_in_all
         with np.errstate(all="ignore"):
             answer = self.function(*arguments)
         seconds = time.perf_counter() - started
         self.seconds += seconds
-        Kernel.seconds_in_all += seconds
+        Kernel.seconds_in_all = counted + seconds  # That includes the kernels which it called.
         return answer
 
     def _should_compile(self, arguments: tuple[Any, ...]) -> bool:
@@ -79,7 +80,8 @@ class Kernel:
             announce("Compiling the solver; this happens only once")
             kernel_cache.wait_for(self.name)
             return True
-        if Kernel.seconds_in_all > _BADLY_MISSED_SECONDS:
+        Kernel.has_seen_much |= _numbers_in(*arguments) > _MANY_NUMBERS
+        if Kernel.seconds_in_all > _BADLY_MISSED_SECONDS[Kernel.has_seen_much]:
             for other in _KERNELS:
                 if other.seconds > _WORTH_COMPILING_SECONDS:
                     kernel_cache.note_as_missed(other.name)

@@ -1,6 +1,7 @@
 """Builds the tree of sites that the solvers take."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,26 +34,31 @@ class SiteTrees:
     def _build(
         self, assessor: Assessor, options: Options, columns: list[int], removed: Ints
     ) -> SiteTree:
-        evaluator, shape = assessor.evaluator.without(removed), assessor.feeder.tree
-        present = np.concatenate([evaluator.existing, self.sites.forced])
-        fixed = np.zeros(len(shape), np.int64)
-        np.maximum.at(fixed, present // devices.KINDS, present % devices.KINDS)
-        terms = np.ascontiguousarray(assessor.terms[:, columns])
-        terms[:, :, WEIGHT] = evaluator.below[:, columns, WEIGHT]
-        allowed = self.sites.allowed(options.kinds, options.ends, fixed, options.coordinate)
+        whole = bare_tree(assessor, columns, removed, self.sites.forced)
+        allowed = self.sites.allowed(options.kinds, options.ends, whole.fixed, options.coordinate)
         allowed[self.sites.forced // devices.KINDS] = 0
         rooms = None
         if options.coordinate or assessor.regime.automation:
-            allowed, rooms = limited(assessor.feeder, fixed, allowed, options.coordinate)
-        return SiteTree(
-            node=np.arange(len(shape)),
-            parent=shape.parent,
-            end=shape.end,
-            terms=terms,
-            fixed=fixed,
-            reach=evaluator.reach,
-            allowed=allowed,
-            prices=np.ascontiguousarray(evaluator.prices[:, columns]),
-            behaviour=evaluator.behaviour,
-            rooms=rooms,
-        )
+            allowed, rooms = limited(assessor.feeder, whole.fixed, allowed, options.coordinate)
+        return replace(whole, allowed=allowed, rooms=rooms)
+
+
+def bare_tree(assessor: Assessor, columns: list[int], removed: Ints, forced: Ints) -> SiteTree:
+    """Return a feeder as a tree in which no site is allowed yet."""
+    evaluator, shape = assessor.evaluator.without(removed), assessor.feeder.tree
+    present = np.concatenate([evaluator.existing, forced])
+    fixed = np.zeros(len(shape), np.int64)
+    np.maximum.at(fixed, present // devices.KINDS, present % devices.KINDS)
+    terms = np.ascontiguousarray(assessor.terms[:, columns])
+    terms[:, :, WEIGHT] = evaluator.below[:, columns, WEIGHT]
+    return SiteTree(
+        node=np.arange(len(shape)),
+        parent=shape.parent,
+        end=shape.end,
+        terms=terms,
+        fixed=fixed,
+        reach=evaluator.reach,
+        allowed=np.zeros_like(fixed),
+        prices=np.ascontiguousarray(evaluator.prices[:, columns]),
+        behaviour=evaluator.behaviour,
+    )

@@ -52,7 +52,7 @@ def _shortest_path(trials: Trials, plan: Ints, standing: Flags, needs: Flags) ->
     due = np.flatnonzero(~standing)
     subsets = np.tile(standing, (2 ** len(due), 1))
     subsets[:, due] = np.arange(len(subsets))[:, None] >> np.arange(len(due)) & 1
-    values = trials.hoped_subsets(plan, subsets)
+    values = trials.hoped_subsets(subsets)
     # A step that the rules bar costs more than any whole path, so a path has as few as it can.
     barred = 10 * len(plan) * (np.abs(values).max() or 1.0)
     values[((subsets @ needs) & ~subsets).any(axis=1)] = barred
@@ -104,7 +104,7 @@ def _step_by_step(
         ready = np.flatnonzero(~built & (missing == 0))
         if worth is None:
             with_each = built | (ready[:, None] == np.arange(len(plan)))
-            ranks = np.argsort(trials.hoped_subsets(plan, with_each), kind="stable")
+            ranks = np.argsort(trials.hoped_subsets(with_each), kind="stable")
             tried = ranks[:_TRIES_A_STEP].tolist()
             allowed = (at for at in tried if not trials.run([plan[with_each[at]]])[0].objection)
             place = ready.item(next(allowed, tried[0]))

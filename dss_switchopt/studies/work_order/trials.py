@@ -4,13 +4,13 @@ import copy
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
-from dss_switchopt.reliability.evaluator import Evaluator, Zones
+from dss_switchopt.reliability.evaluator import Zones
 from dss_switchopt.reliability.practice import breaches
 from dss_switchopt.reliability.reach import NO_TIE, REMOTE_TIE
 from dss_switchopt.reliability.zones import NODE
@@ -18,6 +18,7 @@ from dss_switchopt.restoration.assessor import Assessor
 from dss_switchopt.restoration.cases import OUT_OF_TIME, Case
 from dss_switchopt.restoration.restorer import Restorer, Verified
 from dss_switchopt.results.outcome import Outcome
+from dss_switchopt.solvers.abridged import Abridged
 from dss_switchopt.vocabulary import devices
 
 _UNVERIFIED = "Not verified within the time limit."
@@ -26,7 +27,6 @@ _UNVERIFIED = "Not verified within the time limit."
 # gives the same answer.
 _FLOWS_TIMES_BUSES, _FEWEST_FLOWS, _MOST_FLOWS = 50_000, 5, 200
 _MOST_PLANS, _MOST_RECLOSERS, _RECLOSERS_A_FUSE = 400, 120, 0.1
-_MOST_NODES_COPIED = 200_000
 
 
 class Trial(NamedTuple):
@@ -85,7 +85,7 @@ class Trials:
         self._always_transfers = bool(self._transferable[evaluator.existing // devices.KINDS].any())
         self.holds_to_rules = True
         self._coordinator = self.model.coordinator if assessor.regime.coordinate else None
-        self._quick, self._quick_column = _for_one_measure(evaluator, self.columns[0])
+        self._plan = outcome.added
         self._known: dict[bytes, Trial] = {}
         self._other_work = 0.0
 
@@ -114,13 +114,35 @@ class Trials:
 
     def hoped(self, plans: Sequence[Ints]) -> Floats:
         """Return each plan's objective if all its screened transfers passed."""
-        return self._quick.values(plans)[:, self._quick_column]
+        return self._hopes.values(plans)[:, 0]
 
-    def hoped_subsets(self, plan: Ints, chosen: Flags) -> Floats:
-        """Return the same for the parts of a plan that the rows of `chosen` flag."""
-        codes = np.broadcast_to(plan, chosen.shape)[chosen]
-        starts = np.append(0, chosen.sum(axis=1).cumsum())
-        return self._quick.packed_values(codes, starts)[:, self._quick_column]
+    def hoped_subsets(self, chosen: Flags) -> Floats:
+        """Return the same for the parts of the plan that the rows of `chosen` flag."""
+        codes = np.broadcast_to(self._plan, chosen.shape)[chosen]
+        return self._hopes_of_parts.packed_values(codes, np.append(0, chosen.sum(axis=1).cumsum()))[
+            :, 0
+        ]
+
+    @cached_property
+    def _hopes(self) -> Abridged:
+        return self._abridged(self.columns[:1], self.model.sites.candidates)
+
+    @cached_property
+    def _hopes_of_parts(self) -> Abridged:
+        return self._abridged(self.columns[:1], np.zeros(len(self.feeder.tree), bool))
+
+    @cached_property
+    def _all_measures(self) -> Abridged:
+        return self._abridged(list(range(len(self.assessor.measures))), self.model.sites.candidates)
+
+    def _abridged(self, columns: list[int], sites: Flags) -> Abridged:
+        """A device may be tried at these sites, at the plan's, and on the way to any of them."""
+        sites = sites & ~self.feeder.assumed_fuse
+        sites[self._plan // devices.KINDS] = True
+        before = np.append(0, sites.cumsum())
+        return Abridged(
+            self.assessor, columns, self.removed, before[self.feeder.tree.end] > before[:-1]
+        )
 
     def run(self, plans: Sequence[Ints]) -> list[Trial]:
         """Verify some plans, and hold them to the study's rules."""
@@ -137,7 +159,7 @@ class Trials:
 
     def _values(self, plans: list[Ints]) -> Sequence[Floats | None]:
         if not any(map(self._may_transfer, plans)):
-            return list(self.evaluator.values(plans).clip(0)) if plans else []
+            return list(self._all_measures.values(plans).clip(0)) if plans else []
         self._other_work += len(plans) / _MOST_PLANS
         values, failures = self.assessor.values(plans, self.removed)
         if not any(failure.verdict is OUT_OF_TIME for failure in failures):
@@ -159,14 +181,6 @@ class Trials:
             plan, self.removed, assessor.peak_amps(plan, self.removed)
         )
         return next((conflict.text for conflict in scheme.conflicts if conflict.is_new), None)
-
-
-def _for_one_measure(evaluator: Evaluator, column: int) -> tuple[Evaluator, int]:
-    """Return an evaluator that is quick for one measure, and that measure's column in it."""
-    if len(evaluator.end) > _MOST_NODES_COPIED:
-        return evaluator, column
-    below, prices = (part.take([column], axis=1) for part in (evaluator.below, evaluator.prices))
-    return replace(evaluator, below=below, prices=prices), 0
 
 
 def _own_assessor(outcome: Outcome, planned: bool, seconds: float) -> Assessor:
