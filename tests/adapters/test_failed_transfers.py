@@ -12,6 +12,7 @@ from dss_switchopt.studies import search
 from support.engine import SOLVE
 from support.tables import load_text
 
+pytestmark = pytest.mark.slow
 LINE = "r1=0.3 x1=0.4 r0=0.6 x0=1.2 c1=0 c0=0 units=km"
 
 
@@ -70,7 +71,6 @@ def test_transfers_that_time_kept_from_being_verified_are_not_credited():
     assert hurried.loads.ens_kwh.sum() == pytest.approx(without_ties.ens_kwh)
 
 
-@pytest.mark.slow
 def test_ieee_9500_claims_only_its_gap(data):
     with load(data / "opendss/ieee9500-gridappsd/Master-unbal-initial-config.dss") as model:
         result = optimize(model, 5)

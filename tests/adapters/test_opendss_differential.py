@@ -12,6 +12,7 @@ import pytest
 
 from support.engine import plain_engine, write_files
 
+pytestmark = pytest.mark.slow
 # Two converged solutions of one circuit differ by about the engine's tolerance of 1e-4.
 SAME_PU = 3e-4
 ENTRY_FILES = [
@@ -116,7 +117,6 @@ def copy_for_plain_opendss(folder, target):
     return copy
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("entry", ENTRY_FILES)
 def test_public_models(read, data, tmp_path, entry):
     path = data / "opendss" / entry

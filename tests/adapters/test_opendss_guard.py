@@ -14,6 +14,7 @@ from dss_switchopt.adapters.opendss.paths import missing
 
 from support.engine import SMALL, SMALL_ENS_KWH, SOLVE, Reader, plain_engine, snapshot
 
+pytestmark = pytest.mark.slow
 GENERATOR = SMALL + "New Generator.g bus1=b1 kv=12.47 kw=10\nNew Load.last bus1=b1 kw=0\n"
 SHAPE = "npts=2 interval=1 mult=[1 2]"
 

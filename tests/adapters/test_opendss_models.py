@@ -54,6 +54,7 @@ def said(result):
 
 
 @pytest.mark.parametrize("way", TIES)
+@pytest.mark.slow
 def test_each_is_one_tie_that_carries_both_feeders(read, tmp_path, way):
     result = optimize(read(tmp_path, f"{RING}{TIES[way]}\n{SOLVE}"), 2, "switch")
     assert (carried_kw(result), result.passed) == ([600, 900], True)

@@ -158,6 +158,7 @@ def test_the_models_own_rates_count_only_when_asked_for(read, tmp_path):
         ),
     ],
 )
+@pytest.mark.slow
 def test_bad_scripts_name_the_cause(read, tmp_path, files, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, files)

@@ -80,6 +80,7 @@ def lowest_at(dss, load):
 @pytest.mark.parametrize(
     "feeder", ["town", "ieee123/IEEE123Switches.dss", "ieee123/IEEE123Master.dss"]
 )
+@pytest.mark.slow
 def test_reported_steps_replay_in_plain_opendss(request, tmp_path, feeder):
     path = (
         "example:town" if feeder == "town" else request.getfixturevalue("data") / "opendss" / feeder
@@ -99,6 +100,7 @@ def test_reported_steps_replay_in_plain_opendss(request, tmp_path, feeder):
 
 
 @pytest.mark.parametrize("device", ["recloser", "fuse", "switch"])
+@pytest.mark.slow
 def test_the_written_town_solves_as_before_and_reads_back(town, tmp_path, device):
     result = optimize(town, 6, device)
     result.save(tmp_path)

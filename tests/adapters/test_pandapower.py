@@ -189,6 +189,7 @@ def test_bad_nets_name_the_element(net, table, column, value, message):
         load(net)
 
 
+@pytest.mark.slow
 def test_json_files_new_and_old(net, tmp_path):
     pp.to_json(net, tmp_path / "net.json")
     assert ens_kwh(tmp_path / "net.json") == pytest.approx(SMALL_ENS_KWH)
@@ -203,6 +204,7 @@ def test_json_files_new_and_old(net, tmp_path):
     assert model.to_networkx().nodes["1"]["y"] == 4
 
 
+@pytest.mark.slow
 def test_a_controller_survives_the_files(tmp_path):
     net = networks.simple_mv_open_ring_net()
     DiscreteTapControl(net, 0, 0.99, 1.01)

@@ -18,6 +18,7 @@ from dss_switchopt.restoration.restorer import Restorer
 
 from support.nets import RING_WITHOUT_TIE_KWH, TIE_LINE, ring, wire
 
+pytestmark = pytest.mark.slow
 pytestmark = pytest.mark.filterwarnings("ignore")
 THREE_WINDINGS = "63/25/38 MVA 110/20/10 kV"
 
@@ -200,7 +201,6 @@ def test_the_kept_case_answers_as_runpp_in_any_order(feature):
     assert_routes_agree(load(net_with(feature)), 8)
 
 
-@pytest.mark.slow
 def test_the_kept_case_on_a_real_net():
     net = networks.mv_oberrhein()
     net.sgen["scaling"] = 0.3
@@ -237,7 +237,6 @@ def test_the_current_in_an_ideal_switch_is_that_in_a_nearly_ideal_one(feature):
     assert ideal.amps == pytest.approx(load(net).power_flow().base_case().amps, rel=2e-3, abs=0.05)
 
 
-@pytest.mark.slow
 def test_a_whole_study_is_the_same_in_runpp():
     net = net_with(discrete_taps)
     net.switch.loc[[1, 2], "in_ka"] = 0.04

@@ -30,6 +30,7 @@ from support.nets import (
     wire,
 )
 
+pytestmark = pytest.mark.slow
 pytestmark = pytest.mark.filterwarnings("ignore")
 _RING = ring()
 
@@ -295,7 +296,6 @@ def test_taps_settle(sagging):
     assert model.with_plan(result.plan).trafo.tap_pos[0] == sagging.trafo.tap_pos[0] == 0
 
 
-@pytest.mark.slow
 def test_taps_that_hunt_are_held(sagging):
     DiscreteTapControl(sagging, 0, 1.0201, 1.0202)
     result = study(sagging)

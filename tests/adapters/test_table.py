@@ -113,6 +113,7 @@ def test_the_written_table_keeps_the_users_columns_and_gives_the_promised_indice
         max_size=4,
     )
 )
+@pytest.mark.slow
 def test_no_damage_ends_in_a_traceback(tmp_path, edits):
     content = CLEAN.encode()
     for start, length, inserted in edits:

@@ -116,6 +116,7 @@ MESH = "".join(
     ],
     ids=["missing", "error", "cycle", "no load", "unitless", "meshed"],
 )
+@pytest.mark.slow
 def test_bad_input_is_one_message_and_no_output(command, script, message):
     if script:
         Path("master.dss").write_text(script)

@@ -141,6 +141,7 @@ def test_each_stage_replays_in_plain_opendss(remote_town, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["table", "opendss", "pandapower"])
+@pytest.mark.slow
 def test_the_written_model_reads_back_with_its_remote_switches(tmp_path, kind):
     if kind == "pandapower":
         source, name = ring(), "network.json"

@@ -67,6 +67,7 @@ def test_load_and_faults_are_conserved(tmp_path, rows):
 
 @settings(max_examples=150)
 @given(networks(), st.integers(0, 99))
+@pytest.mark.slow
 def test_row_order_and_direction_change_nothing(tmp_path, rows, seed):
     draw = random.Random(seed)
     mixed = [turned(row) if "from_device" in row and draw.random() < 0.5 else row for row in rows]
@@ -123,6 +124,7 @@ def test_the_limit_on_buses(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("restoration", ["none", "full"])
+@pytest.mark.slow
 def test_a_chain_of_100_000_sections(tmp_path, restoration):
     rows = "\n".join(f"s{n},{n},{n + 1},0.00001,1,1" for n in range(100_000))
     model = load_text(tmp_path, HEADER.replace(",,S", ",,0") + rows)

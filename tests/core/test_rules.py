@@ -46,6 +46,7 @@ def test_the_first_rule_that_sets_a_value_wins(tmp_path):
     assert ens_kwh(load_text(tmp_path, CHAIN, {"line": lines})) == pytest.approx((20 + 8) * 600)
 
 
+@pytest.mark.slow
 def test_lines_match_by_code_voltage_phases_and_construction(tmp_path):
     extra = """New LineCode.ug nphases=1 units=km rmatrix=[0.8] xmatrix=[0.4] cmatrix=[200]
     New Line.e phases=1 bus1=b4.1 bus2=b5.1 linecode=ug length=500 units=m

@@ -109,6 +109,7 @@ def test_oberrhein():
     assert any("second group of settings" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_the_search_goes_round_a_quick_relay(quick):
     result = optimize(quick, 3, coordinate=True)
     document = result.to_dict()

@@ -12,6 +12,7 @@ from pandapower.shortcircuit import calc_sc
 from dss_switchopt import check, evaluate
 from dss_switchopt.adapters import load
 
+pytestmark = pytest.mark.slow
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::RuntimeWarning")
 PLAN = ["recloser:line.1", "recloser:line.2", "fuse:line.3"]
 

@@ -62,6 +62,7 @@ def test_the_town_with_automation_agrees_with_the_evaluator():
     assert abs(cemi_errors(result)).max() < 3.5
 
 
+@pytest.mark.slow
 def test_random_feeders_under_every_regime(tmp_path):
     found = []
     for seed in range(40):

@@ -99,6 +99,7 @@ def test_prices_decide_count_and_kind(tmp_path, batch):
 
 
 @pytest.mark.parametrize("batch", batches(6))
+@pytest.mark.slow
 def test_fronts_are_complete(tmp_path, monkeypatch, batch):
     if batch % 2:
         # Feeders this small are not bounded otherwise.
@@ -126,6 +127,7 @@ def test_fronts_are_complete(tmp_path, monkeypatch, batch):
 
 
 @pytest.mark.parametrize("batch", batches(2))
+@pytest.mark.slow
 def test_saidi_ceiling(tmp_path, batch):
     for seed in seeds(batch):
         draw, model, naive = random_case(tmp_path, 4000 + seed)
@@ -145,6 +147,7 @@ def test_saidi_ceiling(tmp_path, batch):
 
 
 @pytest.mark.parametrize("batch", batches(3))
+@pytest.mark.slow
 def test_larger_feeders_against_the_exhaustive_method(tmp_path, batch):
     """The pruning margins only come into play with more sites and devices."""
     for seed in seeds(batch, 25):

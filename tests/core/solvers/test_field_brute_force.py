@@ -95,6 +95,7 @@ def test_optimum_for_every_count(tmp_path, batch, automated):
 
 @REGIMES
 @pytest.mark.parametrize("batch", batches(4))
+@pytest.mark.slow
 def test_prices_decide_count_and_kind(tmp_path, batch, automated):
     for seed, draw, model, naive, kinds in cases(tmp_path, 2000, batch, automated, sections=(3, 4)):
         restoration = draw.choice(RESTORATIONS)
@@ -138,6 +139,7 @@ def test_best_plan_within_a_budget(tmp_path, batch):
 
 @REGIMES
 @pytest.mark.parametrize("batch", batches(6))
+@pytest.mark.slow
 def test_fronts_are_complete(tmp_path, batch, automated):
     for seed, draw, model, naive, offered in cases(tmp_path, 4000, batch, automated):
         objectives = draw.sample(list(INDEX), draw.randint(2, 4))
@@ -158,6 +160,7 @@ def test_fronts_are_complete(tmp_path, batch, automated):
 
 @REGIMES
 @pytest.mark.parametrize("batch", batches(3))
+@pytest.mark.slow
 def test_narrowed_ranges_lose_nothing_on_larger_feeders(tmp_path, monkeypatch, batch, automated):
     shape = {"sections": (15, 30), "ties": (0, 5), "existing": 0.05}
     for seed, draw, model, naive, kinds in cases(tmp_path, 5000, batch, automated, 10, **shape):
@@ -185,6 +188,7 @@ def test_narrowed_ranges_lose_nothing_on_larger_feeders(tmp_path, monkeypatch, b
 
 @REGIMES
 @pytest.mark.parametrize("batch", batches(2))
+@pytest.mark.slow
 def test_a_stopped_search_has_a_true_gap(tmp_path, batch, automated):
     shape, gaps = {"sections": (25, 40), "ties": (0, 5), "existing": 0.05}, []
     for seed, draw, model, naive, kinds in cases(tmp_path, 6000, batch, automated, 10, **shape):

@@ -102,6 +102,7 @@ def test_milp_out_of_time_claims_no_proof(large):
 
 
 @pytest.mark.parametrize("cause", ["time", "memory"])
+@pytest.mark.slow
 def test_fronts_cut_short_are_marked_incomplete(large, monkeypatch, cause):
     if cause == "memory":
         monkeypatch.setattr(caps, "MAX_SOLVER_BYTES", 1000)

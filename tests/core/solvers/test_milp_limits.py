@@ -11,6 +11,8 @@ from dss_switchopt.solvers import milp
 
 from support.tables import load_text
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def chain(tmp_path):
