@@ -14,6 +14,7 @@ from dss_switchopt.restoration.power_flow import Switching
 from support.engine import SOLVE, Reader, plain_engine, voltages
 from support.processes import is_gone, wait_for
 
+pytestmark = pytest.mark.slow
 needs_fork = pytest.mark.skipif(not forks.AVAILABLE, reason="this system has no forked copies")
 UNITS = """New PVSystem.pv bus1=a5 kv=12.47 pmpp=900 kva=1000
 New Storage.store bus1=b4 kv=12.47 kwrated=200 kva=250 kwhrated=900 state=discharging
@@ -92,7 +93,6 @@ def read_without_fork():
     reader.engine.close()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("stubs", [0, 340], ids=["small", "large"])
 @pytest.mark.parametrize("addition", ADDITIONS)
 def test_one_answer_by_every_route(read, read_without_fork, tmp_path, addition, stubs):

@@ -7,6 +7,7 @@ from dss_switchopt.adapters import load
 
 from support.engine import SMALL, SMALL_ENS_KWH, SOLVE, open_terminals, plain_engine, voltages
 
+pytestmark = pytest.mark.slow
 #   s -a1- p -a2- q -a3- r
 #    \-b1- u -b2- v  ..... a tie goes from r to v
 RING = """Clear
@@ -54,7 +55,6 @@ def said(result):
 
 
 @pytest.mark.parametrize("way", TIES)
-@pytest.mark.slow
 def test_each_is_one_tie_that_carries_both_feeders(read, tmp_path, way):
     result = optimize(read(tmp_path, f"{RING}{TIES[way]}\n{SOLVE}"), 2, "switch")
     assert (carried_kw(result), result.passed) == ([600, 900], True)

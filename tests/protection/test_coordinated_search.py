@@ -15,6 +15,7 @@ from dss_switchopt.feeders import example_path, synthetic_opendss
 from support.engine import SMALL, SOLVE, write_files
 from support.plain_protection import PlainStudy, assert_margins
 
+pytestmark = pytest.mark.slow
 MIX = ("--objective", "cost", "--device", "recloser", "--device", "fuse", "--device", "switch")
 TEMPORARY = {"line": [{"temporary_faults_per_km_year": 0.26}]}
 # Any one recloser fits under this relay, but not two in series.
@@ -41,7 +42,6 @@ def quick(tmp_path):
         yield model
 
 
-@pytest.mark.slow
 def test_the_towns_priced_mix(command):
     rules = ("--rules", "example:town", "--coordinate")
     shown = command("run", "example:town", *rules, *MIX, "-o", "plan").stdout
@@ -88,7 +88,6 @@ def test_the_relays_curves_leave_the_towns_indices_alone(town, tmp_path):
         assert optimize(bare, 6).plan == optimize(town, 6).plan
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "master", ["ieee123/IEEE123Master.dss", "ieee8500/Master.dss", "epri-ckt5/Master_ckt5.dss"]
 )
@@ -101,7 +100,6 @@ def test_public_feeders(data, master, tmp_path):
     assert assert_margins(tmp_path / "master.dss")
 
 
-@pytest.mark.slow
 def test_oberrhein():
     result = optimize(load(pandapower.networks.mv_oberrhein(), TEMPORARY), coordinate=True)
     assert_coordinated(result.to_dict())
@@ -109,7 +107,6 @@ def test_oberrhein():
     assert any("second group of settings" in warning for warning in result.warnings)
 
 
-@pytest.mark.slow
 def test_the_search_goes_round_a_quick_relay(quick):
     result = optimize(quick, 3, coordinate=True)
     document = result.to_dict()
@@ -129,7 +126,6 @@ def test_the_search_goes_round_a_quick_relay(quick):
     assert result.plan.gap == pytest.approx(1 - bound / value)
 
 
-@pytest.mark.slow
 def test_a_chain_that_is_too_slow_is_made_shorter(tmp_path):
     script = synthetic_opendss(60, seed=5)
     relay = "New Relay.quick monitoredobj=Line.s1 phasetrip=400 groundtrip=150 delay=0.66\n"
@@ -175,7 +171,6 @@ def test_a_table_says_that_it_has_no_currents(command):
     assert "protection" not in json.loads(command("run", "feeder.csv", "--json").stdout)
 
 
-@pytest.mark.slow
 def test_a_fleet_adds_up_its_protection(tmp_path):
     write_files(tmp_path, {"quick.dss": QUICK_RELAY})
     models, output = ["example:town", tmp_path / "quick.dss"], tmp_path / "out"

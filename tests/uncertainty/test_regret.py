@@ -17,6 +17,7 @@ from support.engine import SOLVE
 from support.histories import comb_rows
 from support.tables import load_text, random_rows, write_rows
 
+pytestmark = pytest.mark.slow
 TWINS = """
     name,from,to,faults_per_year,repair_hours,load_kw,customers,from_device
     ,,S,,,,,
@@ -152,7 +153,6 @@ def test_bad_options(comb, options, words):
         risk(comb, **{"plan": ["recloser:t3"], **options})
 
 
-@pytest.mark.slow
 def test_from_totals_to_risk_on_the_command_line(command):
     command("calibrate", "example:town", "--saifi", 1.8, "--saidi", 3.2, "-o", "rates")
     model = ("example:town", "--rules", "rates/rules.toml")
