@@ -73,6 +73,7 @@ KEPT_AS = {
 
 
 @pytest.mark.parametrize("way", KEPT_AS)
+@pytest.mark.slow
 def test_each_gives_the_result_of_the_clean_model(read, tmp_path, way):
     folder = tmp_path / "my model (2) ü"
     read(folder, KEPT_AS[way])

@@ -26,6 +26,7 @@ def weak_tie(amps):
     return "\n".join([*script, SOLVE])
 
 
+@pytest.mark.slow
 def test_the_switch_moves_to_where_the_transfer_passes(tmp_path):
     unlimited = optimize(load_text(tmp_path, weak_tie(900), name="a.dss"), 1, "switch")
     model = load_text(tmp_path, weak_tie(80), name="b.dss")
@@ -116,6 +117,7 @@ def test_the_written_town_solves_as_before_and_reads_back(town, tmp_path, device
 
 
 @pytest.mark.parametrize("device", ["fuse", "switch"])
+@pytest.mark.slow
 def test_relocated_devices_are_gone_from_the_written_model(town, device):
     plan = optimize(town, 3, device, relocate=True).plan
     assert plan.removed

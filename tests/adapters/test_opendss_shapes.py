@@ -29,6 +29,7 @@ def script(folder, edits):
         ["Load.p1.yearly=uneven", "Load.p2.yearly=shop status=fixed", "Load.p4.yearly=home"],
     ],
 )
+@pytest.mark.slow
 def test_average_load_equals_a_simulation(tmp_path, edits):
     path = script(tmp_path, edits)
     dss, drawn = plain_engine(path, "Set mode=yearly stepsize=1h number=1"), []

@@ -79,6 +79,7 @@ def test_sample_nets_from_end_to_end(name):
         assert at_breakers.restored_kw.max() > 1000
 
 
+@pytest.mark.slow
 def test_one_feeder_in_three_forms(net, tmp_path):
     pp.create_line_from_parameters(net, 3, 4, 1, 0.2, 0.4, 9, 0.4, in_service=False)
     tie = "New Line.t bus1=b3 bus2=b4 linecode=oh length=1 units=km enabled=no\n"
@@ -127,6 +128,7 @@ def test_optional_columns(net):
     assert (base.ens_kwh, base.cost_per_year) == pytest.approx((hours * 1000, hours * 100 * 10))
 
 
+@pytest.mark.slow
 def test_what_protects_and_what_only_isolates(net):
     switch = pp.create_switch(net, 1, 3, "l", type="DS")
     assert ens_kwh(net) == pytest.approx(SMALL_ENS_KWH - 0.26 * 4 * 600)
@@ -140,6 +142,7 @@ def test_what_protects_and_what_only_isolates(net):
     assert ens_kwh(model.with_plan(plan)) == pytest.approx(SMALL_ENS_KWH)
 
 
+@pytest.mark.slow
 def test_a_line_open_at_one_end_fails_and_is_a_tie(net):
     line = pp.create_line_from_parameters(net, 3, 4, 2, 0.2, 0.4, 9, 0.4, type="ol")
     pp.create_switch(net, 4, line, "l", closed=False)
@@ -182,6 +185,7 @@ def test_a_base_case_that_cannot_be_solved_still_gets_a_plan(net):
         ("load", "customers", "many", r"load\.0 has text for customers"),
     ],
 )
+@pytest.mark.slow
 def test_bad_nets_name_the_element(net, table, column, value, message):
     pp.create_switch(net, 1, 3, "l")
     net[table].loc[0, column] = value
@@ -214,6 +218,7 @@ def test_a_controller_survives_the_files(tmp_path):
 
 
 @pytest.mark.parametrize("place", ["top", "cell", "escaped", "function", "other file"])
+@pytest.mark.slow
 def test_a_file_cannot_make_python_import_anything(net, tmp_path, monkeypatch, place):
     (tmp_path / "foreign_module.py").write_text("def Thing(*_): pass")
     monkeypatch.syspath_prepend(tmp_path)

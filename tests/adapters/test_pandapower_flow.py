@@ -197,10 +197,12 @@ def assert_routes_agree(model, count):
 
 
 @pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.slow
 def test_the_kept_case_answers_as_runpp_in_any_order(feature):
     assert_routes_agree(load(net_with(feature)), 8)
 
 
+@pytest.mark.slow
 def test_the_kept_case_on_a_real_net():
     net = networks.mv_oberrhein()
     net.sgen["scaling"] = 0.3
@@ -208,6 +210,7 @@ def test_the_kept_case_on_a_real_net():
 
 
 @pytest.mark.parametrize("feature", [generation, three_windings, phase_shifts, saved_options])
+@pytest.mark.slow
 def test_the_gauges_read_as_the_results_of_a_net_switched_by_hand(feature):
     net = net_with(feature)
     model = load(net)
@@ -230,6 +233,7 @@ def test_the_gauges_read_as_the_results_of_a_net_switched_by_hand(feature):
 
 
 @pytest.mark.parametrize("feature", [couplers, shunts_and_wards, varying_loads_alone, dc_line])
+@pytest.mark.slow
 def test_the_current_in_an_ideal_switch_is_that_in_a_nearly_ideal_one(feature):
     net = net_with(feature)
     ideal = load(net).power_flow().base_case()
@@ -237,6 +241,7 @@ def test_the_current_in_an_ideal_switch_is_that_in_a_nearly_ideal_one(feature):
     assert ideal.amps == pytest.approx(load(net).power_flow().base_case().amps, rel=2e-3, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_whole_study_is_the_same_in_runpp():
     net = net_with(discrete_taps)
     net.switch.loc[[1, 2], "in_ka"] = 0.04
@@ -253,6 +258,7 @@ def test_a_whole_study_is_the_same_in_runpp():
     pd.testing.assert_frame_equal(first, second, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_pandapower_is_left_as_it_was():
     before = dict(vars(pp.auxiliary)), dict(vars(pp.build_branch))
     evaluate(load(net_with(discrete_taps)))
@@ -279,6 +285,7 @@ def switched_shunt(net):
 
 
 @pytest.mark.parametrize("feature", [dc_line, limited_gen, switched_shunt])
+@pytest.mark.slow
 def test_other_nets_take_runpp(feature):
     model = load(net_with(feature))
     flow, switchings = model.power_flow(), some_switchings(model, 2)

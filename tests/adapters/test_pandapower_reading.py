@@ -76,6 +76,7 @@ def test_relay_types_clear_faults(net):
 @pytest.mark.parametrize(
     "name", ["three_radial_bus_net", "dtoc_relay_net", "idmt_relay_net", "idtoc_relay_net"]
 )
+@pytest.mark.slow
 def test_the_protection_examples_load(name):
     result = study(getattr(example_grids, name)())
     assert result.base.ens_kwh > 0
@@ -91,6 +92,7 @@ def test_the_protection_examples_load(name):
         ("bus", [2], "min_vm_pu", 0.99, "bus.2"),
     ],
 )
+@pytest.mark.slow
 def test_the_nets_own_limits(net, table, rows, column, value, limit):
     if table == "bus":
         net.line["r_ohm_per_km"] = 0.7
@@ -156,6 +158,7 @@ def test_a_bus_out_of_service_is_no_tie_to_close(net):
     ],
     ids=lambda options: next(iter(options)),
 )
+@pytest.mark.slow
 def test_saved_solver_options_change_no_verdict(net, options):
     pp.runpp(net, numba=False)
     pp.set_user_pf_options(net, **options)
@@ -167,6 +170,7 @@ def test_saved_solver_options_change_no_verdict(net, options):
 
 
 @pytest.mark.parametrize("options", [{"tolerance_mva": 1e9}, {"max_iteration": 10**9}], ids=str)
+@pytest.mark.slow
 def test_saved_solver_options_cannot_make_a_collapse_pass(net, options):
     net.load["p_mw"] = 1000.0
     pp.set_user_pf_options(net, **options)
@@ -181,6 +185,7 @@ def test_a_net_that_needs_its_saved_tolerance_keeps_it(net):
     assert (result.base.ens_kwh, result.passed) == (pytest.approx(RING_ENS_KWH), True)
 
 
+@pytest.mark.slow
 def test_saved_options_that_describe_the_net_count(net):
     net.line["temperature_degree_celsius"], net.line["alpha"] = 80.0, 0.25
     assert ens_kwh(net) == pytest.approx(RING_ENS_KWH)
@@ -189,6 +194,7 @@ def test_saved_options_that_describe_the_net_count(net):
 
 
 @pytest.mark.parametrize("kind", ["switch", "out of service", "three windings"])
+@pytest.mark.slow
 def test_a_standby_transformer_is_a_tie(net, kind):
     net.line, net.switch = net.line.drop(TIE_LINE), net.switch.drop(TIE_SWITCH)
     high = pp.create_bus(net, 110)
@@ -232,6 +238,7 @@ def test_transformers_in_parallel(net):
 
 
 @pytest.mark.parametrize("kv", [0.4, 20, 110])
+@pytest.mark.slow
 def test_a_fuse_on_a_coupler_holds(net, kv):
     yard, tip = pp.create_buses(net, 2, 20)
     coupler = pp.create_switch(net, 1, yard, "b", type="LBS")
@@ -253,6 +260,7 @@ class Homemade(Controller):
         raise AssertionError("The user's code must not run.")
 
 
+@pytest.mark.slow
 def test_objects_that_are_not_run_survive_unbuilt(net, tmp_path):
     OutputWriter(net, output_path=None)
     run_timeseries(net, [0], verbose=False, numba=False, recycle=False)
@@ -286,6 +294,7 @@ def sagging(net):
     return net
 
 
+@pytest.mark.slow
 def test_taps_settle(sagging):
     assert ens_kwh(sagging) == pytest.approx(9880)
     DiscreteTapControl(sagging, 0, 1.02, 1.04)
@@ -296,6 +305,7 @@ def test_taps_settle(sagging):
     assert model.with_plan(result.plan).trafo.tap_pos[0] == sagging.trafo.tap_pos[0] == 0
 
 
+@pytest.mark.slow
 def test_taps_that_hunt_are_held(sagging):
     DiscreteTapControl(sagging, 0, 1.0201, 1.0202)
     result = study(sagging)
@@ -304,6 +314,7 @@ def test_taps_that_hunt_are_held(sagging):
 
 
 @pytest.mark.parametrize("column", ["Customers", " customers ", "Number of customers", "NumCust"])
+@pytest.mark.slow
 def test_columns_from_a_spreadsheet(net, column):
     net.load[column] = ["40", 40, 40.0, 40]
     net.load["Cost per kWh"] = 2
@@ -370,6 +381,7 @@ def test_a_slack_gen_is_a_source_and_no_generation(net):
 
 
 @pytest.mark.parametrize("table", ["sgen", "gen", "storage", "load"])
+@pytest.mark.slow
 def test_transfers_without_generation(net, table):
     net.line.loc[TIE_LINE, "max_i_ka"] = 0.02
     mw = 0.9 if "gen" in table else -0.9

@@ -219,6 +219,7 @@ def test_doubtful_records_get_a_warning(comb, tmp_path, last_row, options, words
     assert words in " ".join(calibrate(comb, history=tmp_path / "h.csv", **options).warnings)
 
 
+@pytest.mark.slow
 def test_opendss_devices_by_name_and_zones_on_the_written_model(tmp_path):
     fuse = "New Fuse.F7 monitoredobj=Line.d monitoredterm=1 ratedcurrent=100\n"
     (tmp_path / "m.dss").write_text(SMALL + fuse + SOLVE)

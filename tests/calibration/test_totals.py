@@ -58,6 +58,7 @@ def test_three_totals_under_every_regime(data, scheme, coordinate, automation):
     assert (base.saifi, base.saidi_hours, base.maifi) == pytest.approx((1.8, 3.2, maifi), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_file_keeps_the_rules_and_moves_with_its_folder(command, tmp_path):
     Path("own.csv").write_text("element,faults_per_year,fused\nLine.hill8,0.5,\n")
     Path("mine.toml").write_text(

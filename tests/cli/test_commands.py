@@ -41,6 +41,7 @@ def test_run_prints_what_a_planner_needs_and_writes_every_file(command, town):
 
 
 @pytest.mark.parametrize("name", ["run", "evaluate", "pareto", "check", "maintenance", "compare"])
+@pytest.mark.slow
 def test_json_is_the_document_alone(command, name):
     Path("feeder.csv").write_text(TABLE.replace("customers", "customers,remark"))
     result = command(name, "feeder.csv", "--json", "-o", "out")

@@ -69,6 +69,7 @@ def test_libreoffice_reads_every_name_as_it_is(command, tmp_path):
         assert {row["Element"] for row in csv.DictReader(file)} >= set(NAMES)
 
 
+@pytest.mark.slow
 def test_the_workbook_and_the_written_model_agree_with_the_document(command):
     kinds = "--device", "recloser", "--device", "remote-switch", "--device", "fuse"
     Path("rules.toml").write_text('[automation]\nremote = ["*"]\n[cost]\nfuse_per_year = 2000')
@@ -105,6 +106,7 @@ def test_the_workbook_and_the_written_model_agree_with_the_document(command):
     assert "kW back after 2 min, by remote control" in (RESULTS / "restoration.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_table_and_a_net_carry_the_numbers(tmp_path):
     model = load_text(tmp_path, synthetic_table(30))
     result = evaluate(model, ["fuse:s9", "switch:s2", "recloser:s2@b2"])

@@ -26,6 +26,7 @@ def test_a_full_stdout_is_one_error(tmp_path, words):
 
 
 @pytest.mark.parametrize("closed", [">&-", "2>&-", "<&- >&- 2>&-"])
+@pytest.mark.slow
 def test_a_closed_stream_is_no_error(tmp_path, closed):
     assert shell(tmp_path, f"inspect feeder.csv {closed}") == (0, "")
 

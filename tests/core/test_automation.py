@@ -93,6 +93,7 @@ def two_laterals(amps):
 
 
 @pytest.mark.parametrize(("amps", "restored"), [(200, 2), (60, 1), (20, 0)])
+@pytest.mark.slow
 def test_a_remote_transfer_that_fails_in_the_power_flow_is_not_credited(tmp_path, amps, restored):
     rules = {"automation": {"remote": "*"}}
     result = check(load_text(tmp_path, two_laterals(amps), rules, name="two.dss"))
@@ -114,6 +115,7 @@ def remote_town():
         yield model
 
 
+@pytest.mark.slow
 def test_each_stage_replays_in_plain_opendss(remote_town, tmp_path):
     placed = [
         "remote-switch:Line.hill4",

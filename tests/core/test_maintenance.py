@@ -47,6 +47,7 @@ def test_work_on_a_section_before_and_after(tmp_path):
 
 
 @pytest.mark.parametrize("with_neighbours", [False, True])
+@pytest.mark.slow
 def test_the_five_groups_of_ieee_123(data, tmp_path, with_neighbours):
     script = f'Redirect "{data}/opendss/ieee123/IEEE123Switches.dss"\n'
     # The paper's network has four more supplies behind open switches, which the file lacks.
@@ -65,6 +66,7 @@ def test_the_five_groups_of_ieee_123(data, tmp_path, with_neighbours):
         assert keller.placements[["bus", "downstream_kw"]].values.tolist() == [["72", 745]]
 
 
+@pytest.mark.slow
 def test_exact_is_the_best_and_so_never_worse_than_centrality(tmp_path):
     for seed in range(40):
         _, model, _ = random_case(tmp_path, 9000 + seed, sections=(5, 12))

@@ -57,6 +57,7 @@ def is_spare(row, closed):
 
 @settings(max_examples=150)
 @given(networks())
+@pytest.mark.slow
 def test_load_and_faults_are_conserved(tmp_path, rows):
     feeder = load(write_rows(tmp_path / "net.csv", rows)).feeder
     closed = [row for row in rows if not row.get("normally_open")]

@@ -158,6 +158,7 @@ def test_an_input_is_protected_through_a_link(tmp_path):
         write_files(tmp_path / "out", {"feeder.csv": "new"}, [tmp_path / "in/feeder.csv"])
 
 
+@pytest.mark.slow
 def test_the_library_is_silent_and_imports_no_engine_of_its_own_accord(tmp_path):
     script = """
 import os, sys

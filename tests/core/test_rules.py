@@ -64,6 +64,7 @@ def test_lines_match_by_code_voltage_phases_and_construction(tmp_path):
             assert ens_kwh(model) == pytest.approx(km * 1000), match
 
 
+@pytest.mark.slow
 def test_a_service_transformer_has_its_own_fuse(tmp_path):
     extra = """New Transformer.t buses=[b4 lv] kvs=[12.47 0.48] kvas=[100 100]
     New Load.shop bus1=lv kv=0.48 kw=50

@@ -92,6 +92,7 @@ def assert_no_better_order(model, result, part):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_random_feeders(tmp_path, seed):
     draw, model, _ = random_case(tmp_path, seed, sections=(6, 12))
     asked = {"objective": draw.choice(["ens", "saidi", "saifi"]), "device": "recloser"}
@@ -104,6 +105,7 @@ def test_random_feeders(tmp_path, seed):
         assert_no_better_order(model, result, part)
 
 
+@pytest.mark.slow
 def test_the_town(town):
     result = optimize(town, 4)
     part = assert_all_true(town, result)

@@ -32,6 +32,7 @@ def test_both_forms_are_one_feeder(tmp_path):
     assert optimize(script, 3).plan.indices == pytest.approx(optimize(table, 3).plan.indices)
 
 
+@pytest.mark.slow
 def test_a_large_script_still_solves(tmp_path):
     model = load_text(tmp_path, synthetic_opendss(3000), name="feeder.dss")
     assert model.power_flow().base_case().lowest_pu.min() > 0.95

@@ -85,6 +85,7 @@ def test_existing_settings_take_as_long_as_the_engine_does(feeder, device):
     assert strong["first_trip_seconds"] == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_written_devices_keep_their_margins_and_operate(feeder, tmp_path):
     result = evaluate(feeder(), PLAN, coordinate=True)
     part = result.to_dict()["protection"]
@@ -143,6 +144,7 @@ def test_a_wider_margin_is_kept(feeder, tmp_path):
         assert_margins(tmp_path / "out/master.dss", 0.7)
 
 
+@pytest.mark.slow
 def test_the_fast_shot_saves_the_fuse(feeder, tmp_path):
     result = evaluate(feeder(scheme="fuse-saving"), PLAN[1:3], coordinate=True)
     assert result.passed

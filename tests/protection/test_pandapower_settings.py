@@ -37,6 +37,7 @@ def seconds_by_line(net, bus, **fault):
     return dict(zip(net.switch.element[times.switch_id], times.trip_melt_time_s, strict=True))
 
 
+@pytest.mark.slow
 def test_the_protection_module_sees_graded_relays(net, tmp_path):
     original = copy.deepcopy(net)
     result = evaluate(load(net), PLAN, coordinate=True)
@@ -61,6 +62,7 @@ def test_the_protection_module_sees_graded_relays(net, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_spoilt_relay_fails_the_check(net):
     model = load(net)
     written = model.with_plan(evaluate(model, PLAN, coordinate=True).plan)

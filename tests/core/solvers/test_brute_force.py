@@ -83,6 +83,7 @@ def test_optimum_for_every_count(tmp_path, batch):
 
 
 @pytest.mark.parametrize("batch", batches(2))
+@pytest.mark.slow
 def test_prices_decide_count_and_kind(tmp_path, batch):
     for seed in seeds(batch):
         draw, model, naive = random_case(tmp_path, 2000 + seed, sections=(2, 4), existing=0.3)

@@ -111,6 +111,7 @@ def test_prices_decide_count_and_kind(tmp_path, batch, automated):
 
 
 @pytest.mark.parametrize("batch", batches(8))
+@pytest.mark.slow
 def test_best_plan_within_a_budget(tmp_path, batch):
     for seed, draw, model, naive, kinds in cases(tmp_path, 3000, batch, True, sections=(3, 4)):
         restoration = draw.choice(RESTORATIONS)

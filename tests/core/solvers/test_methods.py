@@ -23,6 +23,7 @@ def large(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["milp", "exhaustive"])
+@pytest.mark.slow
 def test_proving_methods_equal_brute_force(tmp_path, method):
     for seed in range(40):
         draw, model, naive = random_case(tmp_path, 7000 + seed)
@@ -39,6 +40,7 @@ def test_proving_methods_equal_brute_force(tmp_path, method):
 
 
 @pytest.mark.parametrize("method", ["greedy", "genetic"])
+@pytest.mark.slow
 def test_heuristics_report_true_values_and_claim_nothing(tmp_path, method):
     for seed in range(4):
         _, model, naive = random_case(tmp_path, 8000 + seed, sections=(8, 10))
@@ -48,6 +50,7 @@ def test_heuristics_report_true_values_and_claim_nothing(tmp_path, method):
         assert not plan.optimal
 
 
+@pytest.mark.slow
 def test_genetic_algorithm_repeats_with_its_seed_and_keeps_its_constraints(tmp_path):
     _, model, _ = random_case(tmp_path, 1, sections=(12, 12))
     ceiling = 1.02 * optimize(model, 3, objective="saidi").plan.indices.saidi_hours
