@@ -34,8 +34,9 @@ class Bench:
 
     def __init__(self, data: Path, peer: Path | None, folder: Path) -> None:
         self.data, self.peer, self.folder = data, peer, folder
-        for restoration in ("full", "none"):  # This fills the cache of kernels.
-            self._call(Question("", IEEE_8500, "optimize", {"restoration": restoration}))
+        # This fills the cache of kernels.
+        for options in (NONE, {}, {"coordinate": True}):
+            self._call(Question("", IEEE_8500, "optimize", options))
 
     def _call(self, question: Question) -> tuple[dict[str, Any], Run]:
         model = question.model if ":" in question.model else str(self.data / question.model)
@@ -62,7 +63,7 @@ class Bench:
         for title, model, options, rounds in (
             ("`run` on IEEE 8500", self.data / IEEE_8500, [], 5),
             ("`run --coordinate` on IEEE 8500", self.data / IEEE_8500, ["--coordinate"], 3),
-            ("`run -n 5` on IEEE 9500 (GridAPPS-D)", self.data / IEEE_9500, ["-n", 5], 1),
+            ("`run -n 5` on IEEE 9500 (GridAPPS-D)", self.data / IEEE_9500, ["-n", 5], 3),
             ("`run` on `mv_oberrhein`", "mv_oberrhein.json", [], 3),
             ("`run -n 5` on `lv_schutterwald`", "lv_schutterwald.json", ["-n", 5], 3),
         ):
