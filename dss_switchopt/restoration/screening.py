@@ -17,14 +17,12 @@ class Screened(NamedTuple):
 
     Attributes:
         by_design: whether that is its phases or a lock, and not a limit of the network.
-        carrying: the verdict on the most that it carries, if a power flow gave one.
         unrefuted: the most that it might carry, if time ran out before that was known.
     """
 
     carried: int
     stop: Verdict | None
     by_design: bool = False
-    carrying: Verdict | None = None
     unrefuted: int = 0
 
 
@@ -36,7 +34,7 @@ def screen(cases: Cases, number: int) -> Inquiry[Screened]:
     if not cases.base.is_live:
         return Screened(0, cases.known(Case(())))
     solved = yield from most_carried(cases, number, found.carried, Case(()))
-    return solved if solved.stop else found._replace(carrying=solved.carrying)
+    return solved if solved.stop else found
 
 
 def _without_power_flow(cases: Cases, number: int) -> Screened:
@@ -71,7 +69,7 @@ def most_carried(cases: Cases, end: int, most: int, setting: Case) -> Inquiry[Sc
     steps = np.flatnonzero(np.diff(kw, append=np.inf) > 1e-9)
     low, high = int(kw[:1].sum() <= 1e-9), len(steps)
     trial, trials = high - 1, 0
-    stop = carrying = None
+    stop = None
     while low < high:
         transfer = Transfer(int(sites[steps[trial]]), end)
         verdict = yield setting._replace(transfers=(*setting.transfers, transfer))
@@ -79,14 +77,14 @@ def most_carried(cases: Cases, end: int, most: int, setting: Case) -> Inquiry[Sc
             stop = verdict
             break
         if verdict.passed:
-            low, carrying = trial + 1, verdict
+            low = trial + 1
         else:
             high, stop = trial, verdict
         trials += 1
         stretch = verdict.stretch if trials <= _ESTIMATED_TRIALS else None
         trial = _next_trial(kw[steps], low, high, stretch and stretch * kw[steps[trial]])
     carried, unrefuted = (int(steps[at - 1]) + 1 if at and len(steps) else 0 for at in (low, high))
-    return Screened(carried, stop, carrying=carrying, unrefuted=unrefuted)
+    return Screened(carried, stop, unrefuted=unrefuted)
 
 
 def _next_trial(kw: Floats, low: int, high: int, estimate_kw: float | None) -> int:
