@@ -159,3 +159,10 @@ def subtree_ends(parent: Ints) -> Ints:
         if end[node] > end[parents[node]]:
             end[parents[node]] = end[node]
     return np.array(end, np.int64)
+
+
+def marked_below(end: Ints, marked: Flags) -> Ints:
+    """Return, by node of a tree in depth-first order, how many marked nodes its subtree holds."""
+    before = np.concatenate([[0], marked.cumsum()])
+    below: Ints = before[end] - before[:-1]
+    return below

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dss_switchopt.grid.tree import marked_below
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.reliability import terms as term
 from dss_switchopt.reliability.behaviour import REMOTE
@@ -136,8 +137,7 @@ class Assessor:
     def zones_holding(self, zones: Zones, marked: Flags) -> Flags:
         """Flag the zones that hold a marked node."""
         tops, above = zones.table[:, NODE], zones.table[:, ABOVE]
-        before = np.concatenate([[0], marked.cumsum()])
-        below = before[self.feeder.tree.end[tops]] - before[tops]
+        below = marked_below(self.feeder.tree.end, marked)[tops]
         holding: Flags = below > np.bincount(above + 1, below, len(tops) + 1)[1:]
         return holding
 

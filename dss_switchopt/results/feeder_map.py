@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dss_switchopt.grid.feeder import Feeder
+from dss_switchopt.grid.tree import marked_below
 from dss_switchopt.plumbing.arrays import Floats, Ints, largest
 from dss_switchopt.results.layout import bus_positions
 from dss_switchopt.results.wording import plain
@@ -57,8 +58,7 @@ class FeederMap:
             marked[largest(feeder.kw_below, _MOST_NODES)] = True
             marked[wanted // devices.KINDS] = True
             marked[1:] |= (marked & tree.is_start)[:-1]  # A line needs its far bus.
-            before = np.concatenate([[0], marked.cumsum()])
-            self.drawn = before[tree.end] > before[:-1]
+            self.drawn = marked_below(tree.end, marked) > 0
         xy, self.is_diagram = bus_positions(tree, self.drawn)
         # Short numbers keep the report small, whatever the model's coordinate system.
         low, high = np.array([(np.nanmin(axis), np.nanmax(axis)) for axis in xy.T]).T

@@ -10,6 +10,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from dss_switchopt.grid.tree import marked_below
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.jit import heavy_kernel, leaf
@@ -114,9 +115,7 @@ class Bounds:
 
 
 def _sites_below(tree: SiteTree) -> Ints:
-    before = np.concatenate([[0], (tree.allowed > 0).cumsum()])
-    sites: Ints = before[tree.end] - before[:-1]
-    return sites
+    return marked_below(tree.end, tree.allowed > 0)
 
 
 @heavy_kernel(lambda one, other, budget: one.size * other.shape[1])

@@ -6,6 +6,7 @@ useless if in no plan its device saves as much as a device is worth.
 
 import numpy as np
 
+from dss_switchopt.grid.tree import marked_below
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import heavy_kernel
 from dss_switchopt.reliability import behaviour
@@ -21,8 +22,7 @@ class Shortlist:
 
     def __init__(self, tree: SiteTree) -> None:
         self.tree = tree
-        ties_before = np.concatenate([[0], tree.reach.transferable().cumsum()])
-        self.plain = ties_before[tree.end] == ties_before[:-1]
+        self.plain = marked_below(tree.end, tree.reach.transferable()) == 0
         if tree.rooms is not None:
             # A recloser in place of a fuse may be there only to allow others below it.
             self.plain &= tree.fixed != devices.FUSE

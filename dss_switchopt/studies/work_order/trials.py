@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.grid.tree import marked_below
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.reliability.evaluator import Zones
 from dss_switchopt.reliability.practice import breaches
@@ -139,10 +140,8 @@ class Trials:
         """A device may be tried at these sites, at the plan's, and on the way to any of them."""
         sites = sites & ~self.feeder.assumed_fuse
         sites[self._plan // devices.KINDS] = True
-        before = np.append(0, sites.cumsum())
-        return Abridged(
-            self.assessor, columns, self.removed, before[self.feeder.tree.end] > before[:-1]
-        )
+        on_the_way = marked_below(self.feeder.tree.end, sites) > 0
+        return Abridged(self.assessor, columns, self.removed, on_the_way)
 
     def run(self, plans: Sequence[Ints]) -> list[Trial]:
         """Verify some plans, and hold them to the study's rules."""
