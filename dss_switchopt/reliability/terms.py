@@ -145,6 +145,11 @@ def yearly_prices(feeder: Feeder) -> Floats:
     return prices
 
 
+def plan_price_per_year(feeder: Feeder, codes: Ints) -> float:
+    """Return what the new devices of a plan cost a year."""
+    return float(yearly_prices(feeder)[codes % devices.KINDS].sum())
+
+
 def device_prices(feeder: Feeder, measures: tuple[str, ...]) -> Floats:
     """Return what a new device adds to each measure, as [kind, measure]."""
     prices = np.zeros((devices.KINDS, len(measures)))

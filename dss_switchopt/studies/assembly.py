@@ -7,7 +7,7 @@ from typing import Any
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import counted, some
-from dss_switchopt.reliability.terms import stage_hours, yearly_prices
+from dss_switchopt.reliability.terms import plan_price_per_year, stage_hours
 from dss_switchopt.restoration.assessor import Assessor
 from dss_switchopt.results import wording
 from dss_switchopt.results.outcome import Outcome
@@ -17,7 +17,6 @@ from dss_switchopt.studies import automation_notes
 from dss_switchopt.studies.protection_check import protection_assumptions, protection_warnings
 from dss_switchopt.studies.sensitivity import key_assumptions
 from dss_switchopt.studies.work_order.part import WorkOrder
-from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.plan import Plan
 
 
@@ -36,9 +35,7 @@ def as_plan(
         assessor.indices(values, with_cost),
         removed=model.sites.placements(removed) if len(removed) else (),
         **assessor.regime._asdict(),
-        device_cost_per_year=float(yearly_prices(model.feeder)[added % KINDS].sum())
-        if with_cost
-        else None,
+        device_cost_per_year=plan_price_per_year(model.feeder, added) if with_cost else None,
     )
 
 

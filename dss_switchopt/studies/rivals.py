@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dss_switchopt.plumbing.errors import InputError
-from dss_switchopt.reliability.terms import yearly_prices
+from dss_switchopt.reliability.terms import plan_price_per_year
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.options import OBJECTIVES, Options, device_kinds
@@ -43,8 +43,7 @@ def rival_options(
         if not is_as_made:
             count, budget = len(outcome.added), None
             if len(kinds) > 1 and objective != "cost":
-                prices = yearly_prices(outcome.feeder)
-                count, budget = None, float(prices[outcome.added % devices.KINDS].sum())
+                count, budget = None, plan_price_per_year(outcome.feeder, outcome.added)
         options = Options(
             devices=count,
             device=kinds,

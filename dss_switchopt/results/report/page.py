@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from dss_switchopt.reliability.terms import yearly_prices
+from dss_switchopt.reliability.terms import plan_price_per_year
 from dss_switchopt.results.folder import GEOJSON
 from dss_switchopt.results.geography import NEEDS_CRS, has_coordinates
 from dss_switchopt.results.outcome import Outcome
@@ -16,7 +16,6 @@ from dss_switchopt.results.report.first_page import first_page, heading, model_t
 from dss_switchopt.results.report.markup import asset, links, text, whole_page
 from dss_switchopt.results.report.risk_section import risk_data, risk_sections
 from dss_switchopt.results.wording import Document
-from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.plan import Front
 
 _SCRIPTS = (
@@ -35,7 +34,7 @@ def report_html(
 ) -> str:
     """Return the whole page. `files` are those that are written beside it."""
     title = model_title(document["model"])
-    price_per_year = float(yearly_prices(outcome.feeder)[outcome.added % KINDS].sum())
+    price_per_year = plan_price_per_year(outcome.feeder, outcome.added)
     charts = chart_data(document, outcome, fronts) | risk_data(document)
     data = json.dumps(charts, separators=(",", ":"), allow_nan=False)
     data = data.replace("<", "\\u003c")
