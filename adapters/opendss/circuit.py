@@ -10,11 +10,18 @@ import opendssdirect
 
 from dss_switchopt.adapters.opendss.bulk import Elements
 from dss_switchopt.adapters.opendss.commands import Command
+from dss_switchopt.adapters.opendss.patching import patched_matrix
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.plumbing.errors import InputError
 
 _CONTROL_LOOP_ERROR = 485
 _MANY_COMMANDS = 2000
+_STATIC_CONTROL = 0
+# These remember earlier solutions in ways that cannot be set back from outside.
+_STATEFUL_CLASSES = (
+    *("InvControl", "ExpControl", "StorageController", "GenDispatcher", "UPFCControl"),
+    *("ESPVLControl", "AutoTrans", "IndMach012", "VCCS", "VSConverter"),
+)
 # The engine's Python wrapper never frees a context, so those that we are done with are used again.
 _CLEARED: list[Any] = []
 # Hears of each step that could crash or hang the engine.
@@ -34,10 +41,14 @@ def unreported(_: str) -> None:
 
 
 class Circuit:
-    """One engine context."""
+    """One engine context.
 
-    def __init__(self, report: Report) -> None:
-        self.report = report
+    Args:
+        is_plain: whether it solves just as OpenDSS does by default, without `patched_matrix`.
+    """
+
+    def __init__(self, report: Report, is_plain: bool = False) -> None:
+        self.report, self.is_plain = report, is_plain
         self.dss: Any = _CLEARED.pop() if _CLEARED else opendssdirect.NewContext()
         self.dss.Settings.IterateDisabled(True)
         # Whatever the engine writes goes to the child's scratch folder.
@@ -92,11 +103,26 @@ class Circuit:
         """Solve, noting whether the controls came to rest."""
         self.controls_settled = True
         try:
-            self.dss.Text.Command("Solve")
+            with patched_matrix(self.dss) if self._may_patch else contextlib.nullcontext():
+                self.dss.Text.Command("Solve")
         except opendssdirect.DSSException as error:
             if error.args[0] != _CONTROL_LOOP_ERROR:
                 raise
             self.controls_settled = False
+
+    @property
+    def _may_patch(self) -> bool:
+        # A rebuild also takes up the admittances that other controls have changed on the quiet.
+        return not (
+            self.is_plain
+            or self.dss.Solution.ControlMode() != _STATIC_CONTROL
+            or self.has_stateful_elements
+        )
+
+    @property
+    def has_stateful_elements(self) -> bool:
+        """Whether any element remembers earlier solutions, beyond taps and capacitor steps."""
+        return any(self.names(kind) for kind in _STATEFUL_CLASSES)
 
     @property
     def is_finite(self) -> bool:

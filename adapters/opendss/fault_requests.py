@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from dss_switchopt.adapters.opendss import forks
-from dss_switchopt.adapters.opendss.circuit import Circuit, unreported
+from dss_switchopt.adapters.opendss.circuit import Circuit
 from dss_switchopt.adapters.opendss.device_settings import SettingsReader
 from dss_switchopt.adapters.opendss.fault_replay import Replayer
 from dss_switchopt.adapters.opendss.fault_study import (
@@ -86,8 +86,7 @@ class FaultRequests(NamedTuple):
         answers: dict[int, Answer] = {}
 
         def in_copy(part: slice) -> Answer:
-            flow.circuit.report = unreported
-            return work(flow.circuit, part)
+            return work(flow.base_in_copy(), part)
 
         flow.base.report("working on faults")
         if flow.forks:

@@ -9,14 +9,13 @@ from collections.abc import Callable, Sequence
 
 from dss_switchopt.adapters.opendss import forks
 from dss_switchopt.adapters.opendss.base_case import BaseCase
-from dss_switchopt.adapters.opendss.circuit import unreported
+from dss_switchopt.adapters.opendss.circuit import Circuit, unreported
 from dss_switchopt.adapters.opendss.controls import Controls
-from dss_switchopt.adapters.opendss.dispatchers import Dispatchers
 from dss_switchopt.adapters.opendss.gauges import Gauges
 from dss_switchopt.adapters.opendss.islands import Islands
+from dss_switchopt.adapters.opendss.operations import Operations
 from dss_switchopt.adapters.opendss.reader import CircuitReader
 from dss_switchopt.adapters.opendss.settings import Settings
-from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.restoration.power_flow import FlowState, Switching
 
@@ -28,14 +27,14 @@ class CircuitFlow:
     """Solves cases on a base case.
 
     Attributes:
-        forks: whether cases are solved in copies, so that `circuit` stays the base case.
+        forks: whether cases are solved in copies, so that no case changes `circuit`.
     """
 
     def __init__(self, base: BaseCase, reader: CircuitReader, rating: str) -> None:
         self.base, self.wiring, self.generators = base, reader.wiring, reader.generators
         self.circuit, self.controls = base.circuit, reader.controls
         self.gauges, self.islands = Gauges(reader, rating), Islands(reader.network)
-        self.dispatchers = Dispatchers(self.circuit, self.generators)
+        self.operations = Operations(reader, self.islands)
         if self.circuit.converged:
             self.base_state = self.gauges.state(self.circuit)
         else:
@@ -44,13 +43,14 @@ class CircuitFlow:
         is_small = self.circuit.dss.Circuit.NumNodes() <= _FEW_NODES
         self.forks = base.may_fork and not (is_small and self.settings.are_all_state)
         self._copies = forks.Copies(self._in_copy)
-        self._is_spoilt = False
+        self._is_spoilt = self._is_on_standby = False
 
     def switched(
         self, switchings: Sequence[Switching], cores: int, on_solved: Callable[[], None]
     ) -> list[FlowState]:
         """Solve cases, on as many cores as copies can use."""
         states: dict[int, FlowState] = {}
+        self._stand_by()
         if self.forks:
             try:
                 for place, state in self._copies.answers(switchings, cores):
@@ -66,10 +66,23 @@ class CircuitFlow:
                 on_solved()
         return [states[place] for place in range(len(switchings))]
 
+    def base_in_copy(self) -> Circuit:
+        """Return the solved base case. Only a copy may ask, as that ends the standby."""
+        self.circuit.report = unreported
+        if self._is_on_standby:
+            self.circuit.command(*self.operations.standby.undo, "MakeBusList")
+        return self.circuit
+
     def close(self) -> None:
         """End the copies, and free the circuit."""
         self._copies.close()
         self.circuit.close()
+
+    def _stand_by(self) -> None:
+        if not self._is_on_standby:
+            # No case reads an energy meter, so their zones need not be traced again.
+            self.circuit.command("Set ZoneLock=yes", *self.operations.standby.do, "MakeBusList")
+            self._is_on_standby = True
 
     def _in_copy(self, switching: Switching) -> forks.Done:
         self.circuit.report = unreported
@@ -80,22 +93,16 @@ class CircuitFlow:
         if self._is_spoilt:
             self.circuit.close()
             self.circuit = self.base.rebuilt()
-            self.controls = Controls(self.circuit)
+            self.controls, self._is_on_standby = Controls(self.circuit), False
+            self._stand_by()
         # A rebuild costs far more than a new copy.
         return self._solved(switching, must_be_certain=False)
 
     def _solved(self, switching: Switching, must_be_certain: bool) -> FlowState:
         """Solve a case, and then undo it if that brings back the base case."""
         circuit, self._is_spoilt = self.circuit, True
-        opened = [(self.wiring[branch], end) for branch, end in switching.open]
-        closed = [self.wiring[branch] for branch in switching.close]
-        off = self.islands.generators(switching).union(switching.generators_off)
-        disabled = [self.generators[at] for at in sorted(off)] + self.dispatchers.idle(off)
-        circuit.command(
-            *(wiring.operation("open", end) for wiring, end in opened),
-            *(text for wiring in closed for text in wiring.closing),
-            *(f"Disable {quoted(name)}" for name in disabled),
-        )
+        change = self.operations.of(switching)
+        circuit.command(*change.do)
         # A cold start keeps the answer independent of the case before.
         circuit.dss.YMatrix.SolutionInitialized(False)
         try:
@@ -107,11 +114,6 @@ class CircuitFlow:
             return self.gauges.unsolved()
         state = self.gauges.state(circuit, tripped)
         if not tripped and self.settings.restore(circuit, must_be_certain):
-            circuit.command(
-                *(wiring.operation("close", end) for wiring, end in opened),
-                *(text for wiring, _ in opened for text in wiring.reopening),
-                *(text for wiring in closed for text in wiring.reopening),
-                *(f"Enable {quoted(name)}" for name in disabled),
-            )
+            circuit.command(*change.undo)
             self._is_spoilt = False
         return state

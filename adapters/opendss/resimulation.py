@@ -57,7 +57,7 @@ class Resimulator:
                     return solution
         finally:
             self.close()
-        with contextlib.closing(Circuit(self.report)) as circuit:
+        with contextlib.closing(Circuit(self.report, is_plain=True)) as circuit:
             return _solved(circuit, files)
 
     def change_pu(self, written: Solution) -> float | None:
@@ -77,7 +77,7 @@ class Resimulator:
             self._ahead = None
 
     def _build_ahead(self) -> None:
-        self._fresh = Circuit(unreported)
+        self._fresh = Circuit(unreported, is_plain=True)
         _redirect(self._fresh, {"model.dss": self._model})
 
     def _finish_ahead(self, files: dict[str, str]) -> forks.Done:

@@ -4,11 +4,6 @@ from typing import Any, NamedTuple
 
 from dss_switchopt.adapters.opendss.circuit import Circuit, each
 
-# These remember earlier solutions in ways that cannot be set back from outside.
-_STATEFUL_CLASSES = (
-    *("InvControl", "ExpControl", "StorageController", "GenDispatcher", "UPFCControl"),
-    *("ESPVLControl", "AutoTrans", "IndMach012", "VCCS", "VSConverter"),
-)
 _VOLTAGE_HOLDING_MODEL = 3
 # The event-driven, time-driven and multirate control modes.
 _MODES_WITH_A_CLOCK = (1, 2, 3)
@@ -42,7 +37,7 @@ class Settings:
         dss, regulators = circuit.dss, circuit.elements("regcontrol")
         self._has_memory = bool(
             dss.Solution.ControlMode() in _MODES_WITH_A_CLOCK
-            or any(circuit.names(kind) for kind in _STATEFUL_CLASSES)
+            or circuit.has_stateful_elements
             or (circuit.elements("generator").integers("model") == _VOLTAGE_HOLDING_MODEL).any()
         )
         self._has_switched_banks = bool(circuit.names("CapControl"))

@@ -1,6 +1,7 @@
 """A switching case has one answer: in any order, by any route, and in a fresh plain OpenDSS."""
 
 import os
+import re
 
 import numpy as np
 import psutil
@@ -31,9 +32,17 @@ ADDITIONS = {
     "generation": UNITS,
     "a generator that holds its voltage": "New Generator.g bus1=a4 kv=12.47 kw=500 model=3 "
     "vpu=1.0 maxkvar=100 minkvar=-100",
+    # The first round only turns a regulator round, so the matrix is first rebuilt in a later one.
+    "that generator behind slow reversible regulators": """BatchEdit RegControl..* maxtapchange=1
+        BatchEdit RegControl..* reversible=yes revvreg=126 revthreshold=10 revdelay=1
+        New Generator.g bus1=a4 kv=12.47 kw=500 model=3 vpu=1.0 maxkvar=300 minkvar=-300""",
+    "a tie with an open phase": "Open Line.disabled 1 2",
+    "a relay that would close the tie": """New TCC_Curve.v npts=2 c_array=[1.3 2] t_array=[1 1]
+        New Relay.r Line.disabled type=voltage kvbase=12.47 overvoltcurve=v""",
     "inverter controls": UNITS
     + """New XYCurve.vv npts=4 xarray=[0.5 0.95 1.05 1.5] yarray=[1 1 -1 -1]
         New InvControl.c mode=voltvar vvc_curve1=vv deltaq_factor=0.3
+        BatchEdit RegControl..* maxtapchange=1
         Set MaxControlIter=100""",
     "three windings": """New Transformer.t windings=3 buses=[a5 m n] kvs=[12.47 4.16 0.48]
         ~ kvas=[900 600 300] conns=[wye wye wye]
@@ -42,6 +51,8 @@ ADDITIONS = {
     "voltage-dependent loads": """BatchEdit Load.a.* model=4 cvrwatts=0.8 cvrvars=3
         BatchEdit Load.b.* model=8 zipv=[0.3 0.3 0.4 0.5 0.2 0.3 0.4]""",
     "a fuse that blows": "New Fuse.f Line.b2 ratedcurrent=45",
+    "a fuse that blows as a tap moves": """BatchEdit RegControl..* maxtapchange=1 delay=0
+        New Fuse.f Line.b2 ratedcurrent=45""",
 }
 
 
@@ -110,8 +121,10 @@ def test_one_answer_by_every_route(read, read_without_fork, tmp_path, addition, 
     )
 
     network = model.adapter.network
-    for case, state in zip(cases[:-2], states, strict=False):
+    units = re.findall(r"New ((?:Generator|PVSystem|Storage)\.\w+)", ADDITIONS[addition])
+    for case, state in zip(cases[:-1], states, strict=False):
         steps = [model.adapter.step_command("open", *terminal) for terminal in case.open]
+        steps += [f"Disable {unit}" for unit in units if case.generators_off]
         steps += [model.adapter.step_command("close", tie, None) for tie in case.close]
         limits = "Set MaxIterations=100 MaxControlIter=100"
         if state.converged:
@@ -125,14 +138,48 @@ def test_one_answer_by_every_route(read, read_without_fork, tmp_path, addition, 
             dss.Text.Command("Clear")
 
 
-def test_generators_in_the_isolated_zone_trip(read, tmp_path):
+@pytest.mark.parametrize(
+    "unit",
+    [
+        "Generator.g kw=3000 pf=1 model=7",
+        "PVSystem.g pmpp=3000 kva=3000 conn=delta",
+        "Storage.g kwrated=3000 kva=3000 kwhrated=9000 state=discharging",
+    ],
+)
+def test_generators_in_the_isolated_zone_trip(read, tmp_path, unit):
     """The engine would run them on in their island, and find no solution for the whole case."""
-    model = read(tmp_path, ring("New Generator.g bus1=a2 kv=12.47 kw=3000 pf=1 model=7"))
+    model = read(tmp_path, ring(f"New {unit} bus1=a2 kv=12.47"))
     branch = {name: at for at, name in enumerate(model.adapter.network.branches.name)}
     case = Switching(((branch["Line.a2"], 0), (branch["Line.a3"], 0)), (branch["Line.open"],))
     running, off = model.power_flow().switched([case, case._replace(generators_off=(0,))])
     assert (running.converged, np.flatnonzero(running.lowest_pu < 0.5).tolist()) == (True, [1])
     assert_same([running], [off])
+
+
+@pytest.mark.parametrize("stubs", [0, 340], ids=["small", "large"])
+def test_fault_currents_are_the_same_before_and_after_cases(read, tmp_path, stubs):
+    """Enabled, the first line changes the order of the nodes."""
+    early = "New Line.early bus1=b6 bus2=a1 switch=yes enabled=no\nNew Line.a1 "
+    model = read(tmp_path, ring(UNITS, stubs).replace("New Line.a1 ", early))
+    buses = np.arange(13)
+    before = model.adapter.fault_study(buses, np.zeros(13))
+    model.power_flow().switched(cases_of(model))
+    np.testing.assert_equal(tuple(model.adapter.fault_study(buses, np.zeros(13))), tuple(before))
+
+
+def test_ieee_9500_switches_as_in_plain_opendss(data):
+    """Its regulators reverse and run away, and a generator holds its voltage."""
+    master = data / "opendss/ieee9500-gridappsd/Master-unbal-initial-config.dss"
+    with load(master) as model:
+        network = model.adapter.network
+        branch = {name: at for at, name in enumerate(network.branches.name)}
+        opened, tie = "Line.hvmv69s2b2_sw", "Line.a8645_48332_sw"
+        (state,) = model.power_flow().switched([Switching(((branch[opened], 0),), (branch[tie],))])
+    limits = "Set MaxIterations=100 MaxControlIter=100"
+    dss = plain_engine(master, limits, f"Open {opened} 1", f"Enable {tie}", "Init", "Solve")
+    assert dss.Solution.ControlIterations() > 10
+    amps = dict(zip(dss.PDElements.AllNames(), dss.PDElements.AllMaxCurrents(), strict=True))
+    assert state.amps == pytest.approx([amps[name] for name in network.branches.name], abs=1e-3)
 
 
 def test_without_fork_a_long_study_is_shared_between_engines(
