@@ -10,13 +10,11 @@ import opendssdirect
 
 from dss_switchopt.adapters.opendss.bulk import Elements
 from dss_switchopt.adapters.opendss.commands import Command
-from dss_switchopt.adapters.opendss.patching import patched_matrix
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.plumbing.errors import InputError
 
 _CONTROL_LOOP_ERROR = 485
 _MANY_COMMANDS = 2000
-_STATIC_CONTROL = 0
 # These remember earlier solutions in ways that cannot be set back from outside.
 _STATEFUL_CLASSES = (
     *("InvControl", "ExpControl", "StorageController", "GenDispatcher", "UPFCControl"),
@@ -41,14 +39,10 @@ def unreported(_: str) -> None:
 
 
 class Circuit:
-    """One engine context.
+    """One engine context."""
 
-    Args:
-        is_plain: whether it solves just as OpenDSS does by default, without `patched_matrix`.
-    """
-
-    def __init__(self, report: Report, is_plain: bool = False) -> None:
-        self.report, self.is_plain = report, is_plain
+    def __init__(self, report: Report) -> None:
+        self.report = report
         self.dss: Any = _CLEARED.pop() if _CLEARED else opendssdirect.NewContext()
         self.dss.Settings.IterateDisabled(True)
         # Whatever the engine writes goes to the child's scratch folder.
@@ -103,21 +97,11 @@ class Circuit:
         """Solve, noting whether the controls came to rest."""
         self.controls_settled = True
         try:
-            with patched_matrix(self.dss) if self._may_patch else contextlib.nullcontext():
-                self.dss.Text.Command("Solve")
+            self.dss.Text.Command("Solve")
         except opendssdirect.DSSException as error:
             if error.args[0] != _CONTROL_LOOP_ERROR:
                 raise
             self.controls_settled = False
-
-    @property
-    def _may_patch(self) -> bool:
-        # A rebuild also takes up the admittances that other controls have changed on the quiet.
-        return not (
-            self.is_plain
-            or self.dss.Solution.ControlMode() != _STATIC_CONTROL
-            or self.has_stateful_elements
-        )
 
     @property
     def has_stateful_elements(self) -> bool:

@@ -26,6 +26,7 @@ class Engines:
         self.reading: Reading
         self._base_case: FlowState
         self.reading, self._base_case, self._forks = engine.call("read", rating)
+        engine.begin("stand_by")
         self._others: list[Engine] = []
         self._solving_seconds = 0.0
         self._lock = threading.Lock()

@@ -5,6 +5,7 @@ can be undone without a trace. Where there is no fork, or a copy would cost more
 is solved in the engine itself, which is then set back, or else built anew.
 """
 
+import contextlib
 from collections.abc import Callable, Sequence
 
 from dss_switchopt.adapters.opendss import forks
@@ -14,6 +15,7 @@ from dss_switchopt.adapters.opendss.controls import Controls
 from dss_switchopt.adapters.opendss.gauges import Gauges
 from dss_switchopt.adapters.opendss.islands import Islands
 from dss_switchopt.adapters.opendss.operations import Operations
+from dss_switchopt.adapters.opendss.patching import can_patch, patched_matrix
 from dss_switchopt.adapters.opendss.reader import CircuitReader
 from dss_switchopt.adapters.opendss.settings import Settings
 from dss_switchopt.plumbing.errors import InputError
@@ -42,15 +44,23 @@ class CircuitFlow:
         self.settings = Settings(self.circuit)
         is_small = self.circuit.dss.Circuit.NumNodes() <= _FEW_NODES
         self.forks = base.may_fork and not (is_small and self.settings.are_all_state)
+        self._patches = can_patch(self.circuit)
         self._copies = forks.Copies(self._in_copy)
         self._is_spoilt = self._is_on_standby = False
+
+    def stand_by(self) -> None:
+        """Make the circuit ready for cases."""
+        if not self._is_on_standby:
+            # No case reads an energy meter, so their zones need not be traced again.
+            self.circuit.command("Set ZoneLock=yes", *self.operations.standby.do, "MakeBusList")
+            self._is_on_standby = True
 
     def switched(
         self, switchings: Sequence[Switching], cores: int, on_solved: Callable[[], None]
     ) -> list[FlowState]:
         """Solve cases, on as many cores as copies can use."""
         states: dict[int, FlowState] = {}
-        self._stand_by()
+        self.stand_by()
         if self.forks:
             try:
                 for place, state in self._copies.answers(switchings, cores):
@@ -78,12 +88,6 @@ class CircuitFlow:
         self._copies.close()
         self.circuit.close()
 
-    def _stand_by(self) -> None:
-        if not self._is_on_standby:
-            # No case reads an energy meter, so their zones need not be traced again.
-            self.circuit.command("Set ZoneLock=yes", *self.operations.standby.do, "MakeBusList")
-            self._is_on_standby = True
-
     def _in_copy(self, switching: Switching) -> forks.Done:
         self.circuit.report = unreported
         state = self._solved(switching, must_be_certain=True)
@@ -94,7 +98,7 @@ class CircuitFlow:
             self.circuit.close()
             self.circuit = self.base.rebuilt()
             self.controls, self._is_on_standby = Controls(self.circuit), False
-            self._stand_by()
+            self.stand_by()
         # A rebuild costs far more than a new copy.
         return self._solved(switching, must_be_certain=False)
 
@@ -106,7 +110,8 @@ class CircuitFlow:
         # A cold start keeps the answer independent of the case before.
         circuit.dss.YMatrix.SolutionInitialized(False)
         try:
-            tripped = self.controls.trips()
+            with patched_matrix(circuit.dss) if self._patches else contextlib.nullcontext():
+                tripped = self.controls.trips()
         except InputError:
             # The engine gave up on this case, which is a failed transfer and not bad input.
             return self.gauges.unsolved()

@@ -7,7 +7,15 @@ from typing import Any
 from dss_python_backend.enums import AltDSSEvent, SparseSolverOptions
 from dss_python_backend.events import get_manager_for_ctx
 
-_BUILT = 1
+from dss_switchopt.adapters.opendss.circuit import Circuit
+
+_BUILT, _STATIC_CONTROL = 1, 0
+
+
+def can_patch(circuit: Circuit) -> bool:
+    """Say whether that changes no result. Some controls change admittances without a word."""
+    is_static = circuit.dss.Solution.ControlMode() == _STATIC_CONTROL
+    return is_static and not circuit.has_stateful_elements
 
 
 @contextlib.contextmanager

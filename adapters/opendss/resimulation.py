@@ -36,6 +36,7 @@ class Resimulator:
     def __init__(self, base: BaseCase, looks_ahead: bool) -> None:
         self.report = base.report
         self._ahead: forks.Copy | None = None
+        self._was_asked = False
         if looks_ahead:
             self._model = model_text([command.text for command in base.commands])
             with contextlib.suppress(forks.CopyLostError):
@@ -48,16 +49,16 @@ class Resimulator:
 
     def solve(self, files: dict[str, str]) -> Solution:
         """Return the solution of the written files."""
-        try:
-            if self._ahead and files["model.dss"].startswith(self._model):
-                self.report("solving the written model")
-                with contextlib.suppress(forks.CopyLostError):
-                    self._ahead.send(files | {"model.dss": files["model.dss"][len(self._model) :]})
-                    solution: Solution = self._ahead.receive().answer
-                    return solution
-        finally:
-            self.close()
-        with contextlib.closing(Circuit(self.report, is_plain=True)) as circuit:
+        if self._ahead and not self._was_asked and files["model.dss"].startswith(self._model):
+            self.report("solving the written model")
+            # It ends by itself once it has answered, and nobody need wait for that.
+            self._was_asked = True
+            with contextlib.suppress(forks.CopyLostError):
+                self._ahead.send(files | {"model.dss": files["model.dss"][len(self._model) :]})
+                solution: Solution = self._ahead.receive().answer
+                return solution
+        self.close()
+        with contextlib.closing(Circuit(self.report)) as circuit:
             return _solved(circuit, files)
 
     def change_pu(self, written: Solution) -> float | None:
@@ -77,7 +78,7 @@ class Resimulator:
             self._ahead = None
 
     def _build_ahead(self) -> None:
-        self._fresh = Circuit(unreported, is_plain=True)
+        self._fresh = Circuit(unreported)
         _redirect(self._fresh, {"model.dss": self._model})
 
     def _finish_ahead(self, files: dict[str, str]) -> forks.Done:

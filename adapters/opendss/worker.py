@@ -68,6 +68,10 @@ class Service:
         self._held.append(self.flow)
         return reading, self.flow.base_state, self.flow.forks
 
+    def stand_by(self) -> None:
+        """Get ready for cases, while the parent has other things to do."""
+        self.flow.stand_by()
+
     def switched(self, switchings: Sequence[Switching], cores: int) -> list[FlowState]:
         """Solve cases. Each has the whole time limit."""
         self._report("a switching case")
