@@ -1,11 +1,14 @@
-"""Carries out a command: read, study, write, print."""
+"""Carries out a command: read, study, write, print.
+
+Whatever needs numpy is imported late, so that an engine's process can start first.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
@@ -15,14 +18,11 @@ import click
 
 import dss_switchopt
 from dss_switchopt.adapters.loading import read_model
-from dss_switchopt.cli import terminal
 from dss_switchopt.cli.arguments import DEFAULT_OUTPUT
 from dss_switchopt.cli.status_line import StatusLine
 from dss_switchopt.plumbing.errors import InfeasibleError
 from dss_switchopt.plumbing.files.output import check_output, write_files
 from dss_switchopt.plumbing.progress import announce
-from dss_switchopt.results.folder import earlier_files, leftover_warnings
-from dss_switchopt.results.geography import longitudes_and_latitudes
 from dss_switchopt.results.wording import headline
 
 if TYPE_CHECKING:
@@ -38,6 +38,11 @@ def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **
     refusal = None
     with StatusLine():
         model = read_model(**{key: given.pop(key) for key in _READING}, meanwhile=_load_ahead)
+        from dss_switchopt.cli import terminal
+        from dss_switchopt.results.contents import all_files
+        from dss_switchopt.results.folder import leftover_warnings
+        from dss_switchopt.results.geography import longitudes_and_latitudes
+
         with model:
             inputs = model.inputs + ([given["plan"]] if given.get("plan") else [])
             folder = output or default_folder(click.get_current_context().info_name or "", inputs)
@@ -52,9 +57,8 @@ def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **
                     raise
                 result, refusal = error.result, error
             announce("Writing the results")
-            files = result.contents(crs)
-        earlier = earlier_files(folder)
-        paths = write_files(folder, files, inputs, earlier_files)
+            files = all_files(result.document(), result.outcome, result.fronts, crs)
+        paths, earlier = _replace_result(folder, files, inputs)
     terminal.print_warnings(leftover_warnings(folder, earlier, files, inputs))
     # The refusal and the headline are printed in their own places.
     said = [str(refusal), *headline(result.document())]
@@ -70,6 +74,8 @@ def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **
 
 def run_fleet(output: Path | None, as_json: bool, **given: Any) -> int:
     """Study a fleet, write its files and print the outcome. Return the exit status."""
+    from dss_switchopt.cli import terminal
+
     folder = output or DEFAULT_OUTPUT
     with StatusLine():
         result = dss_switchopt.fleet(output=folder, **given)
@@ -84,6 +90,7 @@ def run_fleet(output: Path | None, as_json: bool, **given: Any) -> int:
 def run_inspection(as_json: bool, **given: Any) -> None:
     """Print what was read."""
     with StatusLine(), read_model(**given) as model:
+        from dss_switchopt.cli import terminal
         from dss_switchopt.results.inspection import inspection
 
         document = inspection(model)
@@ -102,9 +109,24 @@ def default_folder(command: str, inputs: Iterable[Path]) -> Path:
     return folder
 
 
+def _replace_result(
+    folder: Path, files: Mapping[str, str | bytes], inputs: list[Path]
+) -> tuple[list[Path], list[str]]:
+    """Write the files. Return their paths, and the names of the result that the folder held."""
+    from dss_switchopt.results.folder import earlier_files
+
+    names: list[str] = []
+
+    def noted(held: Path) -> dict[str, str]:
+        names.extend(found := earlier_files(held))
+        return found
+
+    return write_files(folder, files, inputs, noted), names
+
+
 def _load_ahead(script: Path) -> None:
     """While OpenDSS reads a script, load what the study will need."""
-    for module in ("dss_switchopt.studies.optimize", "xlsxwriter"):
+    for module in ("dss_switchopt.studies.optimize", "dss_switchopt.cli.terminal", "xlsxwriter"):
         import_module(module)
     with contextlib.suppress(OSError), os.scandir(script.parent) as entries:
         scripts = (entry for entry in islice(entries, 200) if entry.name.lower().endswith(".dss"))

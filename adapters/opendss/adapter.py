@@ -25,6 +25,8 @@ class OpenDSSAdapter(Adapter):
         self._flow, self._length_unit = Engines(engine, rating), length_unit
         self._reading = self._flow.reading
         self.network, self.inputs = self._reading.network, self._reading.files
+        # Written now, while the engine gets ready for its cases.
+        self._model_files = writer.model_files(self._reading)
 
     def review(self, tree: Tree) -> None:
         # Raised only now, since for a meshed grid its units are beside the point.
@@ -58,7 +60,7 @@ class OpenDSSAdapter(Adapter):
         """Return master.dss, devices.dss, and the cleaned model that they build on."""
         commands = writer.device_commands(self._reading, changes)
         note = next(iter(self.write_back_notes(changes)), None)
-        return writer.script_files(self._reading, commands, note)
+        return writer.plan_files(commands, note) | self._model_files
 
     def write_back_notes(self, changes: Changes) -> list[str]:
         if changes.settings:

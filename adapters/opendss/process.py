@@ -10,11 +10,19 @@ from typing import Any
 from dss_switchopt.plumbing.children import Child
 from dss_switchopt.plumbing.errors import InputError
 
+_START = """import gc, importlib, threading
+gc.disable()
 # Without pandas, which the engine would load and we do not need, it starts twice as fast.
-_START = (
-    "import gc; gc.disable(); sys.modules['pandas'] = None; "
-    "from dss_switchopt.adapters.opendss.worker import main; main({may_fork})"
+sys.modules["pandas"] = None
+# The engine's library sleeps for 0.1 s as it starts, which is time enough to load numpy.
+loader = threading.Thread(
+    target=importlib.import_module, args=["dss_switchopt.adapters.opendss.reading"]
 )
+loader.start()
+import dss_python_backend
+loader.join()
+from dss_switchopt.adapters.opendss.worker import main
+main({may_fork})"""
 
 
 class Engine(Child):

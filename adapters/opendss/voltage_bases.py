@@ -88,7 +88,7 @@ def _is_same_level(base_kv: Floats, level_kv: Floats | float) -> Flags:
 
 def _calculation(circuit: Circuit, given: Floats) -> list[str]:
     """Return the commands that give every bus a fitting base; none if each has one."""
-    levels = np.unique(given[given > 0])
+    levels = np.array(sorted(set(given[given > 0].tolist())))  # np.unique is slow to load.
     lacking = [kv for kv in _rated_kv(circuit) if not _is_same_level(levels, kv).any()]
     if given.all() and not lacking:
         return []

@@ -110,15 +110,16 @@ def _settings(kind: int, element: str, terminal: int, amps: _Amps, chosen: Setti
     return f"{place} phasetrip={pickup} groundtrip={ground_pickup} groundfast=a grounddelayed=d"
 
 
-def script_files(reading: Reading, commands: list[str], note: str | None) -> dict[str, str]:
-    """Return master.dss and the files that it reads, by name."""
-    rows, placing = _coordinates(reading.network.buses)
+def plan_files(commands: list[str], note: str | None) -> dict[str, str]:
+    """Return master.dss and devices.dss, by name."""
     header = ["! The devices that dss-switchopt placed.", *([f"! {note}"] if note else [])]
-    files = {
-        "master.dss": _MASTER,
-        "devices.dss": "\n".join([*header, *commands, ""]),
-        "model.dss": model_text(reading.commands) + placing,
-    }
+    return {"master.dss": _MASTER, "devices.dss": "\n".join([*header, *commands, ""])}
+
+
+def model_files(reading: Reading) -> dict[str, str]:
+    """Return the files that master.dss reads whatever the plan, by name."""
+    rows, placing = _coordinates(reading.network.buses)
+    files = {"model.dss": model_text(reading.commands) + placing}
     if rows:
         files["model.dss"] += "BusCoords buscoords.csv\n"
         files["buscoords.csv"] = rows

@@ -28,7 +28,7 @@ _PATIENCE_SECONDS = 0.4
 # A longer call waits for the compiler, since it cannot be taken over halfway.
 _LONGEST_CALL_SECONDS = 2.0
 # A kernel is not worth compiling until it has taken this long.
-_WORTH_COMPILING_SECONDS = 0.02
+_WORTH_COMPILING_SECONDS = 0.005
 _WORTH_A_CHILD_SECONDS = 1.5
 # After so much interpreting, later runs wait for the compiler. A large model is soon worth that.
 _BADLY_MISSED_SECONDS, _MANY_NUMBERS = {False: 6.0, True: 1.0}, 100_000
@@ -104,6 +104,7 @@ def load_ahead() -> None:
         return
     for marked in [marked for marked in _KERNELS if kernel_cache.holds(marked.name)]:
         jitted = compiled(marked)
+        import_module("numpy.ma")  # numba wants it for the first call.
         # These are numba's insides. Without them, a kernel is loaded when it is first called.
         with _COMPILING, contextlib.suppress(Exception):
             for signature, *_ in jitted._cache._cache_file._load_index():

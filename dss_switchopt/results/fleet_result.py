@@ -80,13 +80,13 @@ class FleetResult:
             "result.json": self.to_json(),
             "fleet.csv": fleet_totals.fleet_sheet(self._document),
         }
-        files |= {**totals, REPORT: with_file_list(fleet_html(self._document), totals)}
+        report = with_file_list(fleet_html(self._document), totals)
 
         def replaced(held: Path) -> dict[str, str]:
             _require_unchanged(held, kept)
             return {name: known for name, known in earlier_files(held).items() if name not in kept}
 
-        return write_files(target, files, self._inputs, replaced)
+        return write_files(target, {**files, **totals, REPORT: report}, self._inputs, replaced)
 
     def __repr__(self) -> str:
         devices = wording.device_count(self._document["plan"]["placements"]) or "no device"

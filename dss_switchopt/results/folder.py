@@ -15,7 +15,7 @@ from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
 from dss_switchopt.results import fleet_totals
 
 REPORT, WORKBOOK, GEOJSON = "report.html", "plan.xlsx", "plan.geojson"
-_OPENING, _CLOSING = "\n<!-- written with: ", " -->\n"
+_OPENING, _CLOSING = b"\n<!-- written with: ", b" -->\n"
 _DAMAGED = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
 # Beside a report that lists no files, these may be its written model. That cannot be proven.
 _UNPROVEN = dict.fromkeys(
@@ -23,7 +23,7 @@ _UNPROVEN = dict.fromkeys(
 )
 
 
-def with_file_list(report: str, others: Mapping[str, str | bytes]) -> str:
+def with_file_list(report: bytes, others: Mapping[str, str | bytes]) -> bytes:
     """Return the report, ending with its own fingerprint and those of the other files."""
     listed = {name: text_fingerprint(text) for name, text in {REPORT: report, **others}.items()}
     return report + _ending(listed)
@@ -58,18 +58,18 @@ def leftover_warnings(
     ]
 
 
-def _ending(listed: Mapping[str, str]) -> str:
-    return _OPENING + json.dumps(listed) + _CLOSING
+def _ending(listed: Mapping[str, str]) -> bytes:
+    return _OPENING + json.dumps(listed).encode() + _CLOSING
 
 
 def _files_of_report(folder: Path) -> dict[str, str]:
-    whole = _text(folder / REPORT)
+    whole = _content(folder / REPORT)
     report, opening, rest = whole.rpartition(_OPENING)
     if not opening:
         return _UNPROVEN
-    listed: dict[str, str] = json.loads(rest.partition(_CLOSING)[0])
+    listed: dict[str, str] = json.loads(rest.partition(_CLOSING)[0].decode())
     # No file can hold its own hash, so the listed one is that of the text above the list.
-    if listed[REPORT] == text_fingerprint(report) and whole == report + _ending(listed):
+    if listed[REPORT] == text_fingerprint(report) and opening + rest == _ending(listed):
         listed[REPORT] = text_fingerprint(whole)
     return listed
 
@@ -77,7 +77,7 @@ def _files_of_report(folder: Path) -> dict[str, str]:
 def _files_of_fleet(folder: Path) -> dict[str, str]:
     if not (folder / "fleet.csv").exists():
         return {}
-    document = json.loads(_text(folder / "result.json"))
+    document = json.loads(_content(folder / "result.json").decode())
     totals = {"fleet.csv": text_fingerprint(fleet_totals.fleet_sheet(document))}
     return totals | fleet_files(document["models"])
 
@@ -91,7 +91,7 @@ def fleet_files(entries: Iterable[Mapping[str, Any]]) -> dict[str, str]:
     }
 
 
-def _text(path: Path) -> str:
+def _content(path: Path) -> bytes:
     if not path.is_file():
         raise FileNotFoundError(path)
-    return path.read_bytes().decode()
+    return path.read_bytes()

@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 import copy
-import json
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dss_switchopt.models.adapter import Resimulation
+from dss_switchopt.plumbing.files.fingerprints import encoded
 from dss_switchopt.plumbing.files.output import write_files
-from dss_switchopt.plumbing.files.sheet_writer import format_sheet
 from dss_switchopt.plumbing.version import RESULT_SCHEMA, VERSION
 from dss_switchopt.results import columns, wording
 from dss_switchopt.results.columns import RESTORATION_NUMBERS, RESTORATION_TEXTS
-from dss_switchopt.results.folder import GEOJSON, REPORT, WORKBOOK, earlier_files, with_file_list
-from dss_switchopt.results.geography import longitudes_and_latitudes
-from dss_switchopt.results.geojson import plan_geojson
-from dss_switchopt.results.report.page import report_html
-from dss_switchopt.results.workbook import plan_workbook
+from dss_switchopt.results.contents import all_files, data_files, document_text
+from dss_switchopt.results.folder import REPORT, earlier_files
 from dss_switchopt.vocabulary.plan import Front, Indices, Plan
 
 if TYPE_CHECKING:
@@ -154,42 +150,19 @@ class Result:
 
     def to_json(self) -> str:
         """Return the result document as the text of result.json."""
-        return json.dumps(self.document(), indent=1, allow_nan=False) + "\n"
+        return document_text(self.document())
 
     def files(self, with_report: bool = True, *, crs: str | None = None) -> dict[str, str]:
         """Return the text files that `save` writes, by name. That is all but the workbook."""
-        files = self.contents(crs) if with_report else self._data_files(crs)
+        files = (
+            self.contents(crs) if with_report else data_files(self.document(), self.outcome, crs)
+        )
         return {name: text for name, text in files.items() if isinstance(text, str)}
 
     def contents(self, crs: str | None = None) -> dict[str, str | bytes]:
         """Return every file that `save` writes, by name."""
-        texts, document = self._data_files(crs), self.document()
-        files: dict[str, str | bytes] = {WORKBOOK: plan_workbook(document, self.outcome), **texts}
-        report = report_html(document, self.outcome, self.fronts, list(files))
-        return {REPORT: with_file_list(report, files), **files}
-
-    def _data_files(self, crs: str | None) -> dict[str, str]:
-        outcome = self.outcome
-        degrees = longitudes_and_latitudes(outcome.feeder.tree.network, crs)
-        document = self.document()
-        sheets = {
-            "placements.csv": outcome.placements,
-            "loads.csv": outcome.loads,
-            "restoration.csv": columns.restoration(document),
-        }
-        if len(outcome.added):
-            sheets["work_order.csv"] = columns.work_order(document, outcome)
-        if "budget_curve" in document:
-            sheets["budget_curve.csv"] = columns.budget_curve(document)
-        if outcome.protection and outcome.protection["checked"]:
-            sheets["settings.csv"] = columns.settings(document)
-        files = {"result.json": self.to_json()}
-        files |= {name: format_sheet(sheet) for name, sheet in sheets.items()}
-        if degrees is not None:
-            files[GEOJSON] = plan_geojson(document, outcome, degrees)
-        if outcome.changes:
-            files |= outcome.model.adapter.files(outcome.changes)
-        return files
+        files = all_files(self.document(), self.outcome, self.fronts, crs)
+        return files | {REPORT: encoded(files[REPORT]).decode()}
 
     def save(self, folder: str | os.PathLike[str], *, crs: str | None = None) -> list[Path]:
         """Write the report and all other files into a folder, all or none. Return their paths.
@@ -200,8 +173,8 @@ class Result:
             crs: the system of the model's coordinates, such as "EPSG:25832", for plan.geojson.
                 Longitude and latitude need none.
         """
-        inputs = self.outcome.model.inputs
-        return write_files(Path(folder), self.contents(crs), inputs, earlier_files)
+        files = all_files(self.document(), self.outcome, self.fronts, crs)
+        return write_files(Path(folder), files, self.outcome.model.inputs, earlier_files)
 
     def __repr__(self) -> str:
         return f"<Result: {wording.plain(' '.join(wording.headline(self.brief())))}>"

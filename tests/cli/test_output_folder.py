@@ -72,7 +72,7 @@ def test_any_listed_file_goes_but_none_outside_the_folder(tmp_path):
     folder, mine = tmp_path / "out", tmp_path / "mine.txt"
     mine.write_text("same")
     listed = dict.fromkeys(["settings.csv", "../mine.txt", str(mine), "link/mine.txt"], "same")
-    write_files(folder, {"report.html": with_file_list("page", listed), "settings.csv": "same"})
+    write_files(folder, {"report.html": with_file_list(b"page", listed), "settings.csv": "same"})
     (folder / "link").symlink_to(tmp_path)
     write_files(folder, {"new.txt": ""}, earlier=earlier_files)
     assert (names(folder), mine.exists()) == ({"new.txt", "link"}, True)

@@ -18,7 +18,7 @@ from dss_switchopt.results.wording import Document, Markup, Table
 _OPEN_MODELS = 25
 
 
-def fleet_html(document: Document) -> str:
+def fleet_html(document: Document) -> bytes:
     """Return the whole page."""
     opening, *rest = fleet_totals.headline(document)
     entries, title = fleet_totals.by_spending(document), fleet_totals.fleet_size(document)

@@ -5,6 +5,7 @@ from html import escape
 from pathlib import Path
 from urllib.parse import quote
 
+from dss_switchopt.plumbing.files.fingerprints import encoded
 from dss_switchopt.results.wording import Table, html_list, html_table, plain
 
 _OPEN_ROWS, _MOST_ROWS = 15, 1000
@@ -20,18 +21,19 @@ def asset(name: str) -> str:
     return Path(__file__).with_name(name).read_text("utf-8")
 
 
-def whole_page(title: str, body: str, scripts: Iterable[str] = ()) -> str:
+def whole_page(title: str, body: str, scripts: Iterable[str | bytes] = ()) -> bytes:
     """Return a page that needs no other file."""
-    code = "\n".join(f"<script>{script}</script>" for script in (asset("folds.js"), *scripts))
-    return f"""<!DOCTYPE html>
+    page = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <link rel="icon" href="data:,"><title>{text(title)}: reliability study</title>
 <style>{asset("report.css")}</style></head><body>
-{body}
-{code}</body></html>
-"""
+{body}"""
+    parts: list[str | bytes] = [page]
+    for script in (asset("folds.js"), *scripts):
+        parts += ["\n<script>", script, "</script>"]
+    return b"".join(map(encoded, [*parts, "</body></html>\n"]))
 
 
 def text(words: str) -> str:

@@ -31,7 +31,7 @@ _SCRIPTS = (
 
 def report_html(
     document: Document, outcome: Outcome, fronts: list[Front], files: Sequence[str]
-) -> str:
+) -> bytes:
     """Return the whole page. `files` are those that are written beside it."""
     title = model_title(document["model"])
     price_per_year = plan_price_per_year(outcome.feeder, outcome.added)
@@ -60,8 +60,8 @@ def _footer(document: Document, outcome: Outcome, files: Sequence[str]) -> str:
     )
 
 
-def _plotly_source() -> str:
+def _plotly_source() -> bytes:
     """Read plotly.js out of the plotly package, without the wait for importing that."""
     package = find_spec("plotly")
     assert package is not None
-    return (Path(package.origin or "").parent / "package_data/plotly.min.js").read_text("utf-8")
+    return (Path(package.origin or "").parent / "package_data/plotly.min.js").read_bytes()
