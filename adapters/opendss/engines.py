@@ -1,5 +1,6 @@
 """The power-flow protocol, answered by child processes."""
 
+import math
 import threading
 import time
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ from dss_switchopt.restoration.power_flow import FlowState, Switching
 _SECONDS_ALONE = 1.0
 # Each holds the whole model.
 _MOST_ENGINES = 8
+# Quick cases are handed back together, since each hand-over costs about a millisecond.
+_SECONDS_A_TURN = 0.05
 
 
 class Engines:
@@ -47,19 +50,28 @@ class Engines:
         return self._base_case
 
     def switched(self, switchings: Sequence[Switching]) -> list[FlowState]:
+        states = self._solved(switchings, math.inf)
+        return [states[switching] for switching in switchings]
+
+    def switched_first(self, switchings: Sequence[Switching]) -> dict[Switching, FlowState]:
+        return self._solved(switchings, _SECONDS_A_TURN)
+
+    def _solved(
+        self, switchings: Sequence[Switching], seconds: float
+    ) -> dict[Switching, FlowState]:
         started, cores = time.monotonic(), usable_cores()
         with self._lock:
             try:
                 engines = self._sharing(min(cores, len(switchings)))
                 for turn, engine in enumerate(engines):
-                    engine.begin("switched", list(switchings[turn :: len(engines)]), cores)
+                    share = list(switchings[turn :: len(engines)])
+                    engine.begin("switched", share, cores, seconds)
                 shares = [engine.finish() for engine in engines]
             except BaseException:
                 self.close()
                 raise
         self._solving_seconds += time.monotonic() - started
-        count = len(shares)
-        return [shares[place % count][place // count] for place in range(len(switchings))]
+        return {switching: state for share in shares for switching, state in share.items()}
 
     def confirmed(self, switching: Switching) -> None:
         return None

@@ -6,6 +6,7 @@ is solved in the engine itself, which is then set back, or else built anew.
 """
 
 import contextlib
+import time
 from collections.abc import Callable, Sequence
 
 from dss_switchopt.adapters.opendss import forks
@@ -46,6 +47,8 @@ class CircuitFlow:
         self.forks = base.may_fork and not (is_small and self.settings.are_all_state)
         self._patches = can_patch(self.circuit)
         self._copies = forks.Copies(self._in_copy)
+        # Each is kept until it is asked for, as a copy may finish a case after it was last wanted.
+        self._answers: dict[Switching, FlowState] = {}
         self._is_spoilt = self._is_on_standby = False
 
     def stand_by(self) -> None:
@@ -56,25 +59,44 @@ class CircuitFlow:
             self._is_on_standby = True
 
     def switched(
-        self, switchings: Sequence[Switching], cores: int, on_solved: Callable[[], None]
-    ) -> list[FlowState]:
-        """Solve cases, on as many cores as copies can use."""
-        states: dict[int, FlowState] = {}
+        self,
+        switchings: Sequence[Switching],
+        cores: int,
+        seconds: float,
+        on_solved: Callable[[], None],
+    ) -> dict[Switching, FlowState]:
+        """Solve cases, on as many cores as copies can use.
+
+        After some `seconds`, it returns as soon as any is solved. The copies go on meanwhile.
+        """
         self.stand_by()
         if self.forks:
             try:
-                for place, state in self._copies.answers(switchings, cores):
-                    states[place] = state
-                    on_solved()
+                self._solve_in_copies(switchings, cores, time.monotonic() + seconds, on_solved)
             except forks.CopyLostError:
                 # A lost copy is no verdict: the memory may have run out.
                 self._copies.close()
                 self.forks = False
-        for place, switching in enumerate(switchings):
-            if place not in states:
-                states[place] = self._in_place(switching)
+        for switching in () if self.forks else switchings:
+            if switching not in self._answers:
+                self._answers[switching] = self._in_place(switching)
                 on_solved()
-        return [states[place] for place in range(len(switchings))]
+        return {one: self._answers.pop(one) for one in switchings if one in self._answers}
+
+    def _solve_in_copies(
+        self,
+        switchings: Sequence[Switching],
+        cores: int,
+        until: float,
+        on_solved: Callable[[], None],
+    ) -> None:
+        due = [switching for switching in switchings if switching not in self._answers]
+        for found in self._copies.answers(due, cores) if due else ():
+            self._answers |= found
+            on_solved()
+            are_solved = [switching in self._answers for switching in switchings]
+            if all(are_solved) or (any(are_solved) and time.monotonic() >= until):
+                return
 
     def base_in_copy(self) -> Circuit:
         """Return the solved base case. Only a copy may ask, as that ends the standby."""

@@ -8,7 +8,7 @@ import select
 import signal
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 # Windows cannot fork, and on macOS a fork is not safe with the system's libraries.
@@ -103,24 +103,31 @@ class Copies:
     def __init__(self, work: Work) -> None:
         self._work = work
         self._idle: list[Copy] = []
-        self._running: dict[Copy, int] = {}
+        self._running: dict[Copy, Hashable] = {}
         self._spent: list[Copy] = []
 
-    def answers(self, items: Sequence[object], at_once: int) -> Iterator[tuple[int, Any]]:
-        """Yield each item's place and answer, in the order in which they come."""
-        waiting = deque(enumerate(items))
-        while waiting or self._running:
-            while waiting and len(self._running) < at_once:
-                copy = self._idle.pop() if self._idle else Copy(self._work)
-                self._running[copy], item = waiting.popleft()
-                copy.send(item)
+    def answers(self, items: Iterable[Hashable], at_once: int) -> Iterator[dict[Any, Any]]:
+        """Yield the answers by item, as they come. Work that is left under way goes on."""
+        under_way = set(self._running.values())
+        waiting = deque(item for item in dict.fromkeys(items) if item not in under_way)
+        self._start(waiting, at_once)
+        while self._running:
             # A spent copy takes a while to free its memory, so the next ones were started first.
             while self._spent:
                 self._spent.pop().close()
+            found = {}
             for copy in select.select(list(self._running), [], [])[0]:
                 done = copy.receive()
                 (self._idle if done.is_reusable else self._spent).append(copy)
-                yield self._running.pop(copy), done.answer
+                found[self._running.pop(copy)] = done.answer
+            self._start(waiting, at_once)
+            yield found
+
+    def _start(self, waiting: deque[Hashable], at_once: int) -> None:
+        while waiting and len(self._running) < at_once:
+            copy = self._idle.pop() if self._idle else Copy(self._work)
+            self._running[copy] = item = waiting.popleft()
+            copy.send(item)
 
     def close(self) -> None:
         """End them all."""
@@ -134,4 +141,5 @@ def in_copies(
 ) -> Iterator[tuple[int, Any]]:
     """Do the work on each item in a copy of its own. Yield (place, answer) as they come."""
     with contextlib.closing(Copies(lambda place: Done(work(items[place])))) as copies:
-        yield from copies.answers(range(len(items)), at_once)
+        for found in copies.answers(range(len(items)), at_once):
+            yield from found.items()

@@ -32,6 +32,9 @@ class Service:
     def _report(self, place: str) -> None:
         self.parent.reply("at", place)
 
+    def _progressed(self) -> None:
+        self.parent.reply("progress", None)
+
     def open_file(self, path: Path, length_unit: str | None, looks_ahead: bool) -> None:
         """Build and solve the script at an absolute path."""
         self._report(f"reading {path}")
@@ -72,10 +75,12 @@ class Service:
         """Get ready for cases, while the parent has other things to do."""
         self.flow.stand_by()
 
-    def switched(self, switchings: Sequence[Switching], cores: int) -> list[FlowState]:
-        """Solve cases. Each has the whole time limit."""
+    def switched(
+        self, switchings: Sequence[Switching], cores: int, seconds: float
+    ) -> dict[Switching, FlowState]:
+        """Solve cases, as `CircuitFlow` does. Each has the whole time limit."""
         self._report("a switching case")
-        return self.flow.switched(switchings, cores, lambda: self.parent.reply("progress", None))
+        return self.flow.switched(switchings, cores, seconds, self._progressed)
 
     def resimulate(self, files: dict[str, str]) -> tuple[bool, float | None, tuple[str, ...]]:
         """Let a fresh engine read the written files. Return what `Resimulation` holds."""
@@ -90,7 +95,7 @@ class Service:
         # Imported late, as most studies do without it and the engine's start is waited for.
         from dss_switchopt.adapters.opendss.fault_requests import FaultRequests
 
-        requests = FaultRequests(self.flow, lambda: self.parent.reply("progress", None))
+        requests = FaultRequests(self.flow, self._progressed)
         return getattr(requests, request)(*arguments)
 
 

@@ -41,6 +41,9 @@ class NetFlow:
     def switched(self, switchings: Sequence[Switching]) -> list[FlowState]:
         return [self._switched(switching) for switching in switchings]
 
+    def switched_first(self, switchings: Sequence[Switching]) -> dict[Switching, FlowState]:
+        return {switching: self._switched(switching) for switching in switchings}
+
     def confirmed(self, switching: Switching) -> FlowState | None:
         return self._plain(switching) if self.quick_route else None
 

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Generator, Iterable, Sequence
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -123,7 +123,7 @@ class Cases:
     def inquire(
         self, inquiries: Sequence[Inquiry[Answer]], activity: str, deadline: float = math.inf
     ) -> list[Answer]:
-        """Run inquiries in step, the earlier ones first, and return their answers."""
+        """Run inquiries in step, and return their answers. A deadline favours the earlier ones."""
         answers: dict[int, Answer] = {}
         # The inquiries that wait for each switching, in the order in which it was first asked for.
         waiting: dict[Switching, list[tuple[int, Case]]] = {}
@@ -142,12 +142,15 @@ class Cases:
             advance(number, None)
         while waiting:
             announce(activity, len(answers), len(inquiries))
-            size = self._batch_size if deadline == math.inf else self._hurried_size(deadline)
-            first = heapq.nsmallest(size, waiting, key=lambda switching: waiting[switching][0][0])
-            batch = [waiting.pop(switching) for switching in first]
+            if deadline == math.inf:
+                # Taking turns keeps a long inquiry from starting last, and so from ending alone.
+                batch = list(islice(waiting, self._batch_size))
+            else:
+                size = self._hurried_size(deadline)
+                batch = heapq.nsmallest(size, waiting, key=lambda asked: waiting[asked][0][0])
             if time.monotonic() < deadline:
-                self._solve([askers[0][1] for askers in batch])
-            for number, case in chain.from_iterable(batch):
+                batch = self._solve_some({asked: waiting[asked][0][1] for asked in batch})
+            for number, case in chain.from_iterable([waiting.pop(asked) for asked in batch]):
                 advance(number, self.known(case) or OUT_OF_TIME)
         return [answers[number] for number in range(len(inquiries))]
 
@@ -158,20 +161,24 @@ class Cases:
             return _LARGEST_BATCH
         return self._batch_size if seconds_left > 4 * _BATCH_SECONDS else usable_cores()
 
-    def _solve(self, cases: list[Case]) -> None:
+    def _solve_some(self, due: dict[Switching, Case]) -> list[Switching]:
+        """Solve at least one case, and return those that now have a verdict."""
         assert self.power_flow is not None
-        due = {self.switching(case): case for case in cases if not self.known(case)}
+        if known := [switching for switching in due if switching in self._solved]:
+            return known
         started = time.monotonic()
-        states = self.power_flow.switched(list(due)) if due else []
+        states = self.power_flow.switched_first(list(due))
         if len(due) == self._batch_size and time.monotonic() - started < _BATCH_SECONDS / 2:
             self._batch_size = min(2 * self._batch_size, _LARGEST_BATCH)
-        for (switching, case), state in zip(due.items(), states, strict=True):
+        for switching, state in states.items():
+            case = due[switching]
             verdict = self._judged(case, state)
             self._solved[switching] = case, verdict
             if verdict.passed:
                 self._amps[switching] = state.amps
             if abs(verdict.room) < _HAIRLINE:
                 self._confirm(switching)
+        return list(states)
 
     @cached_property
     def _judge(self) -> Judge:

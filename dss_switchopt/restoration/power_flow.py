@@ -53,6 +53,12 @@ class PowerFlow(Protocol):
         No answer may depend on the others or on their order, so they may be solved side by side.
         """
 
+    def switched_first(self, switchings: Sequence[Switching]) -> dict[Switching, FlowState]:
+        """Return at least one of those answers, so that no core need wait for the slowest case.
+
+        The others may be left under way, to be asked for again.
+        """
+
     def confirmed(self, switching: Switching) -> FlowState | None:
         """Solve a case by the engine's plain route; None if `switched` does just that."""
 

@@ -1,5 +1,6 @@
 """A switching case has one answer: in any order, by any route, and in a fresh plain OpenDSS."""
 
+import math
 import os
 import re
 
@@ -112,13 +113,11 @@ def test_one_answer_by_every_route(read, read_without_fork, tmp_path, addition, 
     states = model.power_flow().switched(cases)
     assert sum(state.converged for state in states) >= 5
     assert any(state.tripped for state in states) == ("fuse" in addition)
-    assert_same(read.engine.call("switched", cases[::-1], 1)[::-1], states)
-    assert_same(read.engine.call("switched", cases * 2, 3), states * 2)
-
     read_without_fork(tmp_path, {})
-    assert_same(
-        read_without_fork.engine.call("switched", cases[::-1] + cases, 1), states[::-1] + states
-    )
+    for engine in (read.engine, read_without_fork.engine):
+        for order, cores in ((cases[::-1], 1), (cases, 3), (cases, 1)):
+            again = engine.call("switched", order, cores, math.inf)
+            assert_same([again[case] for case in cases], states)
 
     network = model.adapter.network
     units = re.findall(r"New ((?:Generator|PVSystem|Storage)\.\w+)", ADDITIONS[addition])
@@ -198,6 +197,22 @@ def test_without_fork_a_long_study_is_shared_between_engines(
 
 def started_since(before):
     return set(psutil.Process().children(recursive=True)) - before
+
+
+@needs_fork
+def test_cases_left_under_way_keep_their_own_answers(read, tmp_path):
+    model = read(tmp_path, ring(ADDITIONS["reversible regulators"], stubs=340))
+    cases = cases_of(model)
+    states = model.power_flow().switched(cases)
+    found, counts = {}, []
+    while due := [case for case in cases if case not in found]:
+        # Each time, other cases come first than those that were left under way.
+        some = read.engine.call("switched", due[:: (-1) ** len(counts)][:4], 2, 0)
+        counts.append(len(some))
+        found |= some
+    assert 1 <= min(counts) <= counts[0] <= 2
+    assert sum(counts) == len(set(cases))
+    assert_same([found[case] for case in cases], states)
 
 
 @needs_fork
