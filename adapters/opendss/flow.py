@@ -24,6 +24,8 @@ from dss_switchopt.restoration.power_flow import FlowState, Switching
 
 # Up to this size, a case is solved sooner than a process is copied.
 _FEW_NODES = 1000
+# From this size on, the circuit is most of the heap.
+_MANY_NODES = 5000
 
 
 class CircuitFlow:
@@ -43,10 +45,11 @@ class CircuitFlow:
         else:
             self.base_state = self.gauges.unsolved()._replace(trouble=base.trouble())
         self.settings = Settings(self.circuit)
-        is_small = self.circuit.dss.Circuit.NumNodes() <= _FEW_NODES
-        self.forks = base.may_fork and not (is_small and self.settings.are_all_state)
+        nodes = self.circuit.dss.Circuit.NumNodes()
+        self.forks = base.may_fork and not (nodes <= _FEW_NODES and self.settings.are_all_state)
         self._patches = can_patch(self.circuit)
-        self._copies = forks.Copies(self._in_copy)
+        prepare = forks.copy_heap_at_once if nodes >= _MANY_NODES else lambda: None
+        self._copies = forks.Copies(self._in_copy, prepare)
         # Each is kept until it is asked for, as a copy may finish a case after it was last wanted.
         self._answers: dict[Switching, FlowState] = {}
         self._is_spoilt = self._is_on_standby = False

@@ -9,11 +9,12 @@ import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 # Windows cannot fork, and on macOS a fork is not safe with the system's libraries.
 AVAILABLE = sys.platform == "linux"
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG, _MADV_COLLAPSE = 1, 25
 Item = TypeVar("Item")
 
 
@@ -97,11 +98,24 @@ def _serve(work: Work, items_in: int, answers_out: int) -> None:
                 return
 
 
-class Copies:
-    """Copies that do one kind of work side by side."""
+def copy_heap_at_once() -> None:
+    """In a copy, take the whole heap now, in huge pages. A system that cannot does nothing.
 
-    def __init__(self, work: Work) -> None:
-        self._work = work
+    Solving a circuit writes to most of its pages, and a fault for each of those costs more.
+    """
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/maps").read_bytes().splitlines():
+            if line.endswith(b" [heap]"):
+                start, end = (int(address, 16) for address in line.split()[0].split(b"-"))
+                span = ctypes.c_void_p(start), ctypes.c_size_t(end - start)
+                ctypes.CDLL(None).madvise(*span, _MADV_COLLAPSE)
+
+
+class Copies:
+    """Copies that do one kind of work side by side. Each first calls `prepare`."""
+
+    def __init__(self, work: Work, prepare: Callable[[], None] = lambda: None) -> None:
+        self._work, self._prepare = work, prepare
         self._idle: list[Copy] = []
         self._running: dict[Copy, Hashable] = {}
         self._spent: list[Copy] = []
@@ -125,7 +139,7 @@ class Copies:
 
     def _start(self, waiting: deque[Hashable], at_once: int) -> None:
         while waiting and len(self._running) < at_once:
-            copy = self._idle.pop() if self._idle else Copy(self._work)
+            copy = self._idle.pop() if self._idle else Copy(self._work, self._prepare)
             self._running[copy] = item = waiting.popleft()
             copy.send(item)
 
