@@ -124,6 +124,11 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> list[str]:
     notes += automation_notes.assumptions(outcome) + _fault_terms(outcome)
     if assessor.is_verified:
         notes += _transfer_terms(model)
+        if any(end["narrowed_by_verification"] for end in outcome.transfer_limits):
+            notes.append(
+                "A transfer that broke a limit is taken to break it with more load too. The proof "
+                "or the gap rests on that."
+            )
     elif assessor.uses_ties and model.power_flow() is None:
         notes.append("A table has no power flow: only capacity_kw limits a tie.")
     defaults = {

@@ -56,6 +56,14 @@ def test_the_gap_covers_the_best_plan_that_passes(tmp_path, monkeypatch, rounds)
     assert sum(gaps) > 0.05 if rounds == 0 else gaps.count(0) >= 3
 
 
+def test_a_proof_that_learnt_from_failed_transfers_says_what_it_assumed(tmp_path):
+    script, _ = shared_neighbour(0)
+    for rating, fails in (("normamps=45", True), ("normamps=900", False)):
+        with load_text(tmp_path, f"{script}Edit Line.n {rating}", name="fork.dss") as model:
+            result = optimize(model, 3, "switch", ends="start")
+        assert any("with more load too" in note for note in result.assumptions) == fails
+
+
 def test_transfers_that_time_kept_from_being_verified_are_not_credited():
     with load("example:town") as model:
         hurried = optimize(model, 5, "switch", time_limit=0)
