@@ -60,10 +60,12 @@ class Bench:
         yield "Command", "Bare script", "Whole command", "Ratio", "Peak memory"
         for name in ("mv_oberrhein", "lv_schutterwald"):
             self._write_model("sample_net", name)
+        self._write_model("feeder", "large", 18_000, 9)
         for title, model, options, rounds in (
-            ("`run` on IEEE 8500", self.data / IEEE_8500, [], 5),
+            ("`run` on IEEE 8500", self.data / IEEE_8500, [], 9),
             ("`run --coordinate` on IEEE 8500", self.data / IEEE_8500, ["--coordinate"], 3),
             ("`run -n 5` on IEEE 9500 (GridAPPS-D)", self.data / IEEE_9500, ["-n", 5], 3),
+            ("`run -n 5` on 18,000 generated buses, 9 ties", "large/master.dss", ["-n", 5], 3),
             ("`run` on `mv_oberrhein`", "mv_oberrhein.json", [], 3),
             ("`run -n 5` on `lv_schutterwald`", "lv_schutterwald.json", ["-n", 5], 3),
         ):
@@ -71,14 +73,14 @@ class Bench:
             yield title, bare.time, ours.time, ours.times(bare), ours.memory
 
     def first_runs(self) -> Rows:
-        yield "Command", "The very first time", "Later", "Ratio"
+        yield "Command", "The very first time", "The second", "Later", "First against later"
         for title, arguments in (
             ("The README's first command", _first_command()),
             ("`run` on IEEE 8500", ["run", self.data / IEEE_8500]),
         ):
-            first = first_ever(self.folder, [PROGRAM, *arguments])
-            (later,) = medians(self.folder, [PROGRAM, *arguments], rounds=3)
-            yield title, first.time, later.time, first.times(later)
+            first, second, *others = first_ever(self.folder, [PROGRAM, *arguments], times=5)
+            later = sorted(others)[1]
+            yield title, first.time, second.time, later.time, first.times(later)
 
     def growth(self) -> Rows:
         yield "Generated OpenDSS feeder", "`run`", "Against the first of its kind", "Against bare"

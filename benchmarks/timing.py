@@ -30,7 +30,7 @@ class Run(NamedTuple):
 
     def times(self, other: "Run") -> str:
         """Return how many times as long as another this one took."""
-        return f"{self.seconds / other.seconds:.2g}×"
+        return f"{self.seconds / other.seconds:.3g}×"
 
 
 def duration(seconds: float) -> str:
@@ -67,6 +67,7 @@ def medians(folder: Path, *commands: Sequence[object], rounds: int = 5) -> list[
     ]
 
 
-def first_ever(folder: Path, command: Sequence[object]) -> Run:
-    """Run a command with an empty cache of kernels."""
-    return process(folder, command, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder))
+def first_ever(folder: Path, command: Sequence[object], times: int) -> list[Run]:
+    """Run a command again and again, starting with an empty cache of kernels."""
+    cache = tempfile.mkdtemp(dir=folder)
+    return [process(folder, command, NUMBA_CACHE_DIR=cache) for _ in range(times)]
