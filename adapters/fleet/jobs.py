@@ -19,7 +19,7 @@ from dss_switchopt.studies.coordination import coordinated_search
 from dss_switchopt.studies.optimize import best_result
 from dss_switchopt.studies.question import Question, prepare
 from dss_switchopt.studies.ranking import best_by_count, budget_curve
-from dss_switchopt.studies.search import Findings, problem_of
+from dss_switchopt.studies.search import SearchResult, problem_of
 from dss_switchopt.studies.verification import restartable
 from dss_switchopt.vocabulary.options import Options
 
@@ -83,38 +83,36 @@ def _engine(job: Job) -> Engine:
 def _curve(model: Model, options: Options) -> Answer:
 
     question = prepare(model, options)
-    findings, _, obstacles = coordinated_search(model, question)
+    found, _, obstacles = coordinated_search(model, question)
     # A search that was repeated for want of settings proves its best plan alone.
     is_whole = not obstacles or options.devices is None
-    rows = sorted({row for row in best_by_count(question, findings).values() if row is not None})
-    curve = sorted(
-        (len(findings.plans[r]), findings.values.item(r, question.columns[0])) for r in rows
-    )
+    rows = sorted({row for row in best_by_count(question, found).values() if row is not None})
+    curve = sorted((len(found.plans[r]), found.values.item(r, question.columns[0])) for r in rows)
     return {
-        "network": model.feeder.summary,
+        "network": model.feeder.summary.to_dict(),
         "curve": [{"devices": count, "value": value} for count, value in curve],
-        **({} if options.budget is None else _budget_parts(question, findings)),
-        "curve_proven": findings.is_all_proven and is_whole,
+        **({} if options.budget is None else _budget_parts(question, found)),
+        "curve_proven": found.is_all_proven and is_whole,
         "inputs": {str(path): fingerprint(path) for path in model.inputs},
     }
 
 
-def _budget_parts(question: Question, findings: Findings) -> Answer:
-    return {"budget_curve": budget_curve(question, findings), "has_one_price": not question.purse}
+def _budget_parts(question: Question, found: SearchResult) -> Answer:
+    return {"budget_curve": budget_curve(question, found), "has_one_price": not question.budget}
 
 
 def _window(window: Window, model: Model, options: Options) -> Answer:
     question = prepare(model, options)
-    assert question.purse is not None
+    assert question.budget is not None
     problem = problem_of(question)
-    solution = near_the_best(problem, question.purse, *window)
+    solution = near_the_best(problem, question.budget, *window)
     plans = [np.union1d(plan, question.forced) for plan in solution.plans]
     promised = (problem.tree.evaluator.values(solution.plans) + problem.offset)[:, 0]
-    verified = question.assessor.values(plans, question.removed)[0][:, question.columns[0]]
-    prices = [question.purse.spent(plan) for plan in plans]
+    verified = question.verifier.values(plans, question.removed)[0][:, question.columns[0]]
+    prices = [question.budget.spent(plan) for plan in plans]
     return {
         "window": np.column_stack([prices, verified, promised]).tolist(),
-        "window_proven": solution.proven and not question.assessor.restorer.out_of_time,
+        "window_proven": solution.proven and not question.verifier.restorer.out_of_time,
     }
 
 

@@ -5,7 +5,14 @@ from typing import NamedTuple
 
 from dss_switchopt.adapters.opendss.circuit import Circuit
 from dss_switchopt.adapters.opendss.fault_study import PROTECTIVE_CLASSES
-from dss_switchopt.protection.curves import DEFINITE, Catalogue, Curve, Element, Settings, Shot
+from dss_switchopt.protection.curves import (
+    DEFINITE,
+    Catalogue,
+    Curve,
+    DeviceSettings,
+    Element,
+    Shot,
+)
 from dss_switchopt.protection.engine import ExistingDevice
 
 # The preferred sizes of T links.
@@ -44,7 +51,7 @@ class SettingsReader:
     def catalogue(self) -> Catalogue:
         """Return the engine's own curves, as the model may have edited them."""
         t_link, fast, *slow = (self._curve(name) for name in ("tlink", "a", *_SLOW_CURVES))
-        links = tuple(Settings(Shot((Element(t_link, float(amps)),))) for amps in _LINKS_AMPS)
+        links = tuple(DeviceSettings(Shot((Element(t_link, float(amps)),))) for amps in _LINKS_AMPS)
         return Catalogue(links, links, tuple(slow), fast)
 
     def existing(self) -> dict[tuple[str, int], ExistingDevice]:
@@ -92,16 +99,16 @@ class SettingsReader:
             parts.append((*timed, instant) if timed and amps > 0 else timed)
         return Shot(*parts)
 
-    def _sequence(self, name: str, first: Shot, last: Shot) -> Settings:
+    def _sequence(self, name: str, first: Shot, last: Shot) -> DeviceSettings:
         if self._number(name, "shots") <= 1:
-            return Settings(first)
-        return Settings(last, first if first != last and any(first) else None)
+            return DeviceSettings(first)
+        return DeviceSettings(last, first if first != last and any(first) else None)
 
-    def _fuse(self, name: str) -> Settings:
+    def _fuse(self, name: str) -> DeviceSettings:
         delay = self._number(name, "delay")
-        return Settings(Shot(self._timed(name, "fusecurve", "ratedcurrent", 1.0, delay)))
+        return DeviceSettings(Shot(self._timed(name, "fusecurve", "ratedcurrent", 1.0, delay)))
 
-    def _recloser(self, name: str) -> Settings:
+    def _recloser(self, name: str) -> DeviceSettings:
         delay = self._number(name, "delay")
 
         def shot(speed: str) -> Shot:
@@ -118,9 +125,9 @@ class SettingsReader:
         # The engine adds the delay to an instantaneous trip twice.
         return self._sequence(name, self._with_instant(name, first, 2 * delay), last)
 
-    def _relay(self, name: str) -> Settings:
+    def _relay(self, name: str) -> DeviceSettings:
         if self._text(name, "type") != "current":
-            return Settings(Shot(()))
+            return DeviceSettings(Shot(()))
         definite, breaker = self._number(name, "delay"), self._number(name, "breakertime")
         parts: list[tuple[Element, ...]] = []
         for side, _ in _SIDES:

@@ -10,7 +10,7 @@ from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import some
-from dss_switchopt.protection.curves import Catalogue, Settings, Shot
+from dss_switchopt.protection.curves import Catalogue, DeviceSettings, Shot
 from dss_switchopt.protection.engine import (
     Clearing,
     ExistingDevice,
@@ -19,7 +19,7 @@ from dss_switchopt.protection.engine import (
     FaultStudy,
     Terminal,
 )
-from dss_switchopt.protection.survey import device_terminals
+from dss_switchopt.protection.site_levels import device_terminals
 
 SETTINGS_NOTE = "New devices are graded on OpenDSS's own curves, and fuses are T links."
 _ASSUMPTION = (
@@ -123,13 +123,13 @@ def fuses_disabled(reading: Reading, tree: Tree, node: int) -> list[str]:
     ]
 
 
-def fuse_properties(settings: Settings) -> str:
+def fuse_properties(settings: DeviceSettings) -> str:
     """Return what makes a Fuse operate as it is set."""
     (link,) = settings.slow.phase
     return f"fusecurve={link.curve.name} ratedcurrent={link.amps:g}"
 
 
-def recloser_properties(settings: Settings) -> str:
+def recloser_properties(settings: DeviceSettings) -> str:
     """Return what makes a Recloser operate as it is set."""
     slow = settings.slow
     words = [f"phasetrip={slow.phase[0].amps:g}"]

@@ -18,7 +18,7 @@ from dss_switchopt.adapters.opendss.reading import REMOTE_SWITCH_PREFIX, Reading
 from dss_switchopt.adapters.opendss.syntax import quoted
 from dss_switchopt.grid import network as net
 from dss_switchopt.models.adapter import Changes
-from dss_switchopt.protection.curves import Settings
+from dss_switchopt.protection.curves import DeviceSettings
 from dss_switchopt.vocabulary import devices
 
 PICKUP_NOTE = (
@@ -90,7 +90,9 @@ def _free_names(numbered: str, taken: set[str]) -> Iterator[str]:
     return (name for name in names if name.lower() not in taken)
 
 
-def _settings(kind: int, element: str, terminal: int, amps: _Amps, chosen: Settings | None) -> str:
+def _settings(
+    kind: int, element: str, terminal: int, amps: _Amps, chosen: DeviceSettings | None
+) -> str:
     if kind < devices.PROTECTIVE:
         # A state that comes before the element is lost.
         return f"switchedobj={element} switchedterm={terminal} normal=closed state=closed"

@@ -13,7 +13,14 @@ from pandapower.protection.protection_devices.ocrelay import OCRelay
 from pandapower.std_types import basic_fuse_std_types
 from scipy.interpolate import PchipInterpolator
 
-from dss_switchopt.protection.curves import DEFINITE, Catalogue, Curve, Element, Settings, Shot
+from dss_switchopt.protection.curves import (
+    DEFINITE,
+    Catalogue,
+    Curve,
+    DeviceSettings,
+    Element,
+    Shot,
+)
 
 # The curves of IEC 60255 take k / (multiple ** alpha - 1) seconds.
 _K_AND_ALPHA = {
@@ -38,7 +45,7 @@ def catalogue() -> Catalogue:
     """Return pandapower's standard fuses and inverse curves."""
     types = sorted(basic_fuse_std_types().values(), key=lambda link: link["i_rated_a"])
 
-    def links(family: str) -> tuple[Settings, ...]:
+    def links(family: str) -> tuple[DeviceSettings, ...]:
         found = (_link(link) for link in types if link["fuse_type"].startswith(family))
         return tuple(link for link in found if link)
 
@@ -46,7 +53,7 @@ def catalogue() -> Catalogue:
     return Catalogue(links("HV"), links("Siemens NH"), curves, _FAST)
 
 
-def _link(link: dict[str, Any]) -> Settings | None:
+def _link(link: dict[str, Any]) -> DeviceSettings | None:
     """Return a standard type, unless a slip in its table makes it slower at a higher current."""
     shots = []
     for curve in ("avg",) if link["t_avg"] else ("min", "total"):
@@ -54,7 +61,7 @@ def _link(link: dict[str, Any]) -> Settings | None:
         if len(amps) != len(seconds) or (np.diff(seconds) > 0).any():
             break
         shots.append(_fuse_shot(link["fuse_type"], link["i_rated_a"], amps, seconds))
-    return Settings(shots[0], None, *shots[1:]) if shots else None
+    return DeviceSettings(shots[0], None, *shots[1:]) if shots else None
 
 
 def _fuse_shot(name: str, rating_amps: float, amps: Any, seconds: Any) -> Shot:
@@ -65,7 +72,7 @@ def _fuse_shot(name: str, rating_amps: float, amps: Any, seconds: Any) -> Shot:
     return Shot((Element(curve, float(rating_amps)),))
 
 
-def settings_of(grid: Any, device: Any) -> Settings | None:
+def settings_of(grid: Any, device: Any) -> DeviceSettings | None:
     """Return the settings of an object in `net.protection`, if it has any that can be used."""
     try:
         if hasattr(device, "fuse_type"):
@@ -75,16 +82,16 @@ def settings_of(grid: Any, device: Any) -> Settings | None:
         return None
 
 
-def _fuse_settings(grid: Any, fuse: Any) -> Settings:
+def _fuse_settings(grid: Any, fuse: Any) -> DeviceSettings:
     curve = grid.characteristic.at[fuse.characteristic_index, "object"]
     amps, seconds = 10 ** np.asarray(curve.x_vals), 10 ** np.asarray(curve.y_vals)
     melting = _fuse_shot(str(fuse.fuse_type), fuse.rated_i_a or amps[0], amps, seconds)
     listed = grid.std_types.get("fuse", {}).get(fuse.fuse_type)
     standard = _link({**listed, "fuse_type": fuse.fuse_type}) if listed else None
-    return Settings(melting, None, standard.clearing if standard else None)
+    return DeviceSettings(melting, None, standard.clearing if standard else None)
 
 
-def _relay_settings(relay: Any) -> Settings | None:
+def _relay_settings(relay: Any) -> DeviceSettings | None:
     phase = []
     if relay.oc_relay_type != "DTOC":
         phase.append(
@@ -100,12 +107,14 @@ def _relay_settings(relay: Any) -> Settings | None:
         ground.append(Element(_inverse(given["curve_type"]), 1000 * given["I_s"], given["tms"]))
     slow = Shot(tuple(phase), tuple(ground))
     if "fast_seconds" not in others:
-        return Settings(slow)
+        return DeviceSettings(slow)
     curve = _FAST._replace(seconds=(others["fast_seconds"],))
-    return Settings(slow, Shot(*(tuple(Element(curve, e.amps) for e in part) for part in slow)))
+    return DeviceSettings(
+        slow, Shot(*(tuple(Element(curve, e.amps) for e in part) for part in slow))
+    )
 
 
-def add_relay(grid: Any, switch: int, settings: Settings) -> None:
+def add_relay(grid: Any, switch: int, settings: DeviceSettings) -> None:
     """Put a recloser's relay on a switch.
 
     `OCRelay()` would work out settings of its own, and needs fault data and geodata for that.

@@ -10,7 +10,7 @@ from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.reliability.terms import HOURS, MOMENTARY, SUSTAINED, fault_coefficients
-from dss_switchopt.restoration.assessor import Assessor
+from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.vocabulary.options import OBJECTIVES
 
 _ROUNDING = 1e-12
@@ -28,9 +28,9 @@ class Parts(NamedTuple):
 class Response:
     """The evaluator's sums, taken apart by fault. `times` names the `[study]` times that scale."""
 
-    def __init__(self, assessor: Assessor, times: tuple[str, ...]) -> None:
-        self.feeder, self.regime, self.times = assessor.feeder, assessor.regime, times
-        self.zones = assessor.assess(NO_DEVICES).zones
+    def __init__(self, verifier: PlanVerifier, times: tuple[str, ...]) -> None:
+        self.feeder, self.regime, self.times = verifier.feeder, verifier.regime, times
+        self.zones = verifier.assess(NO_DEVICES).zones
         self.zone_of_fault = self.zones.of_nodes(self.feeder.tree.end)[self.feeder.faults.node]
         self._exposed = self.zones.exposure(OBJECTIVES.index("saifi"))[self.zone_of_fault]
 

@@ -43,8 +43,8 @@ class Tuning:
             )
 
     def _adopt(self, model: Model) -> None:
-        self.model, self.assessor = model, model.assessors.get(self.regime)
-        self.response = Response(self.assessor, self.times)
+        self.model, self.verifier = model, model.verifiers.get(self.regime)
+        self.response = Response(self.verifier, self.times)
 
     def _rebuild(self) -> None:
         self._adopt(self.model.under(Rules.from_dict(self.content)))

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.documents.network import NetworkSize
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.factors import calibrated
 from dss_switchopt.grid.rates import Rates, apply_rules
@@ -84,18 +85,18 @@ class Feeder:
         return below
 
     @cached_property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> NetworkSize:
         """The "network" part of the result document."""
         tree, network = self.tree, self.tree.network
         customers = float(self.customers.number.sum())
-        return {
-            "buses": int(((tree.bus_node >= 0) & ~network.buses.virtual).sum()),
-            "loads": len(self.customers.load),
-            "customers": int(customers) if customers.is_integer() else customers,
-            "load_kw": float(self.customers.kw.sum()),
-            "line_km": float(np.nansum(network.branches.length_km[tree.branch_node >= 0])),
-            "ties": len(tree.ties),
-        }
+        return NetworkSize(
+            buses=int(((tree.bus_node >= 0) & ~network.buses.virtual).sum()),
+            loads=len(self.customers.load),
+            customers=int(customers) if customers.is_integer() else customers,
+            load_kw=float(self.customers.kw.sum()),
+            line_km=float(np.nansum(network.branches.length_km[tree.branch_node >= 0])),
+            ties=len(tree.ties),
+        )
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -9,7 +9,7 @@ from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.grid.network import Network
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Floats, Ints
-from dss_switchopt.protection.curves import Settings
+from dss_switchopt.protection.curves import DeviceSettings
 from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
 from dss_switchopt.restoration.power_flow import PowerFlow
 
@@ -53,7 +53,7 @@ class Changes:
     added: Ints
     removed: Ints
     peak_amps: Floats
-    settings: dict[int, Settings] = field(default_factory=dict)
+    settings: dict[int, DeviceSettings] = field(default_factory=dict)
     numbers: dict[int, int] = field(default_factory=dict)
 
 

@@ -27,7 +27,7 @@ from dss_switchopt.vocabulary.plan import Plan
 
 if TYPE_CHECKING:
     from dss_switchopt.grid.tree import Tree
-    from dss_switchopt.restoration.assessor import Assessor, Assessors
+    from dss_switchopt.restoration.verifier import PlanVerifier, PlanVerifiers
     from dss_switchopt.solvers.site_trees import SiteTrees
 
 
@@ -75,8 +75,8 @@ class Model:
     def __repr__(self) -> str:
         facts = self.feeder.summary
         return (
-            f"<Model {self.name!r}: {facts['buses']:,} buses, "
-            f"{facts['load_kw']:,.0f} kW, {facts['ties']} ties>"
+            f"<Model {self.name!r}: {facts.buses:,} buses, "
+            f"{facts.load_kw:,.0f} kW, {facts.ties} ties>"
         )
 
     # What follows is for the studies.
@@ -104,12 +104,12 @@ class Model:
         return Cases(self.feeder, self.power_flow())
 
     @cached_property
-    def assessors(self) -> Assessors:
+    def verifiers(self) -> PlanVerifiers:
         """The verified value of any plan, by kind of restoration."""
         # Imported late, since `inspect` does without it.
-        from dss_switchopt.restoration.assessor import Assessors
+        from dss_switchopt.restoration.verifier import PlanVerifiers
 
-        return Assessors(self.cases)
+        return PlanVerifiers(self.cases)
 
     @cached_property
     def site_trees(self) -> SiteTrees:
@@ -124,13 +124,13 @@ class Model:
         if self.power_flow() is None:
             return None
         no_devices = np.empty(0, np.int64)
-        load_amps = self.assessors.get(Regime("none")).peak_amps(no_devices, no_devices)
+        load_amps = self.verifiers.get(Regime("none")).peak_amps(no_devices, no_devices)
         return Coordinator(self.sites, self.adapter.fault_study, load_amps)
 
-    def changes(self, plan: Plan, assessor: Assessor | None = None) -> Changes:
+    def changes(self, plan: Plan, verifier: PlanVerifier | None = None) -> Changes:
         """Return a plan as the adapter writes it."""
         added, removed = self.sites.resolve(plan)
-        peak_amps = (assessor or self.assessors.get(plan.regime)).peak_amps(added, removed)
+        peak_amps = (verifier or self.verifiers.get(plan.regime)).peak_amps(added, removed)
         coordinator = self.coordinator if plan.coordinate else None
         return Changes(
             self.feeder,

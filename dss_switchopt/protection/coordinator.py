@@ -11,8 +11,8 @@ from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.protection.engine import FaultStudy
 from dss_switchopt.protection.scheme import Scheme, set_devices
+from dss_switchopt.protection.site_levels import SiteFaultLevels
 from dss_switchopt.protection.siting import hopeless_sites
-from dss_switchopt.protection.survey import Survey
 from dss_switchopt.vocabulary import devices
 
 NO_DEVICES = np.empty(0, np.int64)
@@ -27,11 +27,11 @@ class Coordinator:
         """`fault_study` takes buses and the resistance of a weak fault at each."""
         self.sites, self.feeder = sites, sites.feeder
         self._fault_study, self._load_amps = fault_study, load_amps
-        self._surveys: dict[bool, Survey] = {}
+        self._surveys: dict[bool, SiteFaultLevels] = {}
         self._hopeless: dict[Hashable, dict[tuple[int, str], Flags]] = {}
         self._latest: tuple[bytes, Scheme] | None = None
 
-    def survey(self, added: Ints) -> Survey:
+    def site_levels(self, added: Ints) -> SiteFaultLevels:
         """Return the fault levels. Low voltage is left out unless a device is, or may be, there."""
         feeder, tree = self.feeder, self.feeder.tree
         is_low = tree.network.buses.kv <= net.LOW_VOLTAGE_KV
@@ -52,7 +52,7 @@ class Coordinator:
                     "The engine finds no fault current at any bus. Make the model's power flow "
                     "converge, or drop --coordinate."
                 )
-            self._surveys[with_low] = Survey(feeder, study, self._load_amps)
+            self._surveys[with_low] = SiteFaultLevels(feeder, study, self._load_amps)
         return self._surveys[with_low]
 
     def kinds(self, added: Ints, removed: Ints) -> Ints:
@@ -73,7 +73,9 @@ class Coordinator:
                 (kind, cause): nodes
                 for kind in kinds
                 if kind >= devices.PROTECTIVE
-                for cause, nodes in hopeless_sites(self.survey(NO_DEVICES), kind, staying).items()
+                for cause, nodes in hopeless_sites(
+                    self.site_levels(NO_DEVICES), kind, staying
+                ).items()
             }
         return self._hopeless[key]
 
@@ -90,8 +92,8 @@ class Coordinator:
         added, removed = np.setdiff1d(added, removed), np.setdiff1d(removed, added)
         key = b"|".join(part.tobytes() for part in (added, removed, peak_amps))
         if self._latest is None or self._latest[0] != key:
-            survey = self.survey(added)
+            site_levels = self.site_levels(added)
             new = set((added // devices.KINDS).tolist())
-            peak = np.maximum(survey.amps_at_sites(peak_amps), survey.load_amps)
-            self._latest = key, set_devices(survey, self.kinds(added, removed), new, peak)
+            peak = np.maximum(site_levels.amps_at_sites(peak_amps), site_levels.load_amps)
+            self._latest = key, set_devices(site_levels, self.kinds(added, removed), new, peak)
         return self._latest[1]

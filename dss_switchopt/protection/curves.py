@@ -69,7 +69,7 @@ class Shot(NamedTuple):
         return seconds
 
 
-class Settings(NamedTuple):
+class DeviceSettings(NamedTuple):
     """How a device answers a fault.
 
     Attributes:
@@ -102,12 +102,12 @@ class Catalogue(NamedTuple):
         fast_curve: the one for the operation that saves a fuse.
     """
 
-    links: tuple[Settings, ...]
-    low_voltage_links: tuple[Settings, ...]
+    links: tuple[DeviceSettings, ...]
+    low_voltage_links: tuple[DeviceSettings, ...]
     curves: tuple[Curve, ...]
     fast_curve: Curve
 
 
-def rating_amps(link: Settings) -> float:
+def rating_amps(link: DeviceSettings) -> float:
     """Return a fuse's rating."""
     return link.slow.phase[0].amps

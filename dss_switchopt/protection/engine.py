@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from dss_switchopt.plumbing.arrays import Floats
-from dss_switchopt.protection.curves import Catalogue, Settings
+from dss_switchopt.protection.curves import Catalogue, DeviceSettings
 
 THREE_PHASE, PHASE_TO_PHASE, GROUND = "three-phase", "phase-to-phase", "ground"
 # A branch, and one of its ends.
@@ -26,7 +26,7 @@ class ExistingDevice(NamedTuple):
     """A protective device of the model. It has no `settings` if they cannot be used."""
 
     name: str
-    settings: Settings | None
+    settings: DeviceSettings | None
 
 
 class FaultStudy(NamedTuple):

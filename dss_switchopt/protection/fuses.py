@@ -1,31 +1,33 @@
 """Chooses the link of a new fuse."""
 
-from dss_switchopt.protection.curves import Element, Settings, Shot, rating_amps
+from dss_switchopt.protection.curves import DeviceSettings, Element, Shot, rating_amps
 from dss_switchopt.protection.grading import grade, grade_saving, reach
-from dss_switchopt.protection.stations import Station
-from dss_switchopt.protection.survey import Survey
+from dss_switchopt.protection.protective_devices import ProtectiveDevice
+from dss_switchopt.protection.site_levels import SiteFaultLevels
 
 # A smaller link is likely to blow on inrush, or together with a service transformer's fuse.
 _STURDY_AMPS = 25.0
 
 
-def choose_link(survey: Survey, fuse: Station) -> Settings:
+def choose_link(site_levels: SiteFaultLevels, fuse: ProtectiveDevice) -> DeviceSettings:
     """Return the smallest link that carries the load and waits for the devices below.
 
     If none does all that and also reaches the end of its zone, return the nearest thing.
     """
-    every = survey.links(fuse.is_low_voltage) or [survey.study.catalogue.links[0]]
-    least_amps = survey.rules.load_margin * fuse.peak_amps
+    every = site_levels.links(fuse.is_low_voltage) or [site_levels.study.catalogue.links[0]]
+    least_amps = site_levels.rules.load_margin * fuse.peak_amps
     links = [link for link in every if rating_amps(link) >= least_amps] or every[-1:]
-    links = [link for link in links if reach(fuse, link) >= survey.rules.reach_factor] or links[:1]
-    backfeed_amps = survey.backfeed_amps[fuse.node]
+    links = [
+        link for link in links if reach(fuse, link) >= site_levels.rules.reach_factor
+    ] or links[:1]
+    backfeed_amps = site_levels.backfeed_amps[fuse.node]
     links = [link for link in links if link.slow.phase[0].least_amps > backfeed_amps] or links
-    if survey.rules.scheme == "fuse-saving":
-        links = [link for link in links if can_be_saved(survey, fuse, link)] or links[:1]
+    if site_levels.rules.scheme == "fuse-saving":
+        links = [link for link in links if can_be_saved(site_levels, fuse, link)] or links[:1]
     lowers = [(lower, lower.settings) for lower in fuse.below if lower.settings]
     for link in links:
         for lower, settings in lowers:
-            if not grade(fuse, lower, (link, settings), survey.rules.margin_seconds).passed:
+            if not grade(fuse, lower, (link, settings), site_levels.rules.margin_seconds).passed:
                 fuse.held_by = lower
                 break
         else:
@@ -33,7 +35,9 @@ def choose_link(survey: Survey, fuse: Station) -> Settings:
     return links[-1]
 
 
-def can_be_saved(survey: Survey, fuse: Station, link: Settings) -> bool:
+def can_be_saved(
+    site_levels: SiteFaultLevels, fuse: ProtectiveDevice, link: DeviceSettings
+) -> bool:
     """Say whether the first operation of the recloser or breaker above can beat a link."""
     saver = fuse.saver
     if saver is None:
@@ -41,16 +45,20 @@ def can_be_saved(survey: Survey, fuse: Station, link: Settings) -> bool:
     settings = saver.settings
     if saver.is_new:
         # Its pickup is not chosen yet, so take the least that its load allows.
-        fast = survey.study.catalogue.fast_curve
-        likely_amps = max(survey.rules.load_margin * saver.peak_amps, 1.0)
-        settings = Settings(Shot((Element(fast, likely_amps),), (Element(fast, likely_amps / 2),)))
+        fast = site_levels.study.catalogue.fast_curve
+        likely_amps = max(site_levels.rules.load_margin * saver.peak_amps, 1.0)
+        settings = DeviceSettings(
+            Shot((Element(fast, likely_amps),), (Element(fast, likely_amps / 2),))
+        )
     return settings is None or grade_saving(saver, fuse, (settings, link)).passed
 
 
-def sturdier_link(survey: Survey, fuse: Station, link: Settings) -> Settings:
+def sturdier_link(
+    site_levels: SiteFaultLevels, fuse: ProtectiveDevice, link: DeviceSettings
+) -> DeviceSettings:
     """Return a small link made larger, as far as its reach and the devices above allow."""
-    rules = survey.rules
-    for larger in reversed(survey.links(fuse.is_low_voltage)):
+    rules = site_levels.rules
+    for larger in reversed(site_levels.links(fuse.is_low_voltage)):
         if (
             rating_amps(link) < rating_amps(larger) <= _STURDY_AMPS
             and reach(fuse, larger) >= rules.reach_factor

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats
-from dss_switchopt.protection.curves import Currents, Settings
-from dss_switchopt.protection.stations import Station
-from dss_switchopt.protection.survey import same_voltage
+from dss_switchopt.protection.curves import Currents, DeviceSettings
+from dss_switchopt.protection.protective_devices import ProtectiveDevice
+from dss_switchopt.protection.site_levels import same_voltage
 
 TIME_MARGIN, FUSE_RATIO, FUSE_SAVING = "time margin", "75% rule", "fuse saving"
 # A fuse is unharmed by this share of its melting time.
@@ -38,7 +38,7 @@ class Margin(NamedTuple):
         return self.seconds >= self.required_seconds - _ROUNDING_SECONDS
 
 
-def passed_on(upper: Station, lower: Station) -> Currents:
+def passed_on(upper: ProtectiveDevice, lower: ProtectiveDevice) -> Currents:
     """Return the part of each fault in the lower device's zone that reaches the upper one."""
     phase_amps, ground_amps = lower.faults
     ratio = upper.share / lower.share
@@ -47,7 +47,7 @@ def passed_on(upper: Station, lower: Station) -> Currents:
     return Currents(phase_amps * ratio * lower.kv / upper.kv * _DELTA_WYE, 0 * ground_amps)
 
 
-def seen_from(upper: Station, lower: Station) -> Currents:
+def seen_from(upper: ProtectiveDevice, lower: ProtectiveDevice) -> Currents:
     """Return the most that the upper device measures in those faults: it carries load as well."""
     phase_amps, ground_amps = passed_on(upper, lower)
     lower_residual = lower.residual_amps if lower.is_three_phase else 0.0
@@ -65,7 +65,10 @@ def earliest_seconds(both_fuses: bool, lower_seconds: Floats, margin_seconds: fl
 
 
 def grade(
-    upper: Station, lower: Station, settings: tuple[Settings, Settings], margin_seconds: float
+    upper: ProtectiveDevice,
+    lower: ProtectiveDevice,
+    settings: tuple[DeviceSettings, DeviceSettings],
+    margin_seconds: float,
 ) -> Margin:
     """Return the closest that the upper device, with the first settings, comes to the lower."""
     slow = settings[0].slow.seconds(seen_from(upper, lower))
@@ -79,7 +82,9 @@ def grade(
     return _closest(TIME_MARGIN, lower, room, quick, slow, np.full(len(slow), margin_seconds))
 
 
-def grade_saving(upper: Station, fuse: Station, settings: tuple[Settings, Settings]) -> Margin:
+def grade_saving(
+    upper: ProtectiveDevice, fuse: ProtectiveDevice, settings: tuple[DeviceSettings, DeviceSettings]
+) -> Margin:
     """Return the closest that a fuse comes to melting before the first operation above it."""
     quick = settings[0].first.seconds(passed_on(upper, fuse))
     # The fuse carries its load on top of the fault.
@@ -92,7 +97,7 @@ def grade_saving(upper: Station, fuse: Station, settings: tuple[Settings, Settin
 
 
 def _closest(
-    rule: str, lower: Station, room: Floats, quick: Floats, slow: Floats, required: Floats
+    rule: str, lower: ProtectiveDevice, room: Floats, quick: Floats, slow: Floats, required: Floats
 ) -> Margin:
     if not len(room):
         return Margin(rule, math.nan, False, 0.0, math.inf, 0.0)
@@ -101,11 +106,11 @@ def _closest(
     return Margin(rule, amps, ground_amps > 0, quick.item(at), slow.item(at), required.item(at))
 
 
-def reach(station: Station, settings: Settings) -> float:
+def reach(device: ProtectiveDevice, settings: DeviceSettings) -> float:
     """Return the weakest fault in a zone as a multiple of the least that its device clears."""
     phase, ground = (
         min((element.least_amps for element in elements), default=math.inf)
         for elements in settings.last
     )
-    multiples = station.phase_faults[0] / phase, station.ground_faults[0] / min(phase, ground)
+    multiples = device.phase_faults[0] / phase, device.ground_faults[0] / min(phase, ground)
     return min((multiple for multiple in multiples if not math.isnan(multiple)), default=math.inf)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags, Floats
-from dss_switchopt.protection.curves import Currents, Curve, Element, Settings, Shot
+from dss_switchopt.protection.curves import Currents, Curve, DeviceSettings, Element, Shot
 from dss_switchopt.protection.grading import passed_on
-from dss_switchopt.protection.stations import Station
-from dss_switchopt.protection.survey import Survey, same_voltage
+from dss_switchopt.protection.protective_devices import ProtectiveDevice
+from dss_switchopt.protection.site_levels import SiteFaultLevels, same_voltage
 from dss_switchopt.protection.waiting import Wait, full_wait, latest_seconds, needed_wait
 
 PHASE, GROUND = 0, 1
@@ -32,7 +32,7 @@ _WORTH_OF_NO_CROSSING = 4.0
 
 class _Choice(NamedTuple):
     element: Element
-    held_by: Station | None
+    held_by: ProtectiveDevice | None
 
 
 class _Rank(NamedTuple):
@@ -50,13 +50,15 @@ def least_pickup_amps(side: int, load_amps: Floats | float) -> Floats:
     return pickups
 
 
-def choose_recloser(survey: Survey, recloser: Station, in_haste: bool) -> Settings:
+def choose_recloser(
+    site_levels: SiteFaultLevels, recloser: ProtectiveDevice, in_haste: bool
+) -> DeviceSettings:
     """Return a recloser's settings. If none keep every rule, return the nearest thing.
 
     Args:
         in_haste: whether only its speed counts, since the devices above have no time to spare.
     """
-    chooser = _Chooser(survey, recloser, in_haste)
+    chooser = _Chooser(site_levels, recloser, in_haste)
     is_ground = recloser.faults.ground_amps > 0
     phase = chooser.best(PHASE, np.full(len(is_ground), np.inf), math.inf)
     slow, recloser.held_by = Shot((phase.element,)), phase.held_by
@@ -67,18 +69,20 @@ def choose_recloser(survey: Survey, recloser: Station, in_haste: bool) -> Settin
         if (phase_seconds <= chooser.latest)[~is_ground].all():
             recloser.held_by = ground.held_by or phase.held_by
     if not chooser.saved:
-        return Settings(slow)
-    fast_curve = survey.study.catalogue.fast_curve
+        return DeviceSettings(slow)
+    fast_curve = site_levels.study.catalogue.fast_curve
     fast = (tuple(Element(fast_curve, element.amps) for element in side) for side in slow)
-    return Settings(slow, Shot(*fast))
+    return DeviceSettings(slow, Shot(*fast))
 
 
 class _Chooser:
     """What one recloser must meet."""
 
-    def __init__(self, survey: Survey, recloser: Station, in_haste: bool) -> None:
-        self.survey, self.recloser, self.in_haste = survey, recloser, in_haste
-        rules = survey.rules
+    def __init__(
+        self, site_levels: SiteFaultLevels, recloser: ProtectiveDevice, in_haste: bool
+    ) -> None:
+        self.site_levels, self.recloser, self.in_haste = site_levels, recloser, in_haste
+        rules = site_levels.rules
         self.saved = []
         if rules.scheme == "fuse-saving":
             self.saved = [low for low in recloser.lowers() if low.is_fuse and low.saver is recloser]
@@ -99,7 +103,7 @@ class _Chooser:
         raised = 1.0 if self.in_haste else (column[:, 0] / usual_amps / _FREE_RAISE).clip(1.0)
         ranked = []
         for wait, factor in self.waits:
-            for curve in self.survey.study.catalogue.curves:
+            for curve in self.site_levels.study.catalogue.curves:
                 dials, holders = _least_dials(curve, column, wait, side)
                 seconds = dials[:, None] * curve.at(amps / column)
                 late = np.minimum(seconds, other_seconds[own]) - self.latest[own]
@@ -117,15 +121,15 @@ class _Chooser:
 
     def _pickups(self, side: int) -> tuple[list[float], float]:
         """Return the pickups that carry the load and reach the faults, and the usual one."""
-        survey, recloser = self.survey, self.recloser
+        site_levels, recloser = self.site_levels, self.recloser
         load_amps = (recloser.peak_amps, recloser.unbalance_amps)[side]
-        least = float(least_pickup_amps(side, survey.rules.load_margin * load_amps))
+        least = float(least_pickup_amps(side, site_levels.rules.load_margin * load_amps))
         # It must see its own faults, and those of the fuses that it saves.
         seen = [recloser.faults, *(passed_on(recloser, fuse) for fuse in self.saved)]
         faults = Currents(*map(np.concatenate, zip(*seen, strict=True)))
         weakest = faults.phase_amps[_own_faults(side, faults)].min(initial=math.inf)
-        onset = max(curve.multiples[0] for curve in survey.study.catalogue.curves)
-        most = weakest / survey.rules.reach_factor / onset
+        onset = max(curve.multiples[0] for curve in site_levels.study.catalogue.curves)
+        most = weakest / site_levels.rules.reach_factor / onset
         if not least < most < math.inf:
             return [least], least
         most = _PICKUP_STEP_AMPS * math.floor(most / _PICKUP_STEP_AMPS)
@@ -142,7 +146,7 @@ class _Chooser:
 
     def _sympathy_amps(self, side: int) -> float:
         """Return about the most that an element measures when the fault is elsewhere."""
-        backfeed_amps = float(self.survey.backfeed_amps[self.recloser.node])
+        backfeed_amps = float(self.site_levels.backfeed_amps[self.recloser.node])
         if side == PHASE:
             return backfeed_amps
         # A ground fault takes one phase's load away, which leaves that much in the residual.
@@ -157,11 +161,11 @@ def _own_faults(side: int, faults: Currents) -> Flags:
 
 def _least_dials(
     curve: Curve, pickup_amps: Floats, wait: Wait, side: int
-) -> tuple[Floats, list[Station | None]]:
+) -> tuple[Floats, list[ProtectiveDevice | None]]:
     """Return, for a column of pickups, the least dial that waits, and for whom it does."""
     needed = wait.seconds / curve.at(wait.currents[side] / pickup_amps)
     dials = (_SPARE * needed.max(axis=1, initial=0.0)).clip(_LEAST_DIAL, 2 * _MOST_DIAL)
-    holders: list[Station | None] = [None] * len(dials)
+    holders: list[ProtectiveDevice | None] = [None] * len(dials)
     if needed.size:
         holders = [wait.lowers[at] for at in needed.argmax(axis=1).tolist()]
     return np.ceil(dials * _DIAL_STEPS) / _DIAL_STEPS, holders

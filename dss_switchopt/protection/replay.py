@@ -7,7 +7,7 @@ import numpy as np
 
 from dss_switchopt.grid import network as net
 from dss_switchopt.plumbing.arrays import Ints
-from dss_switchopt.protection.curves import Currents, Settings
+from dss_switchopt.protection.curves import Currents, DeviceSettings
 from dss_switchopt.protection.engine import (
     GROUND,
     PHASE_TO_PHASE,
@@ -16,15 +16,15 @@ from dss_switchopt.protection.engine import (
     Fault,
     Terminal,
 )
+from dss_switchopt.protection.protective_devices import ProtectiveDevice
 from dss_switchopt.protection.scheme import Scheme
-from dss_switchopt.protection.stations import Station
-from dss_switchopt.protection.survey import Survey, device_terminals, same_voltage
+from dss_switchopt.protection.site_levels import SiteFaultLevels, device_terminals, same_voltage
 
 
 class Trial(NamedTuple):
     """A fault in a device's zone, with the current that the fault study expects."""
 
-    station: Station
+    device: ProtectiveDevice
     fault: Fault
     amps: float
 
@@ -38,25 +38,25 @@ class Replayed(NamedTuple):
 
     @property
     def passed(self) -> bool:
-        return self.opened == [self.trial.station.name]
+        return self.opened == [self.trial.device.name]
 
 
 def replay(
     scheme: Scheme,
-    zones: Sequence[Station],
+    zones: Sequence[ProtectiveDevice],
     engine: Callable[[list[Fault]], list[Clearing]],
 ) -> list[Replayed]:
     """Put a strong and a weak fault into each of some zones."""
-    survey, tree = scheme.survey, scheme.survey.tree
+    site_levels, tree = scheme.site_levels, scheme.site_levels.tree
     zone_of_bus = np.append(scheme.heads, -1)[tree.bus_node]
     trials = [
         trial
-        for station in zones
-        if station.settings
-        for trial in _trials(survey, station, station.settings, zone_of_bus)
+        for device in zones
+        if device.settings
+        for trial in _trials(site_levels, device, device.settings, zone_of_bus)
     ]
     branches = tree.network.branches
-    names = {at: s.name for s in scheme.stations for at in device_terminals(tree, s.node)}
+    names = {at: s.name for s in scheme.protective_devices for at in device_terminals(tree, s.node)}
     clearings = engine([trial.fault for trial in trials]) if trials else []
     return [
         Replayed(trial, sorted({names.get(at, branches.name[at[0]]) for at in opened}), seconds)
@@ -64,15 +64,20 @@ def replay(
     ]
 
 
-def _trials(survey: Survey, station: Station, settings: Settings, zone_of_bus: Ints) -> list[Trial]:
-    tree, levels = survey.tree, survey.bus_levels
-    buses = np.flatnonzero(zone_of_bus == station.node)
+def _trials(
+    site_levels: SiteFaultLevels,
+    device: ProtectiveDevice,
+    settings: DeviceSettings,
+    zone_of_bus: Ints,
+) -> list[Trial]:
+    tree, levels = site_levels.tree, site_levels.bus_levels
+    buses = np.flatnonzero(zone_of_bus == device.node)
     ahead_of: tuple[Terminal, ...] = ()
-    if not len(buses) and any(lower.node == station.node + 1 for lower in station.below):
+    if not len(buses) and any(lower.node == device.node + 1 for lower in device.below):
         # The zone is one line, with the next device at its far end.
-        buses, ahead_of = tree.bus[[station.node + 1]], tuple(tree.terminals(station.node + 1))
-    buses = buses[same_voltage(tree.network.buses.kv[buses], station.kv)]
-    ohms = 0.0 if station.is_low_voltage else survey.rules.fault_ohms
+        buses, ahead_of = tree.bus[[device.node + 1]], tuple(tree.terminals(device.node + 1))
+    buses = buses[same_voltage(tree.network.buses.kv[buses], device.kv)]
+    ohms = 0.0 if device.is_low_voltage else site_levels.rules.fault_ohms
 
     def extreme(row: int, kind: str, is_weak: bool) -> list[Trial]:
         amps = levels[row][buses]
@@ -83,10 +88,10 @@ def _trials(survey: Survey, station: Station, settings: Settings, zone_of_bus: I
         if kind == THREE_PHASE and tree.bus_phases[bus] != net.ALL_PHASES:
             kind = PHASE_TO_PHASE
         fault = Fault(bus, kind, ohms if is_weak and kind == GROUND else 0.0, is_weak, ahead_of)
-        return [Trial(station, fault, amps.item(at))]
+        return [Trial(device, fault, amps.item(at))]
 
     def seconds(trial: Trial) -> float:
-        amps = np.array([trial.amps * station.share])
+        amps = np.array([trial.amps * device.share])
         ground_amps = amps if trial.fault.kind == GROUND else 0 * amps
         return settings.last.seconds(Currents(amps, ground_amps)).item()
 

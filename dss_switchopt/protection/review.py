@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.protection.engine import Clearing, Fault
+from dss_switchopt.protection.protective_devices import ProtectiveDevice, zone_heads
 from dss_switchopt.protection.replay import Replayed, replay
 from dss_switchopt.protection.scheme import Conflict, Scheme
-from dss_switchopt.protection.stations import Station, zone_heads
 from dss_switchopt.restoration.cases import Case
 from dss_switchopt.restoration.ties import TieEnd
 
@@ -25,7 +25,7 @@ class Review:
 
     scheme: Scheme
     is_audit: bool
-    zones: list[Station]
+    zones: list[ProtectiveDevice]
     replayed: list[Replayed]
     reversed_by: dict[int, list[str]]
 
@@ -51,10 +51,10 @@ def review(
     engine: Callable[[list[Fault]], list[Clearing]],
 ) -> Review:
     """Replay faults in every zone that is new or changed, or in an audit in all of them."""
-    feeder = scheme.survey.feeder
+    feeder = scheme.site_levels.feeder
     before, after = zone_heads(feeder.tree.end, feeder.device), scheme.heads
     changed = {*before[before != after].tolist(), *after[before != after].tolist()}
-    zones = [s for s in scheme.stations if is_audit or s.is_new or s.node in changed]
+    zones = [s for s in scheme.protective_devices if is_audit or s.is_new or s.node in changed]
     announce("Replaying faults on the written model")
     return Review(scheme, is_audit, zones, replay(scheme, zones, engine), reversed_by)
 
@@ -63,7 +63,7 @@ def reversing_ties(
     scheme: Scheme, ends: Sequence[TieEnd], cases: Iterable[Case]
 ) -> dict[int, list[str]]:
     """Return, by a device's node, the ties of the transfers that reverse the flow through it."""
-    tree, nodes = scheme.survey.tree, {station.node for station in scheme.stations}
+    tree, nodes = scheme.site_levels.tree, {device.node for device in scheme.protective_devices}
     ties: dict[int, set[str]] = {}
     for opened, number in {transfer for case in cases for transfer in case.transfers}:
         path: Ints = ends[number].path

@@ -5,12 +5,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 from dss_switchopt.plumbing.arrays import Floats, Ints
-from dss_switchopt.protection.curves import Settings, rating_amps
+from dss_switchopt.protection.curves import DeviceSettings, rating_amps
 from dss_switchopt.protection.fuses import can_be_saved, choose_link, sturdier_link
 from dss_switchopt.protection.grading import FUSE_SAVING, Margin, grade, grade_saving, reach
+from dss_switchopt.protection.protective_devices import ProtectiveDevice, build_devices, zone_heads
 from dss_switchopt.protection.reclosers import choose_recloser
-from dss_switchopt.protection.stations import Station, build_stations, zone_heads
-from dss_switchopt.protection.survey import Survey
+from dss_switchopt.protection.site_levels import SiteFaultLevels
 
 LOAD, BREAKING, REACH, GRADING, SAVING = "load", "breaking", "reach", "grading", "saving"
 
@@ -22,8 +22,8 @@ class Pair(NamedTuple):
         is_new: whether the plan has a part in how it comes out.
     """
 
-    upper: Station
-    lower: Station
+    upper: ProtectiveDevice
+    lower: ProtectiveDevice
     margin: Margin | None
     is_new: bool
 
@@ -37,7 +37,7 @@ class Conflict(NamedTuple):
     """
 
     cause: str
-    parties: tuple[Station, ...]
+    parties: tuple[ProtectiveDevice, ...]
     text: str
     is_new: bool
 
@@ -50,25 +50,25 @@ class Scheme:
         kinds: by node, the device that the plan leaves there.
     """
 
-    survey: Survey
+    site_levels: SiteFaultLevels
     kinds: Ints
-    stations: list[Station]
+    protective_devices: list[ProtectiveDevice]
 
     @cached_property
     def heads(self) -> Ints:
         """By node, the device whose zone it lies in."""
-        return zone_heads(self.survey.tree.end, self.kinds)
+        return zone_heads(self.site_levels.tree.end, self.kinds)
 
     @cached_property
-    def new_settings(self) -> dict[int, Settings]:
+    def new_settings(self) -> dict[int, DeviceSettings]:
         """The settings of the new devices, by node."""
-        return {s.node: s.settings for s in self.stations if s.is_new and s.settings}
+        return {s.node: s.settings for s in self.protective_devices if s.is_new and s.settings}
 
     @cached_property
     def pairs(self) -> list[Pair]:
         """Each device with its neighbour above, and each fuse with the device that saves it."""
-        rules, pairs = self.survey.rules, []
-        for lower in self.stations:
+        rules, pairs = self.site_levels.rules, []
+        for lower in self.protective_devices:
             if lower.above:
                 settings = _both(lower.above, lower)
                 margin = settings and grade(lower.above, lower, settings, rules.margin_seconds)
@@ -76,7 +76,7 @@ class Scheme:
             saver = lower.saver if lower.is_fuse and rules.scheme == "fuse-saving" else None
             if saver and (settings := _both(saver, lower)):
                 # An existing fuse that outruns the fast curve is lost with any plan.
-                savable = can_be_saved(self.survey, lower, settings[1])
+                savable = can_be_saved(self.site_levels, lower, settings[1])
                 is_new = lower.is_new or (saver.is_new and savable)
                 pairs.append(Pair(saver, lower, grade_saving(saver, lower, settings), is_new))
         return pairs
@@ -84,74 +84,85 @@ class Scheme:
     @cached_property
     def conflicts(self) -> list[Conflict]:
         """Every rule that is broken, by the plan or already by the model."""
-        found = [conflict for station in self.stations for conflict in self._own(station)]
+        found = [conflict for device in self.protective_devices for conflict in self._own(device)]
         for upper, lower, margin, is_new in self.pairs:
             if margin and not margin.passed:
                 cause = SAVING if margin.rule == FUSE_SAVING else GRADING
                 found.append(Conflict(cause, *_broken(upper, lower, margin), is_new))
         return found
 
-    def _own(self, station: Station) -> list[Conflict]:
-        settings, rules, found = station.settings, self.survey.rules, []
+    def _own(self, device: ProtectiveDevice) -> list[Conflict]:
+        settings, rules, found = device.settings, self.site_levels.rules, []
         if settings is None:
             return []
-        if station.is_new:
-            most_amps, most_fault_amps = self.survey.ratings(station.kind)
-            if station.is_fuse:
+        if device.is_new:
+            most_amps, most_fault_amps = self.site_levels.ratings(device.kind)
+            if device.is_fuse:
                 most_amps = rating_amps(settings) / rules.load_margin
-            if station.peak_amps > most_amps * (1 + 1e-9):
-                text = f"must carry {station.peak_amps:,.0f} A, and is good for {most_amps:,.0f} A"
+            if device.peak_amps > most_amps * (1 + 1e-9):
+                text = f"must carry {device.peak_amps:,.0f} A, and is good for {most_amps:,.0f} A"
                 found.append((LOAD, text))
-            if station.strongest_amps > most_fault_amps and not station.is_low_voltage:
-                amps = station.strongest_amps
+            if device.strongest_amps > most_fault_amps and not device.is_low_voltage:
+                amps = device.strongest_amps
                 text = f"must break {amps:,.0f} A, and is rated for {most_fault_amps:,.0f} A"
                 found.append((BREAKING, text))
-        if (multiple := reach(station, settings)) < rules.reach_factor * (1 - 1e-9):
+        if (multiple := reach(device, settings)) < rules.reach_factor * (1 - 1e-9):
             text = (
                 f"does not reach: the weakest fault in its zone is {multiple:.2f} times the least "
                 f"that it clears, against a reach_factor of {rules.reach_factor:g}"
             )
             found.append((REACH, text))
         return [
-            Conflict(cause, (station,), f"{station.name} {text}.", station.is_new)
+            Conflict(cause, (device,), f"{device.name} {text}.", device.is_new)
             for cause, text in found
         ]
 
 
-def set_devices(survey: Survey, kinds: Ints, nodes: set[int], peak_amps: Floats) -> Scheme:
+def set_devices(
+    site_levels: SiteFaultLevels, kinds: Ints, nodes: set[int], peak_amps: Floats
+) -> Scheme:
     """Give settings to the devices at some nodes. `kinds` and `peak_amps` are by node."""
-    scheme = _set(Scheme(survey, kinds, build_stations(survey, kinds, nodes, peak_amps)), set())
+    scheme = _set(
+        Scheme(site_levels, kinds, build_devices(site_levels, kinds, nodes, peak_amps)), set()
+    )
     late = [found for found in scheme.conflicts if found.is_new and found.cause == GRADING]
     if not late:
         return scheme
     # Where time runs short, the reclosers give up every preference but speed.
     tops = [party for found in late for party in found.parties[:2]]
-    in_haste = {station.node for top in tops for station in (top, *top.lowers())}
-    stations = build_stations(survey, kinds, nodes, peak_amps)
-    hasty = _set(Scheme(survey, kinds, stations), in_haste)
+    in_haste = {device.node for top in tops for device in (top, *top.lowers())}
+    protective_devices = build_devices(site_levels, kinds, nodes, peak_amps)
+    hasty = _set(Scheme(site_levels, kinds, protective_devices), in_haste)
     return min(scheme, hasty, key=lambda candidate: len(candidate.conflicts))
 
 
 def _set(scheme: Scheme, in_haste: set[int]) -> Scheme:
-    survey, new = scheme.survey, [station for station in scheme.stations if station.is_new]
-    for station in reversed(new):
-        if station.is_fuse:
-            station.settings = choose_link(survey, station)
+    site_levels, new = (
+        scheme.site_levels,
+        [device for device in scheme.protective_devices if device.is_new],
+    )
+    for device in reversed(new):
+        if device.is_fuse:
+            device.settings = choose_link(site_levels, device)
         else:
-            station.settings = choose_recloser(survey, station, station.node in in_haste)
-    for station in new:
-        if station.is_fuse and station.settings:
-            station.settings = sturdier_link(survey, station, station.settings)
+            device.settings = choose_recloser(site_levels, device, device.node in in_haste)
+    for device in new:
+        if device.is_fuse and device.settings:
+            device.settings = sturdier_link(site_levels, device, device.settings)
     return scheme
 
 
-def _both(upper: Station, lower: Station) -> tuple[Settings, Settings] | None:
+def _both(
+    upper: ProtectiveDevice, lower: ProtectiveDevice
+) -> tuple[DeviceSettings, DeviceSettings] | None:
     if upper.settings and lower.settings and len(lower.faults.phase_amps):
         return upper.settings, lower.settings
     return None
 
 
-def _broken(upper: Station, lower: Station, margin: Margin) -> tuple[tuple[Station, ...], str]:
+def _broken(
+    upper: ProtectiveDevice, lower: ProtectiveDevice, margin: Margin
+) -> tuple[tuple[ProtectiveDevice, ...], str]:
     """Return the devices behind a failed margin, and the failure in words."""
     fault = f"a {'ground' if margin.is_ground else 'phase'} fault of {margin.fault_amps:,.0f} A"
     quick, slow = _time(margin.quick_seconds), _time(margin.slow_seconds)

@@ -8,43 +8,47 @@ import numpy as np
 from dss_switchopt.grid import network as net
 from dss_switchopt.plumbing.arrays import Flags, Ints
 from dss_switchopt.protection import reclosers
-from dss_switchopt.protection.curves import Currents, Settings, rating_amps
+from dss_switchopt.protection.curves import Currents, DeviceSettings, rating_amps
 from dss_switchopt.protection.engine import FaultLevels
 from dss_switchopt.protection.grading import earliest_seconds
+from dss_switchopt.protection.protective_devices import (
+    LEAST_UNBALANCE,
+    ProtectiveDevice,
+    zone_heads,
+)
 from dss_switchopt.protection.scheme import Scheme
-from dss_switchopt.protection.stations import LEAST_UNBALANCE, Station, zone_heads
-from dss_switchopt.protection.survey import Survey, same_voltage
+from dss_switchopt.protection.site_levels import SiteFaultLevels, same_voltage
 from dss_switchopt.protection.waiting import LEAST_SECONDS
 from dss_switchopt.vocabulary import devices
 
 RATINGS, REACH = "ratings", "reach"
 
 
-def hopeless_sites(survey: Survey, kind: int, staying: Ints) -> dict[str, Flags]:
+def hopeless_sites(site_levels: SiteFaultLevels, kind: int, staying: Ints) -> dict[str, Flags]:
     """Flag, by cause, the nodes where a kind of device has no setting in any plan.
 
     Even the smallest zone holds the site's own line or bus, and its load is at least the normal
     one. `staying` has, by node, the existing devices that every plan keeps.
     """
-    levels = FaultLevels(*(amps * survey.share for amps in survey.levels))
-    most_amps, most_fault_amps = survey.ratings(kind)
-    is_low = survey.kv <= net.LOW_VOLTAGE_KV
+    levels = FaultLevels(*(amps * site_levels.share for amps in site_levels.levels))
+    most_amps, most_fault_amps = site_levels.ratings(kind)
+    is_low = site_levels.kv <= net.LOW_VOLTAGE_KV
     unfit = (np.fmax(levels.strongest_phase, levels.strongest_ground) > most_fault_amps) & ~is_low
     if kind == devices.FUSE:
-        links, chosen = _smallest_links(survey)
+        links, chosen = _smallest_links(site_levels)
         unfit |= chosen < 0
     else:
         links, chosen = [], np.zeros(len(unfit), np.int64)
-        unfit |= survey.load_amps > most_amps
-    causes = {RATINGS: unfit, REACH: _out_of_reach(survey, kind, levels) & ~unfit}
-    heads = zone_heads(survey.tree.end, np.where(survey.feeder.assumed_fuse, 0, staying))
-    is_open = ~unfit & ~causes[REACH] & same_voltage(survey.kv, survey.kv[heads])
+        unfit |= site_levels.load_amps > most_amps
+    causes = {RATINGS: unfit, REACH: _out_of_reach(site_levels, kind, levels) & ~unfit}
+    heads = zone_heads(site_levels.tree.end, np.where(site_levels.feeder.assumed_fuse, 0, staying))
+    is_open = ~unfit & ~causes[REACH] & same_voltage(site_levels.kv, site_levels.kv[heads])
     for head in np.unique(heads[is_open]).tolist():
-        name, upper = survey.existing(head)
+        name, upper = site_levels.existing(head)
         if upper is None:
             continue
         nodes = np.flatnonzero(is_open & (heads == head))
-        ratio = survey.share[head] / survey.share[nodes]
+        ratio = site_levels.share[head] / site_levels.share[nodes]
         both_fuses = staying[head] == kind == devices.FUSE
         causes[name] = np.zeros(len(unfit), bool)
         for faults in _extreme_faults(levels, nodes):
@@ -52,10 +56,10 @@ def hopeless_sites(survey: Survey, kind: int, staying: Ints) -> dict[str, Flags]
             for number in np.unique(chosen[nodes]).tolist() if links else ():
                 seconds = links[number].last.seconds(faults)
                 quickest = np.where(chosen[nodes] == number, seconds, quickest)
-            earliest = earliest_seconds(both_fuses, quickest, survey.rules.margin_seconds)
+            earliest = earliest_seconds(both_fuses, quickest, site_levels.rules.margin_seconds)
             # The load that the upper device carries as well, as `grading.seen_from` counts it.
-            shared = np.where(faults.ground_amps > 0, 0.0, survey.load_amps[nodes])
-            load_amps = np.maximum(survey.load_amps[head] - shared, 0.0)
+            shared = np.where(faults.ground_amps > 0, 0.0, site_levels.load_amps[nodes])
+            load_amps = np.maximum(site_levels.load_amps[head] - shared, 0.0)
             seen = Currents(faults.phase_amps * ratio + load_amps, faults.ground_amps * ratio)
             upper_seconds = upper.slow.seconds(seen)
             causes[name][nodes] |= upper_seconds < earliest
@@ -68,26 +72,26 @@ def _extreme_faults(levels: FaultLevels, nodes: Ints) -> list[Currents]:
     return [Currents(a, 0 * a) for a in between] + [Currents(a, a) for a in to_ground]
 
 
-def _smallest_links(survey: Survey) -> tuple[list[Settings], Ints]:
+def _smallest_links(site_levels: SiteFaultLevels) -> tuple[list[DeviceSettings], Ints]:
     """Return the links, and by node the smallest that carries the load; -1 if none does."""
-    least_amps = survey.rules.load_margin * survey.load_amps
-    high, low = survey.links(False), survey.links(True)
-    is_low = survey.kv <= net.LOW_VOLTAGE_KV
+    least_amps = site_levels.rules.load_margin * site_levels.load_amps
+    high, low = site_levels.links(False), site_levels.links(True)
+    is_low = site_levels.kv <= net.LOW_VOLTAGE_KV
     chosen = np.full(len(least_amps), -1)
     for number, link in reversed(list(enumerate(high + low))):
         chosen[(rating_amps(link) >= least_amps) & (is_low == (number >= len(high)))] = number
     return high + low, chosen
 
 
-def _out_of_reach(survey: Survey, kind: int, levels: FaultLevels) -> Flags:
+def _out_of_reach(site_levels: SiteFaultLevels, kind: int, levels: FaultLevels) -> Flags:
     """Flag the nodes where a device that carries the load cannot see the weakest of some faults."""
-    rules, load_amps = survey.rules, survey.load_amps
+    rules, load_amps = site_levels.rules, site_levels.load_amps
     if kind == devices.FUSE:
-        links, chosen = _smallest_links(survey)
+        links, chosen = _smallest_links(site_levels)
         phase = ground = np.array([link.last.phase[0].least_amps for link in links] + [0])[chosen]
     else:
-        onset = min(curve.multiples[0] for curve in survey.study.catalogue.curves)
-        unbalance = np.maximum(survey.residual_amps, LEAST_UNBALANCE * load_amps)
+        onset = min(curve.multiples[0] for curve in site_levels.study.catalogue.curves)
+        unbalance = np.maximum(site_levels.residual_amps, LEAST_UNBALANCE * load_amps)
         phase, ground = (
             onset * reclosers.least_pickup_amps(element, rules.load_margin * amps)
             for element, amps in enumerate((load_amps, unbalance))
@@ -97,13 +101,13 @@ def _out_of_reach(survey: Survey, kind: int, levels: FaultLevels) -> Flags:
     return short
 
 
-def sites_like(scheme: Scheme, culprit: Station, spread: float) -> Flags:
+def sites_like(scheme: Scheme, culprit: ProtectiveDevice, spread: float) -> Flags:
     """Flag the sites to which a search would merely shift a device that was barred.
 
     They are in its zone or the one above, on a path with it, and have its load within the factor
     `spread`. With an infinite one, they are all of both zones.
     """
-    feeder, node, heads = scheme.survey.feeder, culprit.node, scheme.heads
+    feeder, node, heads = scheme.site_levels.feeder, culprit.node, scheme.heads
     tree, kw = feeder.tree, feeder.kw_below
     near: Flags = (heads == node) | (heads == heads[tree.parent[node]])
     if spread == np.inf:

@@ -7,8 +7,8 @@ import numpy as np
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.protection.curves import Currents
 from dss_switchopt.protection.grading import seen_from
-from dss_switchopt.protection.stations import Station
-from dss_switchopt.protection.survey import same_voltage
+from dss_switchopt.protection.protective_devices import ProtectiveDevice
+from dss_switchopt.protection.site_levels import same_voltage
 
 # No slow operation is quicker, so that inrush passes and service transformers' fuses blow first.
 LEAST_SECONDS = 0.1
@@ -22,7 +22,7 @@ class Wait(NamedTuple):
 
     currents: Currents
     seconds: Floats
-    lowers: list[Station | None]
+    lowers: list[ProtectiveDevice | None]
 
 
 def _joined(waits: list[Wait]) -> Wait:
@@ -34,7 +34,7 @@ def _joined(waits: list[Wait]) -> Wait:
     )
 
 
-def needed_wait(recloser: Station, margin_seconds: float) -> Wait:
+def needed_wait(recloser: ProtectiveDevice, margin_seconds: float) -> Wait:
     """Return the wait over the faults of every zone at and behind a recloser."""
     count = len(recloser.faults.phase_amps)
     waits = [Wait(recloser.faults, np.full(count, LEAST_SECONDS), [None] * count)]
@@ -47,7 +47,7 @@ def needed_wait(recloser: Station, margin_seconds: float) -> Wait:
     return _joined(waits)
 
 
-def full_wait(recloser: Station, needed: Wait, margin_seconds: float) -> Wait:
+def full_wait(recloser: ProtectiveDevice, needed: Wait, margin_seconds: float) -> Wait:
     """Add faults of any resistance, so that its curves cross none of those next below."""
     waits = [needed]
     for lower in recloser.below:
@@ -66,7 +66,7 @@ def full_wait(recloser: Station, needed: Wait, margin_seconds: float) -> Wait:
     return _joined(waits)
 
 
-def latest_seconds(recloser: Station, margin_seconds: float) -> Floats:
+def latest_seconds(recloser: ProtectiveDevice, margin_seconds: float) -> Floats:
     """Return when each of its faults must be cleared, for the existing device above."""
     for steps, upper in enumerate(recloser.uppers(), 1):
         if upper.settings and not upper.is_new:

@@ -8,12 +8,12 @@ from dss_switchopt.plumbing.arrays import Flags
 from dss_switchopt.reliability.reach import ANY_TIE, REMOTE_TIE
 from dss_switchopt.reliability.terms import stage_hours
 from dss_switchopt.reliability.zones import KIND, NODE, PROTECTOR
-from dss_switchopt.restoration.assessor import Assessment, Assessor
 from dss_switchopt.restoration.cases import Case, Transfer
 from dss_switchopt.restoration.judging import Verdict
 from dss_switchopt.restoration.restorer import Failure, Restorer, remote_head
 from dss_switchopt.restoration.stages import Stage, StepWording, StepWriter
 from dss_switchopt.restoration.ties import TransferLimits
+from dss_switchopt.restoration.verifier import PlanVerifier, VerifiedPlan
 from dss_switchopt.vocabulary import devices
 
 
@@ -33,12 +33,14 @@ class _Attempt(NamedTuple):
 class Sequences:
     """Writes out the switching of a plan's zones."""
 
-    def __init__(self, assessor: Assessor, assessed: Assessment, command: StepWording) -> None:
-        self.restorer, self.assessed, self.table = assessor.restorer, assessed, assessed.zones.table
-        self.tree, self.feeder = assessor.feeder.tree, assessor.feeder
+    def __init__(
+        self, verifier: PlanVerifier, assessed: VerifiedPlan, command: StepWording
+    ) -> None:
+        self.restorer, self.assessed, self.table = verifier.restorer, assessed, assessed.zones.table
+        self.tree, self.feeder = verifier.feeder.tree, verifier.feeder
         self.writer = StepWriter(self.restorer, command)
-        self.is_automated = assessor.regime.automation
-        hours = stage_hours(self.feeder, assessor.regime)
+        self.is_automated = verifier.regime.automation
+        hours = stage_hours(self.feeder, verifier.regime)
         self.remotely, self.isolated, self.transferred = (
             {"after_minutes": round(60 * after, 9), "by": by} if self.is_automated else {}
             for after, by in zip(hours, ("remote", "crew", "crew"), strict=True)

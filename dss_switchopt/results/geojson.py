@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats, Ints, largest
-from dss_switchopt.protection.stations import zone_heads
+from dss_switchopt.protection.protective_devices import zone_heads
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.results.wording import Document
 from dss_switchopt.vocabulary import devices

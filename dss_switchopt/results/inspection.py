@@ -31,7 +31,7 @@ def inspection(model: Model) -> dict[str, Any]:
         "command": "inspect",
         "model": model.name,
         "rules": model.rules.for_document(),
-        "network": feeder.summary,
+        "network": feeder.summary.to_dict(),
         "elements": _element_groups(feeder),
         "existing_devices": {
             name: kinds[kind]

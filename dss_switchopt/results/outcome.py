@@ -16,9 +16,9 @@ from dss_switchopt.reliability.practice import breaches
 from dss_switchopt.reliability.reach import REMOTE_TIE
 from dss_switchopt.reliability.terms import HOURS, fault_coefficients
 from dss_switchopt.reliability.zones import NODE, PROTECTOR
-from dss_switchopt.restoration.assessor import Assessment, Assessor
 from dss_switchopt.restoration.sequences import Sequences, limit_rows
 from dss_switchopt.restoration.ties import TransferLimits
+from dss_switchopt.restoration.verifier import PlanVerifier, VerifiedPlan
 from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.plan import Plan
 
@@ -31,12 +31,12 @@ class Outcome:
     def __init__(
         self,
         model: Model,
-        assessor: Assessor,
+        verifier: PlanVerifier,
         plan: Plan | None,
         limits: TransferLimits | None,
         solve_all: bool,
     ) -> None:
-        self.model, self.assessor, self.feeder = model, assessor, assessor.feeder
+        self.model, self.verifier, self.feeder = model, verifier, verifier.feeder
         self.plan = plan
         self.added, self.removed = model.sites.resolve(plan or Plan())
         self.resimulation: Resimulation | None = None
@@ -53,7 +53,7 @@ class Outcome:
     @cached_property
     def changes(self) -> Changes | None:
         """The plan as the adapter writes it."""
-        return self.model.changes(self.plan, self.assessor) if self.plan else None
+        return self.model.changes(self.plan, self.verifier) if self.plan else None
 
     @cached_property
     def work_order(self) -> dict[str, Any]:
@@ -66,14 +66,14 @@ class Outcome:
         return self.rank_assumptions()
 
     @cached_property
-    def assessed(self) -> Assessment:
+    def assessed(self) -> VerifiedPlan:
         """The zones and transfers with the plan."""
-        return self.assessor.assess(self.added, self.removed)
+        return self.verifier.assess(self.added, self.removed)
 
     @cached_property
-    def before(self) -> Assessment:
+    def before(self) -> VerifiedPlan:
         """The zones and transfers of the model as it stands."""
-        return self.assessor.assess(NO_DEVICES)
+        return self.verifier.assess(NO_DEVICES)
 
     @cached_property
     def zone_of_nodes(self) -> Ints:
@@ -88,23 +88,23 @@ class Outcome:
     @cached_property
     def breaches(self) -> list[str]:
         """The rules of protection practice that the plan breaks, with or without `coordinate`."""
-        practice = self.assessor.regime._replace(coordinate=True)
-        zones = self.assessor.evaluator.without(self.removed).zones(self.added)
+        practice = self.verifier.regime._replace(coordinate=True)
+        zones = self.verifier.evaluator.without(self.removed).zones(self.added)
         return breaches(self.feeder, zones, self.added, practice)
 
     @cached_property
     def _sequences(self) -> Sequences:
-        return Sequences(self.assessor, self.assessed, self.model.adapter.step_command)
+        return Sequences(self.verifier, self.assessed, self.model.adapter.step_command)
 
     @cached_property
     def restoration(self) -> list[dict[str, Any]]:
         """The switching of each fault zone."""
-        if self.assessor.restoration == "none":
+        if self.verifier.restoration == "none":
             return []
         assessed, faults = self.assessed, self.feeder.faults
         fails = np.zeros(len(self.feeder.tree), bool)
         fails[faults.node[faults.per_year > 0]] = True
-        listed = self.assessor.zones_holding(assessed.zones, fails)
+        listed = self.verifier.zones_holding(assessed.zones, fails)
         listed |= assessed.with_ties[REMOTE_TIE]
         listed &= ~self.feeder.assumed_fuse[assessed.zones.table[:, NODE]]
         return self._sequences.rows(listed, self._solve_all)
@@ -117,16 +117,16 @@ class Outcome:
     @cached_property
     def transfer_limits(self) -> list[dict[str, Any]]:
         """What each tie end was allowed to carry."""
-        limits = self._limits or self.assessor.limits
-        return limit_rows(self.assessor.restorer, limits) if limits else []
+        limits = self._limits or self.verifier.limits
+        return limit_rows(self.verifier.restorer, limits) if limits else []
 
     @cached_property
     def devices_in_series(self) -> dict[str, int]:
         """The most protective devices on one path, before and after."""
-        before = self.assessor.evaluator.zones(NO_DEVICES)
+        before = self.verifier.evaluator.zones(NO_DEVICES)
         return {
-            "before": self.assessor.devices_in_series(before),
-            "after": self.assessor.devices_in_series(self.assessed.zones),
+            "before": self.verifier.devices_in_series(before),
+            "after": self.verifier.devices_in_series(self.assessed.zones),
         }
 
     @cached_property
@@ -183,7 +183,7 @@ class Outcome:
         zone = self.zone_of_nodes[faults.node]
         tripped = zones.sums[zones.table[zone, PROTECTOR], 0, WEIGHT]
         by_term, exposed = (
-            fault_coefficients(feeder, self.assessor.regime, HOURS),
+            fault_coefficients(feeder, self.verifier.regime, HOURS),
             zones.exposure(0),
         )
         ens_kwh = np.zeros(len(zone))

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats
-from dss_switchopt.protection.curves import DEFINITE, Element, Settings, rating_amps
+from dss_switchopt.protection.curves import DEFINITE, DeviceSettings, Element, rating_amps
 from dss_switchopt.protection.grading import reach
+from dss_switchopt.protection.protective_devices import ProtectiveDevice
 from dss_switchopt.protection.replay import Replayed
 from dss_switchopt.protection.review import Review
 from dss_switchopt.protection.scheme import Pair
-from dss_switchopt.protection.stations import Station
 from dss_switchopt.vocabulary import devices
 
 Row = dict[str, Any]
@@ -32,13 +32,16 @@ def protection_part(review: Review | None) -> Row:
         lists = ("devices", "existing_devices", "pairs", "problems", "inherited_problems")
         replay = {"faults": 0, "cleared_correctly": 0, "trials": [], "not_replayed": []}
         return {"passed": True, "checked": False, **{key: [] for key in lists}, "replay": replay}
-    stations, tried = review.scheme.stations, {one.trial.station for one in review.replayed}
+    protective_devices, tried = (
+        review.scheme.protective_devices,
+        {one.trial.device for one in review.replayed},
+    )
     return {
         "passed": review.passed,
         "checked": True,
-        "devices": [_device(review, station) for station in stations if station.is_new],
+        "devices": [_device(review, device) for device in protective_devices if device.is_new],
         "existing_devices": [
-            _device(review, station) for station in stations if not station.is_new
+            _device(review, device) for device in protective_devices if not device.is_new
         ],
         "pairs": [
             _pair(pair)
@@ -51,7 +54,7 @@ def protection_part(review: Review | None) -> Row:
             "faults": len(review.replayed),
             "cleared_correctly": sum(one.passed for one in review.replayed),
             "trials": [_trial(review, one) for one in review.replayed],
-            "not_replayed": [station.name for station in review.zones if station not in tried],
+            "not_replayed": [device.name for device in review.zones if device not in tried],
         },
     }
 
@@ -81,27 +84,27 @@ def _finite(value: float | None, digits: int) -> float | None:
     return round(float(value), digits) if value is not None and math.isfinite(value) else None
 
 
-def _device(review: Review, station: Station) -> Row:
-    tree, settings = review.scheme.survey.tree, station.settings
-    status = "new" if station.is_new else "existing" if settings else "no usable settings"
+def _device(review: Review, device: ProtectiveDevice) -> Row:
+    tree, settings = review.scheme.site_levels.tree, device.settings
+    status = "new" if device.is_new else "existing" if settings else "no usable settings"
     return {
-        "name": station.name,
-        "device": devices.NAMES[station.kind],
-        "element": tree.element(station.node),
-        "bus": tree.bus_name(station.node),
+        "name": device.name,
+        "device": devices.NAMES[device.kind],
+        "element": tree.element(device.node),
+        "bus": tree.bus_name(device.node),
         "status": status,
-        "upstream": station.above.name if station.above else None,
+        "upstream": device.above.name if device.above else None,
         **dict.fromkeys(_SETTINGS),
-        **(_settings(settings, station.is_fuse) if settings else {}),
-        "load_amps": _finite(station.peak_amps, 1),
-        "strongest_fault_amps": _finite(station.strongest_amps, 0),
-        "weakest_fault_amps": _finite(station.weakest_amps, 0),
-        "reach": _finite(reach(station, settings), 2) if settings else None,
-        "reversed_by": review.reversed_by.get(station.node, []),
+        **(_settings(settings, device.is_fuse) if settings else {}),
+        "load_amps": _finite(device.peak_amps, 1),
+        "strongest_fault_amps": _finite(device.strongest_amps, 0),
+        "weakest_fault_amps": _finite(device.weakest_amps, 0),
+        "reach": _finite(reach(device, settings), 2) if settings else None,
+        "reversed_by": review.reversed_by.get(device.node, []),
     }
 
 
-def _settings(settings: Settings, is_fuse: bool) -> Row:
+def _settings(settings: DeviceSettings, is_fuse: bool) -> Row:
     if is_fuse:
         return {"link": settings.slow.phase[0].curve.name, "link_amps": rating_amps(settings)}
     row: Row = {}
@@ -136,10 +139,10 @@ def _pair(pair: Pair) -> Row:
 
 
 def _trial(review: Review, replayed: Replayed) -> Row:
-    station, fault, amps = replayed.trial
+    device, fault, amps = replayed.trial
     return {
-        "zone": station.name,
-        "bus": review.scheme.survey.tree.network.buses.name[fault.bus],
+        "zone": device.name,
+        "bus": review.scheme.site_levels.tree.network.buses.name[fault.bus],
         "strength": "weak" if fault.is_weak else "strong",
         "fault": fault.kind,
         "fault_ohms": fault.ohms,

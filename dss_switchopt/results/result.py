@@ -55,9 +55,9 @@ class Result:
             return False
         if self.outcome.protection and not self.outcome.protection["passed"]:
             return False
-        if self.outcome.assessor.regime.coordinate and self.outcome.breaches:
+        if self.outcome.verifier.regime.coordinate and self.outcome.breaches:
             return False
-        base = self.outcome.assessor.restorer.cases.base
+        base = self.outcome.verifier.restorer.cases.base
         if base and not base.is_live and (base.state.converged or self.command == "check"):
             return False
         return self.command != "check" or not self.outcome.overstrained
@@ -123,7 +123,7 @@ class Result:
             "model": outcome.model.name,
             "options": self.options,
             "rules": outcome.model.rules.for_document(),
-            "network": outcome.feeder.summary,
+            "network": outcome.feeder.summary.to_dict(),
             "base": self.base.to_dict(),
             "plan": self.plan.to_dict() if self.plan else None,
             "curve": [],

@@ -6,7 +6,7 @@ import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.reliability.evaluator import NO_DEVICES
-from dss_switchopt.restoration.assessor import Assessor
+from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.solvers.contraction import contract
 from dss_switchopt.solvers.problem import SiteTree
 from dss_switchopt.solvers.site_trees import bare_tree
@@ -18,11 +18,13 @@ _MOST_NODES_COPIED = 200_000
 class Abridged:
     """The evaluator of some measures, for plans whose devices all stand at flagged nodes."""
 
-    def __init__(self, assessor: Assessor, columns: list[int], removed: Ints, nodes: Flags) -> None:
-        self.whole, self.columns = assessor.evaluator.without(removed), columns
+    def __init__(
+        self, verifier: PlanVerifier, columns: list[int], removed: Ints, nodes: Flags
+    ) -> None:
+        self.whole, self.columns = verifier.evaluator.without(removed), columns
         self.tree: SiteTree | None = None
         if len(nodes) <= _MOST_NODES_COPIED:
-            bare = bare_tree(assessor, columns, removed, NO_DEVICES)
+            bare = bare_tree(verifier, columns, removed, NO_DEVICES)
             self.tree = contract(bare, nodes.astype(np.int64))
             as_it_stands = self.whole.values([NO_DEVICES])[:, columns]
             self.offset = as_it_stands - self.tree.evaluator.values([NO_DEVICES])

@@ -28,7 +28,7 @@ def contract(tree: SiteTree, allowed: Ints) -> SiteTree:
         fixed=tree.fixed[kept],
         reach=Reach(np.ascontiguousarray(highest), barred),
         allowed=allowed[kept],
-        rooms=None if tree.rooms is None else tree.rooms[kept],
+        series_limits=None if tree.series_limits is None else tree.series_limits[kept],
     )
 
 

@@ -40,9 +40,9 @@ def _refuse_unsupported(problem: Problem, options: Options, shares: StudyTimes) 
         return
     if options.coordinate:
         option = "--coordinate"
-    elif problem.purse:
+    elif problem.budget:
         option = "--budget with several --device kinds"
-    elif problem.tree.rooms is not None:
+    elif problem.tree.series_limits is not None:
         option = "fuses together with remote devices"
     elif options.max_saidi is not None and method in ("milp", "greedy"):
         option = "--max-saidi"

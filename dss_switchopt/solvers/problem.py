@@ -43,7 +43,7 @@ class SiteTree:
     allowed: Ints
     prices: Floats
     behaviour: Behaviour
-    rooms: Floats | None = None
+    series_limits: Floats | None = None
 
     @cached_property
     def memo(self) -> dict[type, Any]:
@@ -111,7 +111,7 @@ class SiteTree:
         has_ties = (behaviour.tie_class != NO_TIE).any()
         reach = self.reach if has_ties else Reach.none(len(terms))
         tree = replace(self, terms=terms, behaviour=behaviour, reach=reach)
-        is_alone = len(groups) <= 1 and not has_ties and self.rooms is None
+        is_alone = len(groups) <= 1 and not has_ties and self.series_limits is None
         if is_alone and (simple := SimpleTree.of(tree, present)):
             return simple
         # Terms that were added up may have cancelled, so the result is looked at again.
@@ -186,7 +186,7 @@ class SimpleTree(SiteTree):
         )
 
 
-class Purse(NamedTuple):
+class Budget(NamedTuple):
     """A budget in money: the yearly price of each kind, and the most that a plan may spend."""
 
     prices: Floats
@@ -215,7 +215,7 @@ class Problem:
     offset: Floats | float = 0.0
     deadline: float = math.inf
     seed: int = 0
-    purse: Purse | None = None
+    budget: Budget | None = None
     wants_curve: bool = True
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from dss_switchopt.grid.sites import Sites
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.reliability.behaviour import WEIGHT
-from dss_switchopt.restoration.assessor import Assessor
+from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.solvers.problem import SiteTree
-from dss_switchopt.solvers.rooms import limited
+from dss_switchopt.solvers.series_limits import limited
 from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.options import Options
 
@@ -23,33 +23,35 @@ class SiteTrees:
         self._latest: tuple[Hashable, SiteTree] | None = None
 
     def get(
-        self, assessor: Assessor, options: Options, columns: list[int], removed: Ints
+        self, verifier: PlanVerifier, options: Options, columns: list[int], removed: Ints
     ) -> SiteTree:
         """Return the tree for some of an assessor's measures, without the `removed` devices."""
-        key = (assessor, tuple(columns), options.kinds, options.ends, removed.tobytes())
+        key = (verifier, tuple(columns), options.kinds, options.ends, removed.tobytes())
         if self._latest is None or self._latest[0] != key:
-            self._latest = key, self._build(assessor, options, columns, removed)
+            self._latest = key, self._build(verifier, options, columns, removed)
         return self._latest[1]
 
     def _build(
-        self, assessor: Assessor, options: Options, columns: list[int], removed: Ints
+        self, verifier: PlanVerifier, options: Options, columns: list[int], removed: Ints
     ) -> SiteTree:
-        whole = bare_tree(assessor, columns, removed, self.sites.forced)
+        whole = bare_tree(verifier, columns, removed, self.sites.forced)
         allowed = self.sites.allowed(options.kinds, options.ends, whole.fixed, options.coordinate)
         allowed[self.sites.forced // devices.KINDS] = 0
-        rooms = None
-        if options.coordinate or assessor.regime.automation:
-            allowed, rooms = limited(assessor.feeder, whole.fixed, allowed, options.coordinate)
-        return replace(whole, allowed=allowed, rooms=rooms)
+        series_limits = None
+        if options.coordinate or verifier.regime.automation:
+            allowed, series_limits = limited(
+                verifier.feeder, whole.fixed, allowed, options.coordinate
+            )
+        return replace(whole, allowed=allowed, series_limits=series_limits)
 
 
-def bare_tree(assessor: Assessor, columns: list[int], removed: Ints, forced: Ints) -> SiteTree:
+def bare_tree(verifier: PlanVerifier, columns: list[int], removed: Ints, forced: Ints) -> SiteTree:
     """Return a feeder as a tree in which no site is allowed yet."""
-    evaluator, shape = assessor.evaluator.without(removed), assessor.feeder.tree
+    evaluator, shape = verifier.evaluator.without(removed), verifier.feeder.tree
     present = np.concatenate([evaluator.existing, forced])
     fixed = np.zeros(len(shape), np.int64)
     np.maximum.at(fixed, present // devices.KINDS, present % devices.KINDS)
-    terms = np.ascontiguousarray(assessor.terms[:, columns])
+    terms = np.ascontiguousarray(verifier.terms[:, columns])
     terms[:, :, WEIGHT] = evaluator.below[:, columns, WEIGHT]
     return SiteTree(
         node=np.arange(len(shape)),

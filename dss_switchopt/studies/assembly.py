@@ -8,7 +8,7 @@ from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import counted, some
 from dss_switchopt.reliability.terms import plan_price_per_year, stage_hours
-from dss_switchopt.restoration.assessor import Assessor
+from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.results import wording
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.results.result import Result
@@ -26,15 +26,15 @@ def shows_cost(model: Model, objectives: Sequence[str], budget: float | None = N
 
 
 def as_plan(
-    model: Model, assessor: Assessor, codes: tuple[Ints, Ints], values: Floats, with_cost: bool
+    model: Model, verifier: PlanVerifier, codes: tuple[Ints, Ints], values: Floats, with_cost: bool
 ) -> Plan:
     """Return the plan that adds and removes `codes`, and has these values of the objectives."""
     added, removed = codes
     return Plan(
         model.sites.placements(added),
-        assessor.indices(values, with_cost),
+        verifier.indices(values, with_cost),
         removed=model.sites.placements(removed) if len(removed) else (),
-        **assessor.regime._asdict(),
+        **verifier.regime._asdict(),
         device_cost_per_year=plan_price_per_year(model.feeder, added) if with_cost else None,
     )
 
@@ -48,14 +48,14 @@ def assemble(
     notes: list[str],
 ) -> Result:
     """Return the result. `parts` join its document, and `notes` its warnings."""
-    model, assessor = outcome.model, outcome.assessor
+    model, verifier = outcome.model, outcome.verifier
     outcome.plan_work = WorkOrder(outcome, options, with_cost)
     objective = options.get("objectives", ["ens"])[0]
     outcome.rank_assumptions = partial(key_assumptions, outcome, objective)
     return Result(
         command=command,
         options=options,
-        base=assessor.indices(assessor.base_values, with_cost),
+        base=verifier.indices(verifier.base_values, with_cost),
         plan=outcome.plan,
         resimulation=outcome.resimulation,
         warnings=[
@@ -65,7 +65,7 @@ def assemble(
             *_practice_warnings(outcome),
             *automation_notes.warnings(outcome),
             *protection_warnings(outcome),
-            *model.engine_warnings(assessor.uses_ties),
+            *model.engine_warnings(verifier.uses_ties),
         ],
         assumptions=_assumptions(outcome, with_cost),
         outcome=outcome,
@@ -75,11 +75,11 @@ def assemble(
 
 def _practice_warnings(outcome: Outcome) -> list[str]:
     notes = (
-        [wording.practice_sentence(outcome.breaches, outcome.assessor.regime.coordinate)]
+        [wording.practice_sentence(outcome.breaches, outcome.verifier.regime.coordinate)]
         if outcome.breaches
         else []
     )
-    if outcome.assessor.regime.coordinate and not outcome.feeder.faults.temporary_per_year.any():
+    if outcome.verifier.regime.coordinate and not outcome.feeder.faults.temporary_per_year.any():
         notes.append(
             "The rules give no temporary faults, so --coordinate cannot tell a fuse from a "
             "recloser by its outages. Set temporary_faults_per_km_year in a [[line]] rule."
@@ -90,7 +90,7 @@ def _practice_warnings(outcome: Outcome) -> list[str]:
 def _fault_terms(outcome: Outcome) -> list[str]:
     """Say how fuses act, and what may fail."""
     study, practice, notes = outcome.model.rules.study, outcome.model.rules.protection, []
-    if outcome.assessor.regime.coordinate:
+    if outcome.verifier.regime.coordinate:
         action = f"blows it, and its customers wait {practice.fuse_replacement_hours:g} h"
         if practice.scheme == "fuse-saving":
             action = "is cleared by a blink of the recloser or breaker above it"
@@ -104,39 +104,39 @@ def _fault_terms(outcome: Outcome) -> list[str]:
             f"A fuse fails to clear {100 * study.fuse_failure_share:g}% of its faults, and a "
             f"recloser {100 * study.recloser_failure_share:g}%."
         )
-    if outcome.assessor.uses_ties and study.tie_availability < 1:
+    if outcome.verifier.uses_ties and study.tie_availability < 1:
         notes.append(f"The ties can be used for {100 * study.tie_availability:g}% of the faults.")
     return notes
 
 
 def _assumptions(outcome: Outcome, with_cost: bool) -> list[str]:
-    model, assessor = outcome.model, outcome.assessor
+    model, verifier = outcome.model, outcome.verifier
     times = model.rules.study
     notes = list(model.feeder.assumptions)
-    if assessor.restoration == "none":
+    if verifier.restoration == "none":
         notes.append("No restoration: all behind the tripped device wait for the repair.")
     else:
         notes.append(f"Switching restores upstream in {times.upstream_switching_hours:.3g} h.")
-    if assessor.uses_ties:
+    if verifier.uses_ties:
         notes.append(
-            f"A transfer through a tie takes {stage_hours(model.feeder, assessor.regime)[2]:.3g} h."
+            f"A transfer through a tie takes {stage_hours(model.feeder, verifier.regime)[2]:.3g} h."
         )
     notes += automation_notes.assumptions(outcome) + _fault_terms(outcome)
-    if assessor.is_verified:
+    if verifier.is_verified:
         notes += _transfer_terms(model)
         if any(end["narrowed_by_verification"] for end in outcome.transfer_limits):
             notes.append(
                 "A transfer that broke a limit is taken to break it with more load too. The proof "
                 "or the gap rests on that."
             )
-    elif assessor.uses_ties and model.power_flow() is None:
+    elif verifier.uses_ties and model.power_flow() is None:
         notes.append("A table has no power flow: only capacity_kw limits a tie.")
     defaults = {
         key: value
         for key, value in vars(Cost()).items()
         if with_cost and key not in model.rules.given.get("cost", {})
     }
-    if not assessor.regime.automation:
+    if not verifier.regime.automation:
         defaults.pop("remote_switch_per_year", None)
     if defaults:
         listed = ", ".join(f"{key} = {value:g}" for key, value in defaults.items())

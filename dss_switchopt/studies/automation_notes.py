@@ -12,12 +12,12 @@ from dss_switchopt.vocabulary import devices
 
 def assumptions(outcome: Outcome) -> list[str]:
     """Say what is remote, and how fast."""
-    assessor, feeder = outcome.assessor, outcome.feeder
-    if not assessor.regime.automation or assessor.restoration == "none":
+    verifier, feeder = outcome.verifier, outcome.feeder
+    if not verifier.regime.automation or verifier.restoration == "none":
         return []
     ties = [feeder.tree.tie_name(tie) for tie in feeder.tree.ties if feeder.remote.closes(tie)]
-    remote_ties = f" So are these ties: {some(ties, 6)}." if ties and assessor.uses_ties else ""
-    minutes = 60 * stage_hours(feeder, assessor.regime)[0]
+    remote_ties = f" So are these ties: {some(ties, 6)}." if ties and verifier.uses_ties else ""
+    minutes = 60 * stage_hours(feeder, verifier.regime)[0]
     return [
         f"Breakers, reclosers and remote switches are switched remotely, in {minutes:g} "
         f"minutes.{remote_ties}"
@@ -26,18 +26,18 @@ def assumptions(outcome: Outcome) -> list[str]:
 
 def warnings(outcome: Outcome) -> list[str]:
     """Say which times were changed, and what keeps automation from doing more."""
-    assessor, rules, notes = outcome.assessor, outcome.model.rules, []
-    if not assessor.regime.automation:
+    verifier, rules, notes = outcome.verifier, outcome.model.rules, []
+    if not verifier.regime.automation:
         return []
     upstream, tie = rules.study.upstream_switching_hours, rules.study.tie_switching_hours
-    if assessor.restoration == "none":
+    if verifier.restoration == "none":
         notes.append("--restoration none ignores all switching, by remote control too.")
     elif rules.automation.switching_minutes > 60 * upstream:
         notes.append(
             f"switching_minutes is lowered to upstream_switching_hours, {upstream:g} h, as a crew "
             "is then the quicker."
         )
-    if assessor.uses_ties and tie < upstream:
+    if verifier.uses_ties and tie < upstream:
         notes.append(
             f"With automation, tie_switching_hours is raised from {tie:g} to the "
             f"{upstream:g} h of upstream_switching_hours: a crew isolates before it transfers."
@@ -61,8 +61,8 @@ def warnings(outcome: Outcome) -> list[str]:
 
 def _manual_ties(outcome: Outcome) -> list[str]:
     """Return the manual ties that could serve the plan's remote devices; all if none is remote."""
-    assessor, tree = outcome.assessor, outcome.feeder.tree
-    restorer, limits = assessor.restorer, assessor.limits
+    verifier, tree = outcome.verifier, outcome.feeder.tree
+    restorer, limits = verifier.restorer, verifier.limits
     if limits is None:
         return []
     manual = [
@@ -72,7 +72,7 @@ def _manual_ties(outcome: Outcome) -> list[str]:
     ]
     if manual and restorer.remote_ends:
         if_remote = replace(limits, classes=[limits.classes[ANY_TIE]] * 2)
-        evaluator = replace(assessor.evaluator.without(outcome.removed), reach=if_remote.reach())
+        evaluator = replace(verifier.evaluator.without(outcome.removed), reach=if_remote.reach())
         zones, helps = evaluator.zones(outcome.added), outcome.assessed.with_ties[REMOTE_TIE]
         wanted: set[int] = set()
         for zone, device, tie_class in zones.transfers.tolist():

@@ -85,7 +85,7 @@ def calibrate(
         raise InputError("--years is for totals. Give a record's period with --since and --until.")
     regime = Regime(choose("--restoration", restoration, RESTORATIONS), bool(coordinate))
     with_major = choose("--major-events", major_events, ("exclude", "include")) == "include"
-    served = require_model(model).feeder.summary["customers"]
+    served = require_model(model).feeder.summary.customers
     if not served:
         raise InputError("The model has no customers. Give them in the model or a [[load]] rule.")
     record = None
@@ -131,11 +131,11 @@ def _calibrated(
 ) -> tuple[dict[str, Any], Rules]:
     announce("Calibrating")
     tuning, with_cost = Tuning(model, regime), shows_cost(model, ())
-    before = tuning.assessor.indices(tuning.assessor.base_values, with_cost)
+    before = tuning.verifier.indices(tuning.verifier.base_values, with_cost)
     part = tune(tuning, stated, record)
     if tuning.model.cases.base:
         tuning.model.cases.confirm_closest()
-    outcome = Outcome(tuning.model, tuning.assessor, None, None, False)
+    outcome = Outcome(tuning.model, tuning.verifier, None, None, False)
     after = assemble("calibrate", options, outcome, with_cost, {}, [])
     rules = Rules.from_dict(tuning.content)
     document = {
@@ -145,7 +145,7 @@ def _calibrated(
         "model": model.name,
         "options": options,
         "rules": rules.for_document(),
-        "network": model.feeder.summary,
+        "network": model.feeder.summary.to_dict(),
         "base": after.base.to_dict(),
         "calibration": {"before": before.to_dict(), "modelled": after.base.to_dict(), **part},
         "assumptions": [*(record.history.inferred if record else ()), *after.assumptions],

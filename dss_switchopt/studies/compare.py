@@ -62,17 +62,17 @@ def _trial(model: Model, options: Options) -> dict[str, Any]:
     started = time.perf_counter()
     try:
         question = prepare(model, options)
-        findings = search(question)
+        found = search(question)
     except (InputError, InfeasibleError) as refusal:
         return {**row, "note": str(refusal)}
-    best, _ = best_plan(question, findings)
+    best, _ = best_plan(question, found)
     row["seconds"] = time.perf_counter() - started
     if best is None:
         return {**row, "note": "It found no plan that meets the constraints."}
-    cause = findings.solution.stopped_by
+    cause = found.solution.stopped_by
     return {
         **row,
-        "value": float(findings.values[best, question.columns[0]]),
-        "optimal": findings.solution.proven,
+        "value": float(found.values[best, question.columns[0]]),
+        "optimal": found.solution.proven,
         "note": f"Stopped by the {cause} limit." if cause else None,
     }

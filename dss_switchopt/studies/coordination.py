@@ -21,11 +21,11 @@ from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.protection.scheme import Conflict, Scheme
 from dss_switchopt.reliability.practice import breaches
-from dss_switchopt.studies import remedies
+from dss_switchopt.studies import coordination_cuts
 from dss_switchopt.studies.question import Question
 from dss_switchopt.studies.ranking import best_plan
 from dss_switchopt.studies.replaceable_fuses import split_on_fuses, with_fuse_replaced
-from dss_switchopt.studies.search import Findings, search
+from dss_switchopt.studies.search import SearchResult, search
 from dss_switchopt.vocabulary import devices
 
 # By round, the factor on a barred device's load within which its neighbours are barred too.
@@ -35,7 +35,7 @@ _MOST_STAND_INS = 5
 # Each takes a search.
 _MOST_FUSES_TRIED = 6
 # Returns the row of the plan that a study would recommend.
-Recommend = Callable[[Question, Findings], int | None]
+Recommend = Callable[[Question, SearchResult], int | None]
 
 
 class Coordinated(NamedTuple):
@@ -45,7 +45,7 @@ class Coordinated(NamedTuple):
         obstacles: why the plan of the first search has none. Empty if it has.
     """
 
-    findings: Findings
+    found: SearchResult
     rounds: int = 1
     obstacles: tuple[Conflict, ...] = ()
 
@@ -57,9 +57,9 @@ class _Verdict(NamedTuple):
     conflicts: list[Conflict]
 
 
-def best_row(question: Question, findings: Findings) -> int | None:
+def best_row(question: Question, found: SearchResult) -> int | None:
     """Return the row of the plan that is best for one objective."""
-    return best_plan(question, findings)[0]
+    return best_plan(question, found)[0]
 
 
 def coordinated_search(
@@ -74,7 +74,11 @@ def coordinated_search(
 
 class _Rounds:
     def __init__(
-        self, coordinator: Coordinator, question: Question, recommend: Recommend, first: Findings
+        self,
+        coordinator: Coordinator,
+        question: Question,
+        recommend: Recommend,
+        first: SearchResult,
     ) -> None:
         self.coordinator, self.question, self.recommend = coordinator, question, recommend
         self.first = self.pool = first
@@ -104,11 +108,17 @@ class _Rounds:
             if not conflicts:
                 return shortened
             self._add_repaired(plan)
-            chains = {one: remedies.chain_of(question, one) for one in conflicts if shortens_chains}
+            chains = {
+                one: coordination_cuts.chain_of(question, one)
+                for one in conflicts
+                if shortens_chains
+            }
             if long := [chain for chain in chains.values() if chain]:
-                question, shortened = remedies.with_shorter_chains(question, long), True
-            blamed = remedies.culprits(question, plan, [c for c in conflicts if not chains.get(c)])
-            question = remedies.without_sites(question, scheme, blamed, spread)
+                question, shortened = coordination_cuts.with_shorter_chains(question, long), True
+            blamed = coordination_cuts.culprits(
+                question, plan, [c for c in conflicts if not chains.get(c)]
+            )
+            question = coordination_cuts.without_sites(question, scheme, blamed, spread)
             found, _ = self._search(question)
             if found is None:
                 return shortened
@@ -116,13 +126,13 @@ class _Rounds:
         self._add_repaired(plan)
         return shortened
 
-    def _best_of(self, question: Question, findings: Findings) -> tuple[Ints | None, float]:
+    def _best_of(self, question: Question, found: SearchResult) -> tuple[Ints | None, float]:
         """Return the recommended plan, and a value that no answer to the question goes below."""
-        row, solution = self.recommend(question, findings), findings.solution
-        value = math.inf if row is None else findings.values.item(row, question.columns[0])
+        row, solution = self.recommend(question, found), found.solution
+        value = math.inf if row is None else found.values.item(row, question.columns[0])
         if not solution.proven:
             value = -math.inf if solution.bound is None else solution.bound
-        return None if row is None else findings.plans[row], value
+        return None if row is None else found.plans[row], value
 
     def _search(self, question: Question) -> tuple[Ints | None, float]:
         """Search once more, keep the plans, and return what `_best_of` does."""
@@ -131,18 +141,18 @@ class _Rounds:
         if time.monotonic() >= question.deadline:
             self.pool = replace(self.pool, solution=replace(self.pool.solution, stopped_by="time"))
             return None, -math.inf
-        findings, self.rounds = search(question), self.rounds + 1
+        found, self.rounds = search(question), self.rounds + 1
         # A forced recloser passes for an existing one, and could leave a path over its limit.
         if len(question.forced) == len(self.question.forced):
-            self._add(findings)
+            self._add(found)
         else:
-            self._add(_only(findings, self._keeps_the_limits))
-        return self._best_of(question, findings)
+            self._add(_only(found, self._keeps_the_limits))
+        return self._best_of(question, found)
 
     def _keeps_the_limits(self, plan: Ints) -> bool:
-        assessor = self.question.assessor
-        zones = assessor.evaluator.without(self.question.removed).zones(plan)
-        return not breaches(assessor.feeder, zones, plan, assessor.regime)
+        verifier = self.question.verifier
+        zones = verifier.evaluator.without(self.question.removed).zones(plan)
+        return not breaches(verifier.feeder, zones, plan, verifier.regime)
 
     def _split_on_fuses(self, plan: Ints) -> tuple[Question, Ints | None]:
         """Return the question and the plan that suit the existing fuses, and raise the bound."""
@@ -162,12 +172,12 @@ class _Rounds:
         if plan.tobytes() not in self.verdicts:
             announce("Choosing settings")
             removed = self.question.removed
-            peak_amps = self.question.assessor.peak_amps(plan, removed)
+            peak_amps = self.question.verifier.peak_amps(plan, removed)
             scheme = self.coordinator.scheme(plan, removed, peak_amps)
             avoidable = [
                 found
                 for found in scheme.conflicts
-                if found.is_new and remedies.free_parties(self.question, found)
+                if found.is_new and coordination_cuts.free_parties(self.question, found)
             ]
             self.verdicts[plan.tobytes()] = _Verdict(scheme, avoidable)
         return self.verdicts[plan.tobytes()]
@@ -177,32 +187,32 @@ class _Rounds:
         question, feeder = self.question, self.coordinator.feeder
         while conflicts := self._verdict(plan).conflicts:
             dropped = set()
-            for culprit in remedies.culprits(question, plan, conflicts):
+            for culprit in coordination_cuts.culprits(question, plan, conflicts):
                 dropped.add(culprit.node)
                 if feeder.device[culprit.node] == devices.FUSE:
                     # The fuse that it replaced is back, and limits what may stand behind it.
                     dropped.update(range(culprit.node, feeder.tree.end[culprit.node]))
             plan = plan[~np.isin(plan // devices.KINDS, list(dropped - self.forced))]
-        values = question.assessor.values([plan], question.removed)[0]
+        values = question.verifier.values([plan], question.removed)[0]
         self._add(replace(self.pool, plans=[plan], values=values))
 
-    def _add(self, findings: Findings) -> None:
+    def _add(self, found: SearchResult) -> None:
         pool = self.pool
-        stopped_by = pool.solution.stopped_by or findings.solution.stopped_by
+        stopped_by = pool.solution.stopped_by or found.solution.stopped_by
         self.pool = replace(
             pool,
-            plans=pool.plans + findings.plans,
-            values=np.vstack([pool.values, findings.values]),
+            plans=pool.plans + found.plans,
+            values=np.vstack([pool.values, found.values]),
             solution=replace(pool.solution, stopped_by=stopped_by),
         )
 
-    def _settled(self) -> Findings:
+    def _settled(self) -> SearchResult:
         """Return the pool without the plans that have no settings, or are likely to have none."""
         for _ in range(_MOST_STAND_INS):
-            findings = _only(self.pool, self._may_work)
-            row = self.recommend(self.question, findings)
-            if row is None or not self._verdict(findings.plans[row]).conflicts:
-                return findings
+            found = _only(self.pool, self._may_work)
+            row = self.recommend(self.question, found)
+            if row is None or not self._verdict(found.plans[row]).conflicts:
+                return found
         self._verdict(self.question.forced)
         return _only(
             self.pool, lambda plan: plan.tobytes() in self.verdicts and self._may_work(plan)
@@ -215,22 +225,22 @@ class _Rounds:
         return not any(
             all(
                 party.node * devices.KINDS + party.kind in codes
-                for party in remedies.free_parties(self.question, conflict)
+                for party in coordination_cuts.free_parties(self.question, conflict)
             )
             for verdict in self.verdicts.values()
             for conflict in verdict.conflicts
         )
 
-    def _bounded(self, findings: Findings) -> Findings:
+    def _bounded(self, found: SearchResult) -> SearchResult:
         """Return findings that claim no more than the bound proves."""
-        question, row = self.question, self.recommend(self.question, findings)
-        value = math.inf if row is None else findings.values[row, question.columns[0]]
+        question, row = self.question, self.recommend(self.question, found)
+        value = math.inf if row is None else found.values[row, question.columns[0]]
         has_bound = len(question.options.objectives) == 1 and math.isfinite(self.bound)
         proven = bool(has_bound and value <= self.bound + question.tolerance[0])
         bound = self.bound if has_bound and not proven else None
-        return replace(findings, solution=replace(findings.solution, proven=proven, bound=bound))
+        return replace(found, solution=replace(found.solution, proven=proven, bound=bound))
 
 
-def _only(findings: Findings, wanted: Callable[[Ints], bool]) -> Findings:
-    rows = [row for row, plan in enumerate(findings.plans) if wanted(plan)]
-    return replace(findings, plans=[findings.plans[r] for r in rows], values=findings.values[rows])
+def _only(found: SearchResult, wanted: Callable[[Ints], bool]) -> SearchResult:
+    rows = [row for row, plan in enumerate(found.plans) if wanted(plan)]
+    return replace(found, plans=[found.plans[r] for r in rows], values=found.values[rows])

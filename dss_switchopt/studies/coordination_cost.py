@@ -9,7 +9,7 @@ from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.results.outcome import Outcome
-from dss_switchopt.solvers.rooms import limited
+from dss_switchopt.solvers.series_limits import limited
 from dss_switchopt.studies.coordination import Coordinated, best_row
 from dss_switchopt.studies.question import Question
 from dss_switchopt.studies.search import search
@@ -21,9 +21,9 @@ def add_to_outcome(outcome: Outcome, question: Question, coordinated: Coordinate
     if outcome.protection is None:
         return
     outcome.protection["search"] = _search_part(outcome.model, question, coordinated)
-    findings = coordinated.findings
-    if len(question.options.objectives) == 1 and (row := best_row(question, findings)) is not None:
-        value = findings.values.item(row, question.columns[0])
+    found = coordinated.found
+    if len(question.options.objectives) == 1 and (row := best_row(question, found)) is not None:
+        value = found.values.item(row, question.columns[0])
         outcome.protection["cost"] = _cost_part(outcome.model, question, value)
 
 
@@ -52,15 +52,17 @@ def _cost_part(model: Model, question: Question, value: float) -> dict[str, floa
     the limits on where devices may stand.
     """
     announce("Searching without protection practice")
-    allowed, rooms = _ideal_sites(model, question), None
-    if question.assessor.regime.automation:
-        allowed, rooms = limited(model.feeder, question.tree.fixed, allowed, False)
-    ideal = replace(question, tree=replace(question.tree, allowed=allowed, rooms=rooms))
-    findings = search(ideal)
-    row = best_row(ideal, findings)
-    if row is None or findings.solution.stopped_by:
+    allowed, series_limits = _ideal_sites(model, question), None
+    if question.verifier.regime.automation:
+        allowed, series_limits = limited(model.feeder, question.tree.fixed, allowed, False)
+    ideal = replace(
+        question, tree=replace(question.tree, allowed=allowed, series_limits=series_limits)
+    )
+    found = search(ideal)
+    row = best_row(ideal, found)
+    if row is None or found.solution.stopped_by:
         return None
-    least = findings.values.item(row, question.columns[0])
+    least = found.values.item(row, question.columns[0])
     if value <= least + question.tolerance[0]:
         return {"value": value, "ideal_value": value, "share": 0.0}
     return {"value": value, "ideal_value": least, "share": 1 - least / value}

@@ -98,10 +98,10 @@ def _assess(
     if coordinate is not None:
         terms = replace(terms, coordinate=bool(coordinate))
     added, removed = codes = model.sites.resolve(terms)
-    assessor, with_cost = model.assessors.get(terms.regime), priced or shows_cost(model, ())
+    verifier, with_cost = model.verifiers.get(terms.regime), priced or shows_cost(model, ())
     if plan:
-        plan = as_plan(model, assessor, codes, assessor.values([added], removed)[0][0], with_cost)
-    outcome = verify(model, assessor, plan, solve_all=command == "check")
+        plan = as_plan(model, verifier, codes, verifier.values([added], removed)[0][0], with_cost)
+    outcome = verify(model, verifier, plan, solve_all=command == "check")
     options = {"restoration": restoration, "coordinate": terms.coordinate}
     return assemble(command, options, outcome, with_cost, {}, notes)
 

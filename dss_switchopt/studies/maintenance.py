@@ -10,12 +10,12 @@ from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.reliability.reach import ANY_TIE
 from dss_switchopt.reliability.zones import ABOVE, NODE
-from dss_switchopt.restoration.assessor import Assessor
 from dss_switchopt.restoration.cases import Case, Transfer
+from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.results.result import Result
 from dss_switchopt.solvers.heuristics.centrality import ranked_groups
 from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
-from dss_switchopt.studies.question import assessor_and_deadline, prepare
+from dss_switchopt.studies.question import prepare, verifier_and_deadline
 from dss_switchopt.studies.ranking import (
     best_plan,
     search_warnings,
@@ -76,30 +76,30 @@ def maintenance(
 def _work_result(model: Model, options: Options, section: str | None) -> Result:
     branch = None if section is None else require_model(model).sites.branch(section)
     question = prepare(model, options, planned=True)
-    findings = search(question)
-    row, parts = best_plan(question, findings)
+    found = search(question)
+    row, parts = best_plan(question, found)
     if row is None:
         raise InputError(
             f"--method {options.method} cannot handle --exactly {options.devices} here. Drop it."
         )
-    codes, values = findings.plans[row], findings.values[row]
+    codes, values = found.plans[row], found.values[row]
     parts["maintenance"] = {
-        "before": _average_job(question.assessor.base_values),
+        "before": _average_job(question.verifier.base_values),
         "after": _average_job(values),
         "groups": _groups(model),
     }
     if branch is not None:
         parts["maintenance"]["work"] = {
             "section": model.feeder.tree.network.branches.name[branch],
-            "before": _job(question.assessor, branch, NO_DEVICES, NO_DEVICES),
-            "after": _job(question.assessor, branch, codes, question.removed),
+            "before": _job(question.verifier, branch, NO_DEVICES, NO_DEVICES),
+            "after": _job(question.verifier, branch, codes, question.removed),
         }
     # The plan is chosen for planned work, and its indices are those of faults.
-    of_faults, with_cost = assessor_and_deadline(model, options)[0], shows_cost(model, ())
+    of_faults, with_cost = verifier_and_deadline(model, options)[0], shows_cost(model, ())
     fault_values = of_faults.values([codes], question.removed)[0][0]
     plan = as_plan(model, of_faults, (codes, question.removed), fault_values, with_cost)
-    outcome = verify(model, of_faults, with_proof(plan, findings, values[0]), findings.limits)
-    notes = search_warnings(question, findings)
+    outcome = verify(model, of_faults, with_proof(plan, found, values[0]), found.limits)
+    notes = search_warnings(question, found)
     result = assemble("maintenance", options.to_dict(), outcome, with_cost, parts, notes)
     result.assumptions.append(_MEASURE)
     return result
@@ -118,14 +118,14 @@ def _groups(model: Model) -> list[dict[str, Any]]:
     ]
 
 
-def _job(assessor: Assessor, branch: int, added: Ints, removed: Ints) -> dict[str, Any]:
+def _job(verifier: PlanVerifier, branch: int, added: Ints, removed: Ints) -> dict[str, Any]:
     """Return the switching for work on a branch, and who is without supply meanwhile."""
-    tree, loads, restorer = assessor.feeder.tree, assessor.feeder.customers, assessor.restorer
-    zones = assessor.evaluator.without(removed).zones(added)
+    tree, loads, restorer = verifier.feeder.tree, verifier.feeder.customers, verifier.restorer
+    zones = verifier.evaluator.without(removed).zones(added)
     zone = zones.of_nodes(tree.end)[tree.branch_node[branch]]
     top = int(zones.table[zone, NODE])
     transfers: tuple[Transfer, ...] = ()
-    if assessor.uses_ties:
+    if verifier.uses_ties:
         only = np.zeros((2, len(zones.table)), bool)
         only[ANY_TIE, zone] = True
         (verified,) = restorer.verify([(zones, only)])

@@ -17,7 +17,7 @@ from dss_switchopt.studies.ranking import (
     search_warnings,
     with_proof,
 )
-from dss_switchopt.studies.search import Findings
+from dss_switchopt.studies.search import SearchResult
 from dss_switchopt.studies.verification import restartable, verify
 from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.options import (
@@ -91,49 +91,47 @@ def best_result(model: Model, options: Options) -> Result:
     """Do the work of `optimize`."""
     question = prepare(model, options)
     coordinated = coordinated_search(model, question)
-    findings = coordinated.findings
-    row, parts = best_plan(question, findings)
-    notes = search_warnings(question, findings)
+    found = coordinated.found
+    row, parts = best_plan(question, found)
+    notes = search_warnings(question, found)
     with_cost = shows_cost(model, options.objectives, options.budget)
     plan = None
     if row is not None:
-        value = findings.values[row, question.columns[0]]
-        codes = findings.plans[row], question.removed
-        plan = as_plan(model, question.assessor, codes, findings.values[row], with_cost)
-        plan = with_proof(plan, findings, value)
+        value = found.values[row, question.columns[0]]
+        codes = found.plans[row], question.removed
+        plan = as_plan(model, question.verifier, codes, found.values[row], with_cost)
+        plan = with_proof(plan, found, value)
         if with_cost:
-            parts["payback"] = _payback(question, findings, parts["curve"])
+            parts["payback"] = _payback(question, found, parts["curve"])
         if options.budget is not None:
-            parts["budget_curve"] = budget_curve(question, findings)
-    outcome = verify(model, question.assessor, plan, findings.limits)
+            parts["budget_curve"] = budget_curve(question, found)
+    outcome = verify(model, question.verifier, plan, found.limits)
     add_to_outcome(outcome, question, coordinated)
     result = assemble("run", options.to_dict(), outcome, with_cost, parts, notes)
     if plan is None:
-        raise _infeasible(question, findings, result)
+        raise _infeasible(question, found, result)
     return result
 
 
-def _payback(question: Question, findings: Findings, curve: list[Any]) -> list[dict[str, float]]:
+def _payback(question: Question, found: SearchResult, curve: list[Any]) -> list[dict[str, float]]:
     """Split the yearly cost of each count's best plan into its devices and its outages."""
-    best, cost = best_by_count(question, findings), OBJECTIVES.index("cost")
+    best, cost = best_by_count(question, found), OBJECTIVES.index("cost")
     rows = []
     for count in (point["devices"] for point in curve):
         if (row := best[count]) is not None:
-            price = float(
-                question.assessor.evaluator.prices[findings.plans[row] % KINDS, cost].sum()
-            )
-            outages = max(float(findings.values[row, cost]) - price, 0.0)
+            price = float(question.verifier.evaluator.prices[found.plans[row] % KINDS, cost].sum())
+            outages = max(float(found.values[row, cost]) - price, 0.0)
             rows.append({"devices": count, "devices_per_year": price, "outages_per_year": outages})
     return rows
 
 
-def _infeasible(question: Question, findings: Findings, result: Result) -> InfeasibleError:
+def _infeasible(question: Question, found: SearchResult, result: Result) -> InfeasibleError:
     options = question.options
-    eligible = [not options.exactly or len(plan) == options.devices for plan in findings.plans]
-    if not any(eligible) and findings.solution.proven:
+    eligible = [not options.exactly or len(plan) == options.devices for plan in found.plans]
+    if not any(eligible) and found.solution.proven:
         limits = [
             *(["--coordinate"] if options.coordinate else []),
-            *(["--budget"] if question.purse else []),
+            *(["--budget"] if question.budget else []),
         ]
         return InfeasibleError(
             f"No plan of exactly {options.devices} devices keeps to "
@@ -154,9 +152,9 @@ def _infeasible(question: Question, findings: Findings, result: Result) -> Infea
             "Drop --exactly, or allow more time.",
             result,
         )
-    lowest = float(findings.values[eligible, question.columns[1]].min())
+    lowest = float(found.values[eligible, question.columns[1]].min())
     count = "any number" if options.devices is None else counted(options.devices, "device")
-    claim = "lowest reachable SAIDI" if findings.solution.proven else "lowest SAIDI found"
+    claim = "lowest reachable SAIDI" if found.solution.proven else "lowest SAIDI found"
     message = (
         f"No plan keeps SAIDI within {options.max_saidi:g} h. The {claim} with {count} is "
         f"{lowest:.6g} h. Raise --max-saidi, or allow more or other devices."

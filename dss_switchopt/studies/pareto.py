@@ -17,7 +17,7 @@ from dss_switchopt.studies.ranking import (
     fronts_by_count,
     search_warnings,
 )
-from dss_switchopt.studies.search import Findings
+from dss_switchopt.studies.search import SearchResult
 from dss_switchopt.studies.verification import restartable, verify
 from dss_switchopt.vocabulary.options import (
     DEFAULT_DEVICES,
@@ -71,37 +71,37 @@ def pareto(
 def _fronts_result(model: Model, options: Options) -> Result:
     question = prepare(model, options)
     coordinated = coordinated_search(model, question, _recommended_row)
-    findings = coordinated.findings
+    found = coordinated.found
     with_cost, proven = (
         shows_cost(model, options.objectives, options.budget),
-        findings.is_all_proven,
+        found.is_all_proven,
     )
 
     def plan_in(row: int) -> Plan:
-        codes = findings.plans[row], question.removed
-        plan = as_plan(model, question.assessor, codes, findings.values[row], with_cost)
+        codes = found.plans[row], question.removed
+        plan = as_plan(model, question.verifier, codes, found.values[row], with_cost)
         return replace(plan, optimal=proven, gap=0.0 if proven else None)
 
     fronts = []
-    for size, rows in fronts_by_count(question, findings).items():
+    for size, rows in fronts_by_count(question, found).items():
         if len(rows) and (size or not question.count):
-            recommended = compromise(findings.values[rows][:, question.columns])
+            recommended = compromise(found.values[rows][:, question.columns])
             fronts.append(Front(size, [plan_in(row) for row in rows], recommended, proven))
     chosen = fronts[-1].plans[fronts[-1].recommended] if fronts else plan_in(0)
-    outcome = verify(model, question.assessor, chosen, findings.limits)
+    outcome = verify(model, question.verifier, chosen, found.limits)
     add_to_outcome(outcome, question, coordinated)
-    parts = {"search": {"method": "exact", "stopped_by": findings.solution.stopped_by}}
-    notes = search_warnings(question, findings)
+    parts = {"search": {"method": "exact", "stopped_by": found.solution.stopped_by}}
+    notes = search_warnings(question, found)
     result = assemble("pareto", options.to_dict(), outcome, with_cost, parts, notes)
     result.fronts = fronts
     return result
 
 
-def _recommended_row(question: Question, findings: Findings) -> int | None:
-    fronts = [rows for rows in fronts_by_count(question, findings).values() if len(rows)]
+def _recommended_row(question: Question, found: SearchResult) -> int | None:
+    fronts = [rows for rows in fronts_by_count(question, found).values() if len(rows)]
     if not fronts:
         return None
-    return fronts[-1].item(compromise(findings.values[fronts[-1]][:, question.columns]))
+    return fronts[-1].item(compromise(found.values[fronts[-1]][:, question.columns]))
 
 
 def compromise(values: Floats) -> int:

@@ -13,11 +13,11 @@ from dss_switchopt.vocabulary.plan import Plan
 
 def check_protection(outcome: Outcome, is_audit: bool) -> None:
     """Grade and replay the written model. An audit holds existing devices to the rules too."""
-    model, assessor = outcome.model, outcome.assessor
+    model, verifier = outcome.model, outcome.verifier
     if model.coordinator is None:
         outcome.protection = protection_part(None)
         return
-    changes = outcome.changes or model.changes(Plan(restoration=assessor.restoration), assessor)
+    changes = outcome.changes or model.changes(Plan(restoration=verifier.restoration), verifier)
     scheme = model.coordinator.scheme(outcome.added, outcome.removed, changes.peak_amps)
     ties = reversing_ties(scheme, model.cases.ends, outcome.assessed.cases)
     verdict = review(scheme, is_audit, ties, partial(model.adapter.replay, changes))
@@ -35,17 +35,17 @@ def protection_assumptions(outcome: Outcome) -> list[str]:
     """Return what the ratings and the settings rest on."""
     if outcome.scheme is None:
         return ["A table has no currents, so any site is taken to suit any kind of device."]
-    survey = outcome.scheme.survey
-    rules, feeder = survey.rules, survey.feeder
+    site_levels = outcome.scheme.site_levels
+    rules, feeder = site_levels.rules, site_levels.feeder
     notes = [
-        *survey.study.assumptions,
+        *site_levels.study.assumptions,
         f"A device carries {rules.load_margin:g} times its highest load, and sees the weakest "
         f"fault at its own voltage, to ground through {rules.fault_ohms:g} ohms, with a factor of "
         f"{rules.reach_factor:g}. Reclosers are rated {rules.max_recloser_amps:,g} A and break "
         f"{rules.max_recloser_fault_amps:,g} A; fuses up to {rules.max_fuse_amps:,g} A, and "
         f"{rules.max_fuse_fault_amps:,g} A.",
     ]
-    if count := int(survey.unearthed.sum()):
+    if count := int(site_levels.unearthed.sum()):
         notes.append(
             f"Ground faults are left out at {counted(count, 'bus')} of an unearthed system, where "
             "no overcurrent device sees them."
@@ -62,12 +62,12 @@ def protection_assumptions(outcome: Outcome) -> list[str]:
 
 def _fast_shots(scheme: Scheme) -> list[str]:
     """Name the devices whose first operation also answers faults that others are to clear."""
-    saves = scheme.survey.rules.scheme == "fuse-saving"
+    saves = scheme.site_levels.rules.scheme == "fuse-saving"
     early = [
-        station.name
-        for station in scheme.stations
-        if station.settings and station.settings.fast
-        if any(not (saves and lower.is_fuse) for lower in station.lowers())
+        device.name
+        for device in scheme.protective_devices
+        if device.settings and device.settings.fast
+        if any(not (saves and lower.is_fuse) for lower in device.lowers())
     ]
     if not early:
         return []

@@ -11,8 +11,8 @@ from dss_switchopt.plumbing.errors import InfeasibleError, InputError, counted
 from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.reliability.practice import breaches
 from dss_switchopt.reliability.terms import yearly_prices
-from dss_switchopt.restoration.assessor import Assessor
-from dss_switchopt.solvers.problem import TOLERANCE, Purse, SiteTree
+from dss_switchopt.restoration.verifier import PlanVerifier
+from dss_switchopt.solvers.problem import TOLERANCE, Budget, SiteTree
 from dss_switchopt.vocabulary.options import Options
 
 # The shares of a time limit by which the ties are screened, and by which the solver has ended.
@@ -32,13 +32,13 @@ class Question:
     """
 
     options: Options
-    assessor: Assessor
+    verifier: PlanVerifier
     tree: SiteTree
     columns: list[int]
     forced: Ints
     removed: Ints
     count: int | None
-    purse: Purse | None
+    budget: Budget | None
     deadline: float
 
     @property
@@ -49,11 +49,11 @@ class Question:
 
 def prepare(model: Model, options: Options, planned: bool = False) -> Question:
     """Return the question about faults, or about `planned` work, or refuse it."""
-    assessor, deadline = assessor_and_deadline(require_model(model), options, planned)
+    verifier, deadline = verifier_and_deadline(require_model(model), options, planned)
     names = options.objectives
     if options.max_saidi is not None:
         names += ("saidi",)
-    if not model.feeder.summary["customers"] and set(names) - {"ens", "cost", "share"}:
+    if not model.feeder.summary.customers and set(names) - {"ens", "cost", "share"}:
         raise InputError(
             "The model has no customers, so SAIDI and its kin are undefined. "
             "Give customers in the model or in a [[load]] rule."
@@ -63,7 +63,7 @@ def prepare(model: Model, options: Options, planned: bool = False) -> Question:
     if len(forced):
         model.sites.check(forced, removed, options.coordinate)
         if broken := breaches(
-            model.feeder, assessor.evaluator.without(removed).zones(forced), forced, assessor.regime
+            model.feeder, verifier.evaluator.without(removed).zones(forced), forced, verifier.regime
         ):
             raise InputError(
                 f"The rules force devices that cannot be built: {broken[0]}. Change [candidates] "
@@ -75,8 +75,8 @@ def prepare(model: Model, options: Options, planned: bool = False) -> Question:
             f"The rules force {counted(len(forced), 'device')}, which is more than "
             f"-n {options.devices}. Raise -n, or force fewer."
         )
-    columns = [assessor.measures.index(name) for name in names]
-    tree = model.site_trees.get(assessor, options, columns, removed)
+    columns = [verifier.measures.index(name) for name in names]
+    tree = model.site_trees.get(verifier, options, columns, removed)
     if options.coordinate and model.coordinator:
         tree = replace(
             tree, allowed=model.coordinator.narrowed(tree.allowed, options.kinds, removed)
@@ -86,32 +86,32 @@ def prepare(model: Model, options: Options, planned: bool = False) -> Question:
             f"Exactly {options.devices} devices cannot be placed: there are only "
             f"{counted(tree.site_count, 'candidate site')}. Lower -n, or drop --exactly."
         )
-    count, purse = _within_budget(model, options, count)
-    return Question(options, assessor, tree, columns, forced, removed, count, purse, deadline)
+    count, budget = _within_budget(model, options, count)
+    return Question(options, verifier, tree, columns, forced, removed, count, budget, deadline)
 
 
-def assessor_and_deadline(
+def verifier_and_deadline(
     model: Model, options: Options, planned: bool = False
-) -> tuple[Assessor, float]:
+) -> tuple[PlanVerifier, float]:
     """Start a time limit. Return an assessor that keeps it, and the solver's deadline."""
     if options.time_limit is None:
-        return model.assessors.get(options.regime, planned), math.inf
+        return model.verifiers.get(options.regime, planned), math.inf
     has_flows = options.restoration == "full" and model.feeder.tree.ties and model.cases.base
     if not has_flows:
-        return model.assessors.get(options.regime, planned), time.monotonic() + options.time_limit
+        return model.verifiers.get(options.regime, planned), time.monotonic() + options.time_limit
     screened, solved, verified = (
         time.monotonic() + share * options.time_limit for share in (_SCREENED_BY, _SOLVED_BY, 1.0)
     )
-    return model.assessors.hurried(options.regime, planned, (screened, verified)), solved
+    return model.verifiers.hurried(options.regime, planned, (screened, verified)), solved
 
 
 def _within_budget(
     model: Model, options: Options, count: int | None
-) -> tuple[int | None, Purse | None]:
+) -> tuple[int | None, Budget | None]:
     """Return the limits that a budget leaves. Where all kinds cost the same, it is a count."""
     if options.budget is None:
         return count, None
-    whole = Purse(yearly_prices(model.feeder), options.budget)
+    whole = Budget(yearly_prices(model.feeder), options.budget)
     committed = whole.spent(model.sites.forced)
     # Prices with decimals must not miss a budget by rounding.
     left = options.budget * (1 + 1e-12) - committed

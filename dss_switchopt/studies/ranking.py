@@ -11,21 +11,21 @@ from dss_switchopt.plumbing.errors import some
 from dss_switchopt.reliability.terms import yearly_prices
 from dss_switchopt.solvers.problem import non_dominated
 from dss_switchopt.studies.question import Question
-from dss_switchopt.studies.search import Findings
+from dss_switchopt.studies.search import SearchResult
 from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.plan import Plan
 
 
-def best_plan(question: Question, findings: Findings) -> tuple[int | None, dict[str, Any]]:
+def best_plan(question: Question, found: SearchResult) -> tuple[int | None, dict[str, Any]]:
     """Return the row of the best plan, and the "curve" and "search" parts of the document."""
-    by_count = best_by_count(question, findings)
+    by_count = best_by_count(question, found)
     best = by_count[max(by_count)]
-    if not findings.solution.whole_curve:
-        answered = {min(by_count), len(findings.plans[best or 0])}
+    if not found.solution.whole_curve:
+        answered = {min(by_count), len(found.plans[best or 0])}
         by_count = {count: by_count[count] for count in sorted(answered)}
-    objective = findings.values[:, question.columns[0]].tolist()
-    solution = findings.solution
-    bound = None if best is None else _bound(findings, objective[best])
+    objective = found.values[:, question.columns[0]].tolist()
+    solution = found.solution
+    bound = None if best is None else _bound(found, objective[best])
     return best, {
         "curve": [
             {"devices": count, "value": None if row is None else objective[row]}
@@ -35,45 +35,45 @@ def best_plan(question: Question, findings: Findings) -> tuple[int | None, dict[
             "method": question.options.method,
             "bound": bound,
             "stopped_by": solution.stopped_by,
-            "verification_rounds": findings.rounds,
+            "verification_rounds": found.rounds,
             **solution.details,
         },
     }
 
 
-def with_proof(plan: Plan, findings: Findings, value: float) -> Plan:
+def with_proof(plan: Plan, found: SearchResult, value: float) -> Plan:
     """Return the best plan, whose objective is `value`, with whether it is proven and its gap."""
-    if findings.solution.proven:
+    if found.solution.proven:
         return replace(plan, optimal=True, gap=0.0)
-    bound = _bound(findings, value)
+    bound = _bound(found, value)
     return replace(plan, gap=None if bound is None or not value else float(1 - bound / value))
 
 
-def _bound(findings: Findings, value: float) -> float | None:
+def _bound(found: SearchResult, value: float) -> float | None:
     """Return the value that no plan goes below, given that of the best one."""
-    if findings.solution.proven:
+    if found.solution.proven:
         return value
-    bound = findings.solution.bound
+    bound = found.solution.bound
     return None if bound is None else min(max(bound, 0.0), value)
 
 
-def _counts(question: Question, findings: Findings) -> range:
+def _counts(question: Question, found: SearchResult) -> range:
     """Return the counts that the search answers."""
     fewest = len(question.forced)
-    most = max(map(len, findings.plans)) if question.count is None else fewest + question.count
+    most = max(map(len, found.plans)) if question.count is None else fewest + question.count
     return range(fewest, most + 1)
 
 
-def best_by_count(question: Question, findings: Findings) -> dict[int, int | None]:
+def best_by_count(question: Question, found: SearchResult) -> dict[int, int | None]:
     """Return, for each count, the row of the best plan that keeps the constraints."""
     ceiling, tolerance = question.options.max_saidi, question.tolerance.tolist()
     by_size: dict[int, list[tuple[float, int]]] = {}
-    for row, value in enumerate(findings.values[:, question.columns].tolist()):
+    for row, value in enumerate(found.values[:, question.columns].tolist()):
         if ceiling is None or value[1] <= ceiling + tolerance[1]:
-            by_size.setdefault(len(findings.plans[row]), []).append((value[0], row))
+            by_size.setdefault(len(found.plans[row]), []).append((value[0], row))
     best: dict[int, int | None] = {}
     leader, lowest = None, math.inf
-    for count in _counts(question, findings):
+    for count in _counts(question, found):
         if question.options.exactly:
             leader, lowest = None, math.inf
         for value, row in by_size.get(count, ()):
@@ -83,27 +83,27 @@ def best_by_count(question: Question, findings: Findings) -> dict[int, int | Non
     return best
 
 
-def budget_curve(question: Question, findings: Findings) -> list[dict[str, Any]]:
+def budget_curve(question: Question, found: SearchResult) -> list[dict[str, Any]]:
     """Return the plans that were found and that no cheaper one equals, by rising price."""
-    prices, ceiling = yearly_prices(question.assessor.feeder), question.options.max_saidi
-    spent = [float(prices[plan % KINDS].sum()) for plan in findings.plans]
-    values, tolerance = findings.values[:, question.columns], question.tolerance
+    prices, ceiling = yearly_prices(question.verifier.feeder), question.options.max_saidi
+    spent = [float(prices[plan % KINDS].sum()) for plan in found.plans]
+    values, tolerance = found.values[:, question.columns], question.tolerance
     curve: list[dict[str, Any]] = []
     for row in np.lexsort((values[:, 0], np.array(spent))).tolist():
         if ceiling is not None and values[row, 1] > ceiling + tolerance[1]:
             continue
         if not curve or values[row, 0] < curve[-1]["value"] - tolerance[0]:
-            point = {"device_cost_per_year": spent[row], "devices": len(findings.plans[row])}
+            point = {"device_cost_per_year": spent[row], "devices": len(found.plans[row])}
             curve.append({**point, "value": values.item(row, 0)})
     return curve
 
 
-def fronts_by_count(question: Question, findings: Findings) -> dict[int, Ints]:
+def fronts_by_count(question: Question, found: SearchResult) -> dict[int, Ints]:
     """Return, for each count, the rows of its front in the order of the first objective."""
-    values = findings.values[:, question.columns]
-    sizes = np.array([len(plan) for plan in findings.plans])
+    values = found.values[:, question.columns]
+    sizes = np.array([len(plan) for plan in found.plans])
     fronts, front = {}, np.empty(0, np.int64)
-    for count in _counts(question, findings):
+    for count in _counts(question, found):
         rows = np.flatnonzero(sizes == count)
         rows = rows if question.options.exactly else np.concatenate([front, rows])
         front = rows[non_dominated(values[rows], question.tolerance)]
@@ -111,18 +111,18 @@ def fronts_by_count(question: Question, findings: Findings) -> dict[int, Ints]:
     return fronts
 
 
-def search_warnings(question: Question, findings: Findings) -> list[str]:
+def search_warnings(question: Question, found: SearchResult) -> list[str]:
     """Return what qualifies the answer."""
     options, notes = question.options, []
-    if cause := findings.solution.stopped_by:
+    if cause := found.solution.stopped_by:
         outcome = "fronts are incomplete" if len(options.objectives) > 1 else "plan is not proven"
         notes.append(f"The {cause} limit was hit: the {outcome}. This is the best that was found.")
-    if question.assessor.restorer.out_of_time:
+    if question.verifier.restorer.out_of_time:
         notes.append("Transfers that were not verified within the time limit are not credited.")
-    elif findings.doubts and not cause:
-        counts = [str(count) for count in sorted(findings.doubts)]
+    elif found.open_bounds and not cause:
+        counts = [str(count) for count in sorted(found.open_bounds)]
         doubtful = f"the best plan is proven, but those of {some(counts, 12)} devices are not"
-        if not findings.solution.proven:
+        if not found.solution.proven:
             doubtful = "a better plan may exist"
         notes.append(
             "Some transfers passed the screen but failed in their real switching sequence. They "
@@ -136,6 +136,6 @@ def search_warnings(question: Question, findings: Findings) -> list[str]:
     elif options.restoration == "none" and "switch" in options.device:
         notes.append("--restoration none ignores manual switches, so none can help.")
     for name, column in zip(options.objectives, question.columns, strict=False):
-        if name in ("maifi", "maidi") and not question.assessor.base_values[column]:
+        if name in ("maifi", "maidi") and not question.verifier.base_values[column]:
             notes.append(f"{name.upper()} is 0: the rules give no temporary faults.")
     return notes

@@ -16,7 +16,7 @@ from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.reliability.reach import Reach
 from dss_switchopt.reliability.terms import fault_terms
-from dss_switchopt.restoration import lessons
+from dss_switchopt.restoration import cuts
 from dss_switchopt.restoration.sequences import limit_rows
 from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.results.outcome import Outcome
@@ -63,18 +63,18 @@ class Contest:
     """
 
     def __init__(self, outcome: Outcome, question: Question) -> None:
-        self.outcome, self.question, self.assessor = outcome, question, question.assessor
+        self.outcome, self.question, self.verifier = outcome, question, question.verifier
         self.problem = replace(problem_of(question), wants_curve=False)
-        self.limits, self.column = self.assessor.limits, question.columns[0]
+        self.limits, self.column = self.verifier.limits, question.columns[0]
         self.branches = [_Branch(self.limits, question.tree.reach)]
-        zones, prices = outcome.assessed.zones, self.assessor.evaluator.prices
+        zones, prices = outcome.assessed.zones, self.verifier.evaluator.prices
         self._exposed = zones.exposure(self.column)[zones.of_nodes(outcome.feeder.tree.end), 1:]
         self._price = float(prices[outcome.added % KINDS, self.column].sum())
 
     def trial(self, feeder: Feeder) -> Trial:
         """Solve for a feeder that differs in its faults."""
         tree, tolerance = self.problem.tree, self.question.tolerance[0]
-        own = fault_terms(feeder, self.assessor.regime, tree.behaviour)[:, self.column, 1:]
+        own = fault_terms(feeder, self.verifier.regime, tree.behaviour)[:, self.column, 1:]
         terms = tree.terms.copy()
         terms[:, 0, 1:] = own
         rivals = [self._solve(replace(tree, terms=terms, reach=one.reach)) for one in self.branches]
@@ -115,11 +115,11 @@ class Contest:
 
     def _narrower(self, trial: Trial) -> list[TransferLimits]:
         """Return limits without an optimum's failures. Each plan keeps one of them."""
-        limits, restorer = self.branches[trial.branch].limits, self.assessor.restorer
-        if limits is None or not self.assessor.is_verified:
+        limits, restorer = self.branches[trial.branch].limits, self.verifier.restorer
+        if limits is None or not self.verifier.is_verified:
             return []
-        failures = self.assessor.values([trial.best], self.question.removed)[1]
-        return lessons.narrower(restorer, limits, failures)
+        failures = self.verifier.values([trial.best], self.question.removed)[1]
+        return cuts.narrower(restorer, limits, failures)
 
 
 def regret_parts(
@@ -173,9 +173,9 @@ def _devices(outcome: Outcome, trials: list[Trial]) -> list[dict[str, Any]]:
 
 
 def _limits(contest: Contest) -> dict[str, Any]:
-    assessor = contest.assessor
+    verifier = contest.verifier
     if contest.limits is None:
         return {"basis": "none", "ties": [], "branches": 1}
-    basis = "screened" if assessor.is_verified else "capacity"
-    ties = limit_rows(assessor.restorer, contest.limits)
+    basis = "screened" if verifier.is_verified else "capacity"
+    ties = limit_rows(verifier.restorer, contest.limits)
     return {"basis": basis, "ties": ties, "branches": len(contest.branches)}

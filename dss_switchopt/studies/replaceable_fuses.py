@@ -12,7 +12,7 @@ import numpy as np
 
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.protection.coordinator import Coordinator
-from dss_switchopt.solvers.rooms import limited
+from dss_switchopt.solvers.series_limits import limited
 from dss_switchopt.studies.question import Question
 from dss_switchopt.vocabulary.devices import FUSE, KINDS, RECLOSER
 
@@ -26,11 +26,11 @@ class Split(NamedTuple):
 
 def split_on_fuses(coordinator: Coordinator, question: Question) -> Split:
     """Return the split of a question."""
-    tree, survey = question.tree, coordinator.survey(question.forced)
+    tree, site_levels = question.tree, coordinator.site_levels(question.forced)
     hopeless = coordinator.hopeless((FUSE,), question.removed)
     allowed, fuses = tree.allowed.copy(), []
-    for node in np.flatnonzero((tree.fixed == FUSE) & ~survey.feeder.assumed_fuse).tolist():
-        sites = hopeless.get((FUSE, survey.existing(node).name))
+    for node in np.flatnonzero((tree.fixed == FUSE) & ~site_levels.feeder.assumed_fuse).tolist():
+        sites = hopeless.get((FUSE, site_levels.existing(node).name))
         if sites is not None and (allowed[sites] >> FUSE & 1).any():
             allowed[sites] &= ~(1 << FUSE)
             if allowed[node] >> RECLOSER & 1:
@@ -40,18 +40,18 @@ def split_on_fuses(coordinator: Coordinator, question: Question) -> Split:
 
 def with_fuse_replaced(coordinator: Coordinator, question: Question, node: int) -> Question | None:
     """Return the question with a recloser forced in a fuse's place, if there is room for one."""
-    tree, purse, count = question.tree, question.purse, question.count
-    if purse:
-        purse = purse._replace(most=purse.most - purse.prices[RECLOSER])
-    if count == 0 or (purse and purse.most < 0):
+    tree, budget, count = question.tree, question.budget, question.count
+    if budget:
+        budget = budget._replace(most=budget.most - budget.prices[RECLOSER])
+    if count == 0 or (budget and budget.most < 0):
         return None
     fixed, allowed = tree.fixed.copy(), tree.allowed.copy()
     fixed[node], allowed[node] = RECLOSER, 0
-    allowed, rooms = limited(coordinator.feeder, fixed, allowed, True)
+    allowed, series_limits = limited(coordinator.feeder, fixed, allowed, True)
     return replace(
         question,
-        tree=replace(tree, fixed=fixed, allowed=allowed, rooms=rooms),
+        tree=replace(tree, fixed=fixed, allowed=allowed, series_limits=series_limits),
         forced=np.union1d(question.forced, [node * KINDS + RECLOSER]),
         count=None if count is None else count - 1,
-        purse=purse,
+        budget=budget,
     )

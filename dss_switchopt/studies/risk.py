@@ -86,7 +86,7 @@ def risk(
         raise InputError(
             "risk needs a plan. Give the result.json of `run` with --plan, or --place."
         )
-    if not model.feeder.summary["customers"]:
+    if not model.feeder.summary.customers:
         raise InputError("The model has no customers. Give them in the model or a [[load]] rule.")
     given = {
         "plan": plan,
@@ -162,7 +162,7 @@ def _years(
         return None
     plans = [outcome.before.zones, outcome.assessed.zones]
     levels = cemi_levels(plans)
-    before, after = simulate(outcome.feeder, outcome.assessor.regime, plans, levels, count, draw)
+    before, after = simulate(outcome.feeder, outcome.verifier.regime, plans, levels, count, draw)
     return {
         "count": count,
         "doubt_in_rates": outcome.feeder.rules.calibration.rate_spread,

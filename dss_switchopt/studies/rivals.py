@@ -30,7 +30,7 @@ def rival_options(
         notes.append(
             "The samples' optima need not keep the plan's SAIDI ceiling, which adds to regret."
         )
-    regime = outcome.assessor.regime
+    regime = outcome.verifier.regime
     own = [devices.NAMES[kind] for kind in sorted(set((outcome.added % devices.KINDS).tolist()))]
     if regime.automation and not outcome.feeder.remote.is_on:
         own.append("remote-switch")

@@ -15,7 +15,7 @@ import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.progress import announce
-from dss_switchopt.restoration import lessons
+from dss_switchopt.restoration import cuts
 from dss_switchopt.restoration.restorer import Failure
 from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.solvers import methods
@@ -30,7 +30,7 @@ _LEAST_PROGRESS = 0.25
 
 
 @dataclass(frozen=True)
-class Findings:
+class SearchResult:
     """The plans that a search came across, with their verified values.
 
     Attributes:
@@ -45,13 +45,13 @@ class Findings:
     values: Floats
     solution: Solution
     limits: TransferLimits | None
-    doubts: dict[int, float]
+    open_bounds: dict[int, float]
     rounds: int
 
     @property
     def is_all_proven(self) -> bool:
         """Whether the answer is proven for every count."""
-        return self.solution.proven and not self.doubts
+        return self.solution.proven and not self.open_bounds
 
 
 class _Branch(NamedTuple):
@@ -63,7 +63,7 @@ class _Branch(NamedTuple):
     failures: list[Failure]
 
 
-def search(question: Question) -> Findings:
+def search(question: Question) -> SearchResult:
     """Return the best plans whose transfers pass, and how sure it is that they are the best."""
     return _Search(question).run()
 
@@ -78,45 +78,47 @@ def problem_of(question: Question) -> Problem:
         offset=question.tree.prices[question.forced % devices.KINDS].sum(axis=0),
         deadline=question.deadline,
         seed=int(question.options.seed),
-        purse=question.purse,
+        budget=question.budget,
     )
 
 
 class _Search:
     def __init__(self, question: Question) -> None:
         self.question, self.problem = question, problem_of(question)
-        self.assessor, self.restorer = question.assessor, question.assessor.restorer
-        self.limits, self.rounds, self.stopped_by = self.assessor.limits, 0, ""
-        if self.assessor.is_verified:
-            self.assessor.base_values  # noqa: B018  Under a deadline, these come first.
+        self.verifier, self.restorer = question.verifier, question.verifier.restorer
+        self.limits, self.rounds, self.stopped_by = self.verifier.limits, 0, ""
+        if self.verifier.is_verified:
+            self.verifier.base_values  # noqa: B018  Under a deadline, these come first.
         self.plans = [question.forced]
-        self.values = self.assessor.values(self.plans, question.removed)[0]
+        self.values = self.verifier.values(self.plans, question.removed)[0]
 
-    def run(self) -> Findings:
+    def run(self) -> SearchResult:
         solution, failures = self._solve(self.problem)
-        doubts: dict[int, float] = {}
+        open_bounds: dict[int, float] = {}
         if failures and self.limits and solution.proven:
             first = self._branch_of(self.problem, self.limits, solution, failures)
             self.problem = replace(self.problem, wants_curve=False)
             branches = self._branch_and_bound(first)
             self._guess(branches)
-            doubts = self._doubts(branches if self._holds(branches) else [first])
-            bound = self._final_bound(doubts)
-            stopped_by = self.stopped_by or None if doubts else None
+            open_bounds = self._open_bounds(branches if self._holds(branches) else [first])
+            bound = self._final_bound(open_bounds)
+            stopped_by = self.stopped_by or None if open_bounds else None
             solution = replace(solution, proven=bound is None, bound=bound, stopped_by=stopped_by)
         if self.restorer.out_of_time:
             solution = self._out_of_time(solution)
-        return Findings(self.plans, self.values, solution, self.limits, doubts, self.rounds)
+        return SearchResult(
+            self.plans, self.values, solution, self.limits, open_bounds, self.rounds
+        )
 
     def _solve(self, problem: Problem) -> tuple[Solution, list[Failure]]:
         """Solve, and verify and keep the plans."""
         question, self.rounds = self.question, self.rounds + 1
         announce("Searching for the best sites")
-        solution = methods.solve(problem, question.options, self.assessor.feeder)
+        solution = methods.solve(problem, question.options, self.verifier.feeder)
         fresh = solution.plans
         if len(question.forced):
             fresh = [np.union1d(plan, question.forced) for plan in fresh]
-        verified, failures = self.assessor.values(fresh, question.removed)
+        verified, failures = self.verifier.values(fresh, question.removed)
         self.plans, self.values = self.plans + fresh, np.vstack([self.values, verified])
         return solution, failures
 
@@ -156,24 +158,24 @@ class _Search:
             unkept[row] = not (rivals <= promised[row]).all(axis=1).any()
         return unkept
 
-    def _doubts(self, branches: list[_Branch]) -> dict[int, float]:
-        doubts: dict[int, float] = {}
+    def _open_bounds(self, branches: list[_Branch]) -> dict[int, float]:
+        open_bounds: dict[int, float] = {}
         for branch in branches:
             for row in np.flatnonzero(self._unkept(branch)).tolist():
                 size = branch.sizes.item(row)
-                doubts[size] = min(doubts.get(size, np.inf), branch.promised.item(row, 0))
-        return doubts
+                open_bounds[size] = min(open_bounds.get(size, np.inf), branch.promised.item(row, 0))
+        return open_bounds
 
-    def _final_bound(self, doubts: dict[int, float]) -> float | None:
+    def _final_bound(self, open_bounds: dict[int, float]) -> float | None:
         """Return the bound for the largest count, or None if its answer is proven."""
         question, options = self.question, self.question.options
         if options.exactly:
-            return doubts.get(options.devices or 0)
+            return open_bounds.get(options.devices or 0)
         values = self.values[:, question.columns]
         if options.max_saidi is not None:
             values = values[values[:, 1] <= options.max_saidi + question.tolerance[1]]
         best = np.inf if len(options.objectives) > 1 else values[:, 0].min(initial=np.inf)
-        bound = min(doubts.values(), default=np.inf)
+        bound = min(open_bounds.values(), default=np.inf)
         return bound if bound < best - question.tolerance[0] else None
 
     def _holds(self, branches: list[_Branch]) -> bool:
@@ -191,7 +193,7 @@ class _Search:
             (branch.promised[unkept, 0].min(), place)
             for place, branch in enumerate(branches)
             if (unkept := self._unkept(branch)).any()
-            and lessons.still_allowed(branch.limits, branch.failures)
+            and cuts.still_allowed(branch.limits, branch.failures)
         ]
         return branches[min(ranked)[1]] if ranked else None
 
@@ -199,7 +201,7 @@ class _Search:
         """Return branches that cover all plans."""
         branches = [first]
         while self.rounds <= _BRANCHING_ROUNDS and (branch := self._most_promising(branches)):
-            narrower = lessons.narrower(self.restorer, branch.limits, branch.failures)
+            narrower = cuts.narrower(self.restorer, branch.limits, branch.failures)
             children = [self._explore(limits) for limits in narrower]
             if None in children:
                 break
@@ -223,21 +225,21 @@ class _Search:
                 return
             limits = branch.limits
             for failure in branch.failures:
-                if lessons.still_allowed(limits, [failure]):
-                    bar = lessons.guessed_bar(self.restorer, failure, rounds >= _GENTLE_ROUNDS)
+                if cuts.still_allowed(limits, [failure]):
+                    bar = cuts.guessed_bar(self.restorer, failure, rounds >= _GENTLE_ROUNDS)
                     limits = limits.with_bars([bar])
             branch = self._explore(limits)
 
     def _out_of_time(self, solution: Solution) -> Solution:
         """Return the answer of a search whose power flows were cut short."""
-        hoped = self.restorer.limits(self.assessor.regime.automation, hoped=True)
-        if self.assessor.limits and hoped.carried == self.assessor.limits.carried:
+        hoped = self.restorer.limits(self.verifier.regime.automation, hoped=True)
+        if self.verifier.limits and hoped.carried == self.verifier.limits.carried:
             return solution if solution.proven else replace(solution, stopped_by="time")
         bound, options = None, self.question.options
         if options.method == "exact" and len(options.objectives) == 1:
             # The bound must allow for the transfers that the screen did not get to.
             problem = replace(self._under(hoped), wants_curve=False)
-            hopeful = methods.solve(problem, options, self.assessor.feeder)
+            hopeful = methods.solve(problem, options, self.verifier.feeder)
             lowest = self._branch_of(problem, hoped, hopeful, []).promised[:, 0].min()
             bound = float(lowest) if hopeful.proven else hopeful.bound
         return replace(solution, proven=False, bound=bound, stopped_by="time")

@@ -52,7 +52,7 @@ class _Gains:
         self.outcome, self.objective, self.feeder = outcome, objective, outcome.feeder
         self.measure = OBJECTIVES.index(objective)
         self.price = float(
-            outcome.assessor.evaluator.prices[outcome.added % KINDS, self.measure].sum()
+            outcome.verifier.evaluator.prices[outcome.added % KINDS, self.measure].sum()
         )
         self.both = outcome.before.zones, outcome.assessed.zones
         self.faults, self.zone_of = self._pooled_faults()
@@ -79,7 +79,7 @@ class _Gains:
     ) -> float:
         harm = _HARMS.get(self.objective, terms.HOURS)
         feeder = feeder or replace(self.feeder, faults=self.faults)
-        by_term = terms.fault_coefficients(feeder, self.outcome.assessor.regime, harm)
+        by_term = terms.fault_coefficients(feeder, self.outcome.verifier.regime, harm)
         before, after = (
             altered(zones).exposure(self.measure)[zone]
             for zones, zone in zip(self.both, self.zone_of, strict=True)
@@ -129,9 +129,9 @@ class _Gains:
         yield from self._of_restoration()
 
     def _of_restoration(self) -> Iterator[_Effect]:
-        assessor, rules = self.outcome.assessor, copy.copy(self.feeder.rules)
+        verifier, rules = self.outcome.verifier, copy.copy(self.feeder.rules)
         study = rules.study
-        if assessor.restoration != "none":
+        if verifier.restoration != "none":
             rules.study = replace(
                 study,
                 upstream_switching_hours=study.upstream_switching_hours * _LOWER,

@@ -7,9 +7,9 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.progress import announce
-from dss_switchopt.restoration.assessor import Assessor
 from dss_switchopt.restoration.cases import ShortcutFailedError
 from dss_switchopt.restoration.ties import TransferLimits
+from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.studies.protection_check import check_protection
 from dss_switchopt.vocabulary.plan import Plan
@@ -20,7 +20,7 @@ Answer = TypeVar("Answer")
 
 def verify(
     model: Model,
-    assessor: Assessor,
+    verifier: PlanVerifier,
     plan: Plan | None,
     limits: TransferLimits | None = None,
     solve_all: bool = False,
@@ -31,7 +31,7 @@ def verify(
         limits: the transfer limits that the search ended with.
         solve_all: also solve the zones whose switching uses no tie.
     """
-    outcome = Outcome(model, assessor, plan, limits, solve_all)
+    outcome = Outcome(model, verifier, plan, limits, solve_all)
     if base := model.cases.base:
         # These need the engine, which the result may outlive.
         outcome.restoration, outcome.before  # noqa: B018
@@ -42,7 +42,7 @@ def verify(
             if run and not base.is_live:
                 # Two circuits at 0 V are alike, and that proves nothing.
                 outcome.resimulation = replace(run, max_voltage_change_pu=None)
-    if assessor.regime.coordinate:
+    if verifier.regime.coordinate:
         check_protection(outcome, is_audit=solve_all or not len(outcome.added))
     return outcome
 
@@ -57,7 +57,7 @@ def restartable(
         try:
             return study(model, *arguments, **keywords)
         except ShortcutFailedError:
-            model.assessors.forget()
+            model.verifiers.forget()
             return study(model, *arguments, **keywords)
 
     return run

@@ -4,6 +4,8 @@ A *code* is ``node * KINDS + kind``. Sorted codes are in tree order, and where t
 node, the later one is the stronger device.
 """
 
+from typing import Any
+
 NONE, SWITCH, REMOTE_SWITCH, FUSE, RECLOSER, BREAKER = range(6)
 KINDS = 8
 NAMES = ("", "switch", "remote-switch", "fuse", "recloser", "breaker")
@@ -20,3 +22,18 @@ def may_replace(kind: int, coordinate: bool) -> list[int]:
     if kind == RECLOSER:
         return [NONE, SWITCH, REMOTE_SWITCH, *([FUSE] if coordinate else [])]
     return [NONE] if kind == SWITCH else [NONE, SWITCH]
+
+
+def clears_faults(kind: Any) -> Any:
+    """Say whether a kind, or each of an array of kinds, opens for a fault by itself."""
+    return kind >= PROTECTIVE
+
+
+def recloses(kind: Any) -> Any:
+    """Say whether it closes again after a temporary fault."""
+    return kind > FUSE
+
+
+def is_remote(kind: Any) -> Any:
+    """Say whether a control room can operate it, once automation is on."""
+    return REMOTE_KINDS >> kind & 1 == 1

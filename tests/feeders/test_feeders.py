@@ -8,7 +8,7 @@ from support.tables import load_text
 
 
 def test_the_town_is_a_healthy_network(town):
-    summary, base = town.feeder.summary, town.power_flow().base_case()
+    summary, base = town.feeder.summary.to_dict(), town.power_flow().base_case()
     assert (summary["buses"], summary["ties"], town.feeder.warnings) == (206, 2, [])
     assert 0.95 < base.lowest_pu.min() <= base.highest_pu.max() < 1.05
     assert base.loading_percent.max() < 100
@@ -27,8 +27,8 @@ def test_a_seed_fixes_the_feeder():
 def test_both_forms_are_one_feeder(tmp_path):
     table = load_text(tmp_path, synthetic_table(40, seed=4, ties=2))
     script = load_text(tmp_path, synthetic_opendss(40, seed=4, ties=2), name="feeder.dss")
-    assert script.feeder.summary == pytest.approx(table.feeder.summary)
-    assert table.feeder.summary["buses"] == 40
+    assert script.feeder.summary.to_dict() == pytest.approx(table.feeder.summary.to_dict())
+    assert table.feeder.summary.buses == 40
     assert optimize(script, 3).plan.indices == pytest.approx(optimize(table, 3).plan.indices)
 
 

@@ -51,14 +51,14 @@ def protection(model, plan=PLAN):
 @pytest.mark.parametrize("loop", ["", "New Line.ring bus1=b4 bus2=b2 linecode=oh units=km\n"])
 def test_fault_levels_are_those_of_the_engines_whole_fault_study(feeder, tmp_path, loop):
     model = feeder(loop + "New Generator.g bus1=b4 kv=12.47 kw=900 kva=1000\n")
-    levels = model.coordinator.survey(np.empty(0, int)).bus_levels
+    levels = model.coordinator.site_levels(np.empty(0, int)).bus_levels
     dss = plain_engine(tmp_path / "in/master.dss", "Solve Mode=FaultStudy")
     for bus, name in enumerate(model.adapter.network.buses.name):
         dss.Circuit.SetActiveBus(name)
         amps = abs(np.array(dss.Bus.Isc()).view(complex))
         ours = levels.strongest_phase if len(amps) == 3 else levels.strongest_ground
         assert ours[bus] == pytest.approx(amps.max(), rel=1e-6)
-    without = feeder(loop).coordinator.survey(np.empty(0, int)).bus_levels
+    without = feeder(loop).coordinator.site_levels(np.empty(0, int)).bus_levels
     assert np.nanmax(levels.strongest_phase - without.strongest_phase) > 100
 
 
@@ -77,10 +77,10 @@ def test_fault_levels_are_those_of_the_engines_whole_fault_study(feeder, tmp_pat
 )
 def test_existing_settings_take_as_long_as_the_engine_does(feeder, device):
     result = check(feeder(device + "\n"), coordinate=True)
-    (station,) = (found for found in result.outcome.scheme.stations if found.settings)
+    (head,) = (found for found in result.outcome.scheme.protective_devices if found.settings)
     strong = result.to_dict()["protection"]["replay"]["trials"][0]
     amps = np.array([strong["fault_amps"]])
-    expected = station.settings.first.seconds(Currents(amps, 0 * amps)).item()
+    expected = head.settings.first.seconds(Currents(amps, 0 * amps)).item()
     assert strong["fault"] == "three-phase"
     assert strong["first_trip_seconds"] == pytest.approx(expected, rel=0.01)
 

@@ -4,16 +4,18 @@ import math
 from typing import Any
 
 from dss_switchopt.protection.curves import Curve, Shot
+from dss_switchopt.protection.protective_devices import ProtectiveDevice, Span
 from dss_switchopt.protection.scheme import Scheme
-from dss_switchopt.protection.stations import Span, Station
 
 
 def time_current_data(scheme: Scheme | None) -> dict[str, Any] | None:
     """Return the curves, the devices that have settings, and each path from its top down."""
-    stations = [station for station in scheme.stations if station.settings] if scheme else []
-    if not stations:
+    protective_devices = (
+        [device for device in scheme.protective_devices if device.settings] if scheme else []
+    )
+    if not protective_devices:
         return None
-    numbers = {station: number for number, station in enumerate(stations)}
+    numbers = {device: number for number, device in enumerate(protective_devices)}
     curves: dict[Curve, int] = {}
 
     def shot(elements: Shot | None) -> list[list[list[float]]] | None:
@@ -24,21 +26,21 @@ def time_current_data(scheme: Scheme | None) -> dict[str, Any] | None:
             for side in elements
         ]
 
-    def device(station: Station) -> dict[str, Any]:
-        assert station.settings is not None
+    def entry(device: ProtectiveDevice) -> dict[str, Any]:
+        assert device.settings is not None
         return {
-            "name": station.name,
+            "name": device.name,
             # Currents through two devices are in the ratio of this.
-            "scale": _short(station.share / station.kv),
-            "faults": [_span(station.phase_faults), _span(station.ground_faults)],
-            **{key: shot(elements) for key, elements in station.settings._asdict().items()},
+            "scale": _short(device.share / device.kv),
+            "faults": [_span(device.phase_faults), _span(device.ground_faults)],
+            **{key: shot(elements) for key, elements in device.settings._asdict().items()},
         }
 
-    devices = [device(station) for station in stations]
+    devices = [entry(device) for device in protective_devices]
     paths = [
-        [numbers[upper] for upper in (station, *station.uppers()) if upper in numbers][::-1]
-        for station in stations
-        if not any(lower.settings for lower in station.lowers())
+        [numbers[upper] for upper in (device, *device.uppers()) if upper in numbers][::-1]
+        for device in protective_devices
+        if not any(lower.settings for lower in device.lowers())
     ]
     return {
         "curves": [[list(map(_short, axis)) for axis in (c.multiples, c.seconds)] for c in curves],

@@ -17,7 +17,7 @@ from dss_switchopt.solvers.exact.layout import (
 )
 from dss_switchopt.solvers.exact.rows import copy_row
 from dss_switchopt.solvers.exact.trace import COUNT, SECOND_TRACE
-from dss_switchopt.solvers.rooms import take_room
+from dss_switchopt.solvers.series_limits import take_room
 from dss_switchopt.vocabulary.devices import KINDS, REMOTE_KINDS
 
 # A table this small is compared in full at every step.
@@ -57,12 +57,12 @@ def _settle(label: Floats, context: Floats, m: int, shares: Floats, weight: floa
 @leaf
 def _put_on_top(label: Floats, context: Floats, site: Site, option: Floats, shares: Floats) -> bool:
     """Put a device above a label. Say whether that is allowed, and can be best."""
-    weight, rooms, taken_over = site
+    weight, series_limits, taken_over = site
     label[COUNT] += option[ADDS_COUNT]
     label[SECOND_TRACE] = option[OPTION_TRACE]
     if context[0, HAS_RESOURCES]:
         label[-1] += option[MONEY]
-        if not take_room(label[-RESOURCES:], rooms, int(option[TAKES_ROOM])):
+        if not take_room(label[-RESOURCES:], series_limits, int(option[TAKES_ROOM])):
             return False
     is_remote = REMOTE_KINDS >> int(option[KIND]) & 1
     for m in range(len(context)):

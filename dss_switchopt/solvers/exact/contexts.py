@@ -10,7 +10,7 @@ from dss_switchopt.plumbing.jit import heavy_kernel, kernel
 from dss_switchopt.reliability import behaviour
 from dss_switchopt.reliability.behaviour import SETTLES, WEIGHT
 from dss_switchopt.reliability.reach import ANY_TIE, NO_REACH, NO_TIE
-from dss_switchopt.solvers import rooms
+from dss_switchopt.solvers import series_limits
 from dss_switchopt.solvers.exact import layout
 from dss_switchopt.solvers.exact.heights import Entries
 from dss_switchopt.solvers.exact.layout import (
@@ -23,7 +23,7 @@ from dss_switchopt.solvers.exact.layout import (
     term_start,
 )
 from dss_switchopt.solvers.passes import exposure, nearest_device, open_sums
-from dss_switchopt.solvers.problem import TOLERANCE, Purse, SiteTree
+from dss_switchopt.solvers.problem import TOLERANCE, Budget, SiteTree
 from dss_switchopt.vocabulary import devices
 
 # An `inside` is [objective, term, these]: what a table covers of the weight, of the weight that
@@ -49,14 +49,14 @@ class Contexts:
         whole: by node, the `inside` of its subtree as its parent sees it.
     """
 
-    def __init__(self, tree: SiteTree, pruning: Pruning, purse: Purse | None) -> None:
+    def __init__(self, tree: SiteTree, pruning: Pruning, budget: Budget | None) -> None:
         size, objectives, columns = tree.terms.shape
         self.tie_class = tree.behaviour.tie_class[1:].copy()
         self.has_ties = bool((self.tie_class != NO_TIE).any())
-        self.has_resources = tree.rooms is not None or purse is not None
+        self.has_resources = tree.series_limits is not None or budget is not None
         self.base = np.zeros((size, objectives, term_start(columns - 1)))
         self._fill_settings(tree, pruning)
-        self.base[:, :, layout.LIMITS + layout.ROOMS] = purse.most if purse else np.inf
+        self.base[:, :, layout.LIMITS + layout.ROOMS] = budget.most if budget else np.inf
         self.base[:, :, layout.LIMITS : layout.LIMITS + layout.ROOMS] = _useful_rooms(tree)[:, None]
         fields = self.base[:, :, layout.FIRST_TERM :]
         low, high = exposure(tree)
@@ -124,15 +124,17 @@ def _as_rows(entries: Entries) -> Ints:
 
 def _useful_rooms(tree: SiteTree) -> Floats:
     """Return [node, room]: the most room that the devices at and above a node can use."""
-    if tree.rooms is None:
+    if tree.series_limits is None:
         return np.full((len(tree.node), layout.ROOMS), np.inf)
     takers = np.empty((len(tree.node), layout.ROOMS))
-    takers[:, rooms.RECLOSERS] = tree.allowed >> devices.RECLOSER & 1
-    takers[:, rooms.NEW_FUSES] = tree.allowed >> devices.FUSE & 1
-    takers[:, rooms.OLD_FUSES] = tree.rooms[:, rooms.HAS_FUSE]
+    takers[:, series_limits.RECLOSERS] = tree.allowed >> devices.RECLOSER & 1
+    takers[:, series_limits.NEW_FUSES] = tree.allowed >> devices.FUSE & 1
+    takers[:, series_limits.OLD_FUSES] = tree.series_limits[:, series_limits.HAS_FUSE]
     useful = _path_sums(tree.parent, np.zeros(len(takers), bool), takers)
-    useful[:, rooms.NEW_FUSES] += useful[:, rooms.OLD_FUSES] * (useful[:, rooms.NEW_FUSES] > 0)
-    return np.asarray(np.minimum(useful, tree.rooms[:, : layout.ROOMS]))
+    useful[:, series_limits.NEW_FUSES] += useful[:, series_limits.OLD_FUSES] * (
+        useful[:, series_limits.NEW_FUSES] > 0
+    )
+    return np.asarray(np.minimum(useful, tree.series_limits[:, : layout.ROOMS]))
 
 
 @kernel

@@ -33,7 +33,7 @@ from dss_switchopt.solvers.exact.heights import Entries, Heights, lowest_height,
 from dss_switchopt.solvers.exact.label_sets import combine, sieve
 from dss_switchopt.solvers.exact.trace import link_traces, new_links
 from dss_switchopt.solvers.problem import Problem, SimpleTree, SiteTree
-from dss_switchopt.solvers.rooms import unlimited
+from dss_switchopt.solvers.series_limits import unlimited
 from dss_switchopt.vocabulary import devices
 
 _ALL_COLUMNS = np.empty(0, np.int64)
@@ -64,9 +64,9 @@ class Sweep:
         self, tree: SiteTree, problem: Problem, pruning: Pruning, bounds: Bounds | None = None
     ) -> None:
         self.tree, self.bounds, self.heights = tree, bounds, Heights(tree)
-        self.contexts = Contexts(tree, pruning, problem.purse)
+        self.contexts = Contexts(tree, pruning, problem.budget)
         self.most, self.count_step = problem.count or 0, int(problem.count is not None)
-        self.money = (problem.purse.prices if problem.purse else np.zeros(devices.KINDS)).tolist()
+        self.money = (problem.budget.prices if problem.budget else np.zeros(devices.KINDS)).tolist()
         self.marks_decide = isinstance(tree, SimpleTree) and not self.contexts.has_resources
         self.objectives, self.terms = tree.terms.shape[1], tree.terms.shape[2] - 1
         self.keeps_bound = self.objectives == 1 or problem.ceiling is not None
@@ -74,7 +74,9 @@ class Sweep:
         self.shares, self.options = list(tree.behaviour.shares), cache(self._options)
         self.empty = self._empty()
         self.weight = np.ascontiguousarray(tree.terms[:, :, WEIGHT])
-        self.rooms = unlimited(len(tree.node)) if tree.rooms is None else tree.rooms
+        self.series_limits = (
+            unlimited(len(tree.node)) if tree.series_limits is None else tree.series_limits
+        )
         self.links = new_links()
         self.held_bytes = 0
         self.exact = True
@@ -154,7 +156,7 @@ class Sweep:
             row[closing.KIND], row[closing.PRICE :] = kind or fixed, tree.prices[kind]
             if kind:
                 row[closing.ADDS_COUNT], row[closing.MONEY] = self.count_step, self.money[kind]
-                row[closing.TAKES_ROOM] = devices.NONE if tree.rooms is None else kind
+                row[closing.TAKES_ROOM] = devices.NONE if tree.series_limits is None else kind
             rows.append(row)
         return np.array(rows)
 
@@ -193,7 +195,7 @@ class Sweep:
             table.labels,
             self.tree.terms[node],
             (inner, context),
-            (self.weight[node], self.rooms[node], self.heights.taken_over(node, entries)),
+            (self.weight[node], self.series_limits[node], self.heights.taken_over(node, entries)),
             self.shares[parent == 0],
             self.options(fixed, self.allowed[node]),
             columns,

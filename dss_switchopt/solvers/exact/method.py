@@ -38,7 +38,7 @@ def solve(problem: Problem) -> Solution:
         outcome = sweep(replace(problem, count=count), shortlist, margin)
         if outcome.stopped_by:
             return Solution(plans + outcome.plans, False, True, outcome.bound, outcome.stopped_by)
-        if problem.purse:
+        if problem.budget:
             outcome = _whatever_they_cost(outcome, shortlist.tree)
         plans = outcome.plans
         proven = _proven_counts(outcome, margin, shortlist.tree) if needs_proof else count
@@ -72,7 +72,7 @@ def _margins(problem: Problem, shortlist: Shortlist, count: int) -> Iterator[tup
     if count and guess.any() and not priced_out:
         for _ in range(_ATTEMPTS):
             yield guess, True
-    if problem.exactly and (problem.purse or not uses_envelopes(tree)):
+    if problem.exactly and (problem.budget or not uses_envelopes(tree)):
         yield np.full_like(guess, -np.inf), False
     else:
         yield -_dearest(tree) * problem.exactly, False
@@ -95,7 +95,7 @@ def _proven_counts(outcome: Swept, margin: Floats, tree: SiteTree) -> int:
 def _padded(problem: Problem, plans: list[Ints]) -> list[Ints]:
     """For an exact count, fill up with devices that change nothing where no other helps."""
     tree = problem.tree
-    if not problem.exactly or problem.purse or not uses_envelopes(tree):
+    if not problem.exactly or problem.budget or not uses_envelopes(tree):
         return plans
     spare = tree.feeder_codes(tree.codes)
     padded = plans[:1]
@@ -110,15 +110,15 @@ def _padded(problem: Problem, plans: list[Ints]) -> list[Ints]:
 
 def _solve_free(problem: Problem) -> Solution:
     """Let the prices or the purse decide the count."""
-    if problem.ceiling is not None and not problem.purse:
+    if problem.ceiling is not None and not problem.budget:
         return weighted.under_a_ceiling(problem, problem.ceiling)
-    if problem.purse and problem.ceiling is None:
-        return weighted.within_a_purse(problem, problem.purse)
+    if problem.budget and problem.ceiling is None:
+        return weighted.within_a_purse(problem, problem.budget)
     no_margin = np.zeros(problem.tree.terms.shape[1])
     best = sweep(problem, shortlist_of(problem.tree), no_margin)
     if best.stopped_by:
         return Solution(best.plans, False, False, best.bound, best.stopped_by)
-    if problem.purse:
+    if problem.budget:
         return Solution(_whatever_they_cost(best, problem.tree).plans, True, False)
     if not problem.wants_curve or len(best.plans[0]) > _LONGEST_FREE_CURVE:
         return Solution(best.plans, True, False)

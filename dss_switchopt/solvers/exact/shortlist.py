@@ -23,7 +23,7 @@ class Shortlist:
     def __init__(self, tree: SiteTree) -> None:
         self.tree = tree
         self.plain = marked_below(tree.end, tree.reach.transferable()) == 0
-        if tree.rooms is not None:
+        if tree.series_limits is not None:
             # A recloser in place of a fuse may be there only to allow others below it.
             self.plain &= tree.fixed != devices.FUSE
         self.unrivalled = tree.allowed & ~self._as_good_at_the_parent()
@@ -48,7 +48,7 @@ class Shortlist:
             return np.zeros_like(tree.allowed)
         weight = tree.terms[:, :, WEIGHT]
         same = (weight == weight[tree.parent]).all(axis=1) & self.plain & self.plain[tree.parent]
-        if tree.rooms is not None:
+        if tree.series_limits is not None:
             # Above a fork, the device would be in series with those of the other branch too.
             same &= (tree.parent == np.arange(len(same)) - 1) & (tree.end == tree.end[tree.parent])
         movable = np.where(same, tree.allowed[tree.parent], 0)

@@ -57,7 +57,7 @@ def sweep(
     `shortlist` is that of the problem's simplest tree, at any prices. See `Pruning` for the rest.
     """
     whole, prices = shortlist.tree, problem.tree.prices
-    by_envelopes = uses_envelopes(whole) and problem.purse is None
+    by_envelopes = uses_envelopes(whole) and problem.budget is None
     worth = prices + margin - (slack if rate else 0.0)
     allowed = shortlist.useful(worth, keep_rivals=problem.exactly and not by_envelopes)
     tree = replace(contract(whole, allowed), prices=prices)

@@ -17,7 +17,7 @@ import numpy as np
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.solvers.exact.shortlist import shortlist_of
 from dss_switchopt.solvers.exact.sweeps import Swept, sweep
-from dss_switchopt.solvers.problem import TOLERANCE, Problem, Purse, Solution
+from dss_switchopt.solvers.problem import TOLERANCE, Budget, Problem, Solution
 
 # How many more weighted sums fill in the curve of benefit against money.
 _CURVE_POINTS = 5
@@ -134,31 +134,31 @@ def under_a_ceiling(problem: Problem, ceiling: float) -> Solution:
     return search.solution([point.plan for point in search.points])
 
 
-def within_a_purse(problem: Problem, purse: Purse) -> Solution:
+def within_a_purse(problem: Problem, budget: Budget) -> Solution:
     """Find the best plan for some money, and the best plans for some smaller sums."""
     tree, shortlist = problem.tree, shortlist_of(problem.tree)
-    search = _Search(problem, purse.most, purse.spent)
+    search = _Search(problem, budget.most, budget.spent)
     (nothing,) = search.note(Swept([tree.codes[:0]], np.zeros(1), np.zeros((1, 1))))
     curve = [nothing]
 
     def at(rate: float) -> Problem:
-        return _with_money_at(problem, purse, rate)
+        return _with_money_at(problem, budget, rate)
 
     def best(rate: float) -> Point:
         curve.append(
-            search.optimum(sweep(replace(at(rate), purse=None), shortlist, _NO_MARGIN), rate)
+            search.optimum(sweep(replace(at(rate), budget=None), shortlist, _NO_MARGIN), rate)
         )
         return curve[-1]
 
     with suppress(_StoppedError):
         # At the least rate, money only decides between equal plans.
         least_rate = (
-            10 * TOLERANCE * tree.scale[0] / (purse.prices[purse.prices > 0].min(initial=np.inf))
+            10 * TOLERANCE * tree.scale[0] / (budget.prices[budget.prices > 0].min(initial=np.inf))
         )
-        rate, safe = 0.3 * shortlist.best_saving[0] / max(purse.most, 1e-9), nothing
-        while (beyond := best(max(rate, least_rate))).limited <= purse.most and rate > least_rate:
+        rate, safe = 0.3 * shortlist.best_saving[0] / max(budget.most, 1e-9), nothing
+        while (beyond := best(max(rate, least_rate))).limited <= budget.most and rate > least_rate:
             rate, safe = rate / (3 if len(curve) < 8 else 100), beyond
-        if beyond.limited > purse.most:
+        if beyond.limited > budget.most:
             rate = search.close_in(best, safe, beyond)
             rounding, slack = search.rounding(safe, rate), 0.0
             while (
@@ -169,8 +169,8 @@ def within_a_purse(problem: Problem, purse: Purse) -> Solution:
     answer = search.solution([search.leader().plan])
     with suppress(_StoppedError):
         if problem.wants_curve and answer.proven:
-            _fill_in(best, [point for point in curve if point.limited <= purse.most])
-    return replace(answer, plans=[p.plan for p in curve if p.limited <= purse.most] + answer.plans)
+            _fill_in(best, [point for point in curve if point.limited <= budget.most])
+    return replace(answer, plans=[p.plan for p in curve if p.limited <= budget.most] + answer.plans)
 
 
 def _fill_in(best: Callable[[float], Point], points: list[Point]) -> None:
@@ -187,13 +187,13 @@ def _fill_in(best: Callable[[float], Point], points: list[Point]) -> None:
             steps += [(cheap, between), (between, dear)]
 
 
-def near_the_best(problem: Problem, purse: Purse, rate: float, slack: float) -> Solution:
+def near_the_best(problem: Problem, budget: Budget, rate: float, slack: float) -> Solution:
     """Find the front of objective and price, among the plans within `slack` of the best sum."""
     shortlist = shortlist_of(problem.tree)
-    swept = sweep(_with_money_at(problem, purse, rate), shortlist, _NO_MARGIN, slack, rate)
+    swept = sweep(_with_money_at(problem, budget, rate), shortlist, _NO_MARGIN, slack, rate)
     return Solution(swept.plans, not swept.stopped_by, False, stopped_by=swept.stopped_by)
 
 
-def _with_money_at(problem: Problem, purse: Purse, rate: float) -> Problem:
-    prices = problem.tree.prices + rate * purse.prices[:, None]
+def _with_money_at(problem: Problem, budget: Budget, rate: float) -> Problem:
+    prices = problem.tree.prices + rate * budget.prices[:, None]
     return replace(problem, tree=replace(problem.tree, prices=prices))

@@ -30,7 +30,7 @@ class WorkOrder:
         self.outcome, self.options, self.with_cost = outcome, options, with_cost
         self.plan, self.tree = outcome.added, outcome.feeder.tree
         self.objectives: list[str] = list(options.get("objectives", ["ens"]))
-        self.seconds_left = outcome.assessor.restorer.deadline - time.monotonic()
+        self.seconds_left = outcome.verifier.restorer.deadline - time.monotonic()
 
     def __call__(self) -> Row:
         zones = len(self.outcome.feeder.existing) + len(self.plan)
@@ -38,7 +38,7 @@ class WorkOrder:
             return self._unranked(None)
         if len(self.plan) > _MOST_DEVICES or len(self.plan) * zones > _MOST_ZONES_VISITED:
             return self._unranked("The plan has too many devices to value each one.")
-        if self.outcome.assessor.restorer.out_of_time:
+        if self.outcome.verifier.restorer.out_of_time:
             return self._unranked("The time limit left no time to value each device.")
         announce("Valuing each device")
         model = self.outcome.model
@@ -46,7 +46,7 @@ class WorkOrder:
             with model.as_open_as_before():
                 return self._ranked()
         except ShortcutFailedError:
-            model.assessors.forget()
+            model.verifiers.forget()
             return self._unranked(
                 "A plain power flow contradicted a quick one while the devices were valued. "
                 "Confirm the plan with `check`."
@@ -92,7 +92,7 @@ class WorkOrder:
     def _indices(self, trial: Trial) -> Row | None:
         if trial.values is None or self.objectives == ["share"]:
             return None
-        return self.outcome.assessor.indices(trial.values, self.with_cost).to_dict()
+        return self.outcome.verifier.indices(trial.values, self.with_cost).to_dict()
 
     def _add_worth(self, rows: list[Row], trials: Trials, whole: Floats) -> None:
         without = trials.run([np.delete(self.plan, place) for place in range(len(rows))])
@@ -159,7 +159,7 @@ class WorkOrder:
         outcome = self.outcome
         present = outcome.feeder.device.copy()
         present[outcome.removed // devices.KINDS] = devices.NONE
-        kinds, regime = set((self.plan % devices.KINDS).tolist()), outcome.assessor.regime
+        kinds, regime = set((self.plan % devices.KINDS).tolist()), outcome.verifier.regime
         ends = self.options.get("ends", "both")
         allowed = outcome.model.sites.allowed(kinds, ends, present, regime.coordinate)
         allowed[outcome.feeder.assumed_fuse] = 0

@@ -15,9 +15,9 @@ from dss_switchopt.reliability.evaluator import Zones
 from dss_switchopt.reliability.practice import breaches
 from dss_switchopt.reliability.reach import NO_TIE, REMOTE_TIE
 from dss_switchopt.reliability.zones import NODE
-from dss_switchopt.restoration.assessor import Assessor
 from dss_switchopt.restoration.cases import OUT_OF_TIME, Case
 from dss_switchopt.restoration.restorer import Restorer, Verified
+from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.solvers.abridged import Abridged
 from dss_switchopt.vocabulary import devices
@@ -79,13 +79,13 @@ class Trials:
 
     def __init__(self, outcome: Outcome, objectives: Sequence[str], seconds: float) -> None:
         self.model, self.feeder, self.removed = outcome.model, outcome.feeder, outcome.removed
-        self.assessor = assessor = _own_assessor(outcome, "share" in objectives, seconds)
-        self.columns = [assessor.measures.index(name) for name in objectives]
-        self.evaluator = evaluator = assessor.evaluator.without(self.removed)
-        self._transferable = evaluator.reach.transferable() & assessor.is_verified
+        self.verifier = verifier = _own_verifier(outcome, "share" in objectives, seconds)
+        self.columns = [verifier.measures.index(name) for name in objectives]
+        self.evaluator = evaluator = verifier.evaluator.without(self.removed)
+        self._transferable = evaluator.reach.transferable() & verifier.is_verified
         self._always_transfers = bool(self._transferable[evaluator.existing // devices.KINDS].any())
         self.holds_to_rules = True
-        self._coordinator = self.model.coordinator if assessor.regime.coordinate else None
+        self._coordinator = self.model.coordinator if verifier.regime.coordinate else None
         self._plan = outcome.added
         self._known: dict[bytes, Trial] = {}
         self._other_work = 0.0
@@ -93,9 +93,9 @@ class Trials:
     @property
     def spent(self) -> float:
         """The work so far, where 1 is the allowance of one optional task."""
-        restorer = self.assessor.restorer
+        restorer = self.verifier.restorer
         flows = len(restorer.needed) if isinstance(restorer, _Recorder) else 0
-        most = _FLOWS_TIMES_BUSES / self.feeder.summary["buses"]
+        most = _FLOWS_TIMES_BUSES / self.feeder.summary.buses
         return float(self._other_work + flows / min(max(most, _FEWEST_FLOWS), _MOST_FLOWS))
 
     def is_free(self, plan: Ints) -> bool:
@@ -111,7 +111,7 @@ class Trials:
         relieved = np.flatnonzero(self.evaluator.behaviour.tie_class != NO_TIE)
         if not self._transferable.any():
             return True
-        return bool((self.assessor.terms[:, self.columns[0], relieved] >= 0).all())
+        return bool((self.verifier.terms[:, self.columns[0], relieved] >= 0).all())
 
     def hoped(self, plans: Sequence[Ints]) -> Floats:
         """Return each plan's objective if all its screened transfers passed."""
@@ -134,14 +134,14 @@ class Trials:
 
     @cached_property
     def _all_measures(self) -> Abridged:
-        return self._abridged(list(range(len(self.assessor.measures))), self.model.sites.candidates)
+        return self._abridged(list(range(len(self.verifier.measures))), self.model.sites.candidates)
 
     def _abridged(self, columns: list[int], sites: Flags) -> Abridged:
         """A device may be tried at these sites, at the plan's, and on the way to any of them."""
         sites = sites & ~self.feeder.assumed_fuse
         sites[self._plan // devices.KINDS] = True
         on_the_way = marked_below(self.feeder.tree.end, sites) > 0
-        return Abridged(self.assessor, columns, self.removed, on_the_way)
+        return Abridged(self.verifier, columns, self.removed, on_the_way)
 
     def run(self, plans: Sequence[Ints]) -> list[Trial]:
         """Verify some plans, and hold them to the study's rules."""
@@ -160,13 +160,13 @@ class Trials:
         if not any(map(self._may_transfer, plans)):
             return list(self._all_measures.values(plans).clip(0)) if plans else []
         self._other_work += len(plans) / _MOST_PLANS
-        values, failures = self.assessor.values(plans, self.removed)
+        values, failures = self.verifier.values(plans, self.removed)
         if not any(failure.verdict is OUT_OF_TIME for failure in failures):
             return list(values)
         return [None] if len(plans) == 1 else [self._values([plan])[0] for plan in plans]
 
     def _objection(self, plan: Ints) -> str | None:
-        assessor, regime = self.assessor, self.assessor.regime
+        verifier, regime = self.verifier, self.verifier.regime
         if not self.holds_to_rules or not (regime.coordinate or regime.automation):
             return None
         if broken := breaches(self.feeder, self.evaluator.zones(plan), plan, regime):
@@ -177,16 +177,16 @@ class Trials:
         reclosers = counts[devices.RECLOSER] + _RECLOSERS_A_FUSE * counts[devices.FUSE]
         self._other_work += max(reclosers, 1) / _MOST_RECLOSERS
         scheme = self._coordinator.scheme(
-            plan, self.removed, assessor.peak_amps(plan, self.removed)
+            plan, self.removed, verifier.peak_amps(plan, self.removed)
         )
         return next((conflict.text for conflict in scheme.conflicts if conflict.is_new), None)
 
 
-def _own_assessor(outcome: Outcome, planned: bool, seconds: float) -> Assessor:
+def _own_verifier(outcome: Outcome, planned: bool, seconds: float) -> PlanVerifier:
     """Return an assessor like the study's, whose power flows end after some seconds."""
-    assessor = copy.copy(outcome.assessor)
-    if assessor.is_verified:
-        assessor.restorer = _Recorder(assessor.restorer, seconds)
+    verifier = copy.copy(outcome.verifier)
+    if verifier.is_verified:
+        verifier.restorer = _Recorder(verifier.restorer, seconds)
     if planned:
-        return Assessor(assessor.restorer, assessor.regime._replace(automation=False), planned)
-    return assessor
+        return PlanVerifier(verifier.restorer, verifier.regime._replace(automation=False), planned)
+    return verifier

@@ -34,19 +34,21 @@ def limited(
     def most_below(on_way: Ints) -> Ints:
         return _most_below(tree.parent, on_way) - on_way
 
-    rooms = np.empty((len(tree), 4))
-    rooms[:, RECLOSERS] = most_reclosers - _most_below(tree.parent, tree.on_way(fixed == RECLOSER))
-    rooms[:, NEW_FUSES] = most_fuses - most_below(tree.on_way(has_fuse))
-    rooms[most_below(tree.on_way(no_fuse_above)) > 0, NEW_FUSES] = 0.0
-    rooms[:, OLD_FUSES], rooms[:, HAS_FUSE] = np.inf, has_fuse
+    series_limits = np.empty((len(tree), 4))
+    series_limits[:, RECLOSERS] = most_reclosers - _most_below(
+        tree.parent, tree.on_way(fixed == RECLOSER)
+    )
+    series_limits[:, NEW_FUSES] = most_fuses - most_below(tree.on_way(has_fuse))
+    series_limits[most_below(tree.on_way(no_fuse_above)) > 0, NEW_FUSES] = 0.0
+    series_limits[:, OLD_FUSES], series_limits[:, HAS_FUSE] = np.inf, has_fuse
     allowed = allowed.copy()
     allowed[tree.on_way(stays) > 0] &= ~_NOT_BEHIND_A_FUSE
-    allowed[rooms[:, RECLOSERS] < 1] &= ~(1 << RECLOSER)
-    allowed[rooms[:, NEW_FUSES] - tree.on_way(stays & has_fuse) < 1] &= ~(1 << FUSE)
+    allowed[series_limits[:, RECLOSERS] < 1] &= ~(1 << RECLOSER)
+    allowed[series_limits[:, NEW_FUSES] - tree.on_way(stays & has_fuse) < 1] &= ~(1 << FUSE)
     anywhere = int(np.bitwise_or.reduce(allowed))
     fuses, others = anywhere >> FUSE & 1, anywhere & _NOT_BEHIND_A_FUSE
     can_clash = (fuses or others) if coordinate else (fuses and others)
-    return allowed, rooms.clip(0) if can_clash else None
+    return allowed, series_limits.clip(0) if can_clash else None
 
 
 def unlimited(size: int) -> Floats:
@@ -63,18 +65,20 @@ def _most_below(parent: Ints, values: Ints) -> Ints:
 
 
 @leaf
-def take_room(rooms: Floats, site: Floats, new_kind: int) -> bool:
+def take_room(series_limits: Floats, site: Floats, new_kind: int) -> bool:
     """Put a new device, or else the site's own, above a partial plan. Say whether it fits."""
     for room in range(HAS_FUSE):
-        rooms[room] = min(rooms[room], site[room])
+        series_limits[room] = min(series_limits[room], site[room])
     if new_kind == FUSE:
-        rooms[NEW_FUSES] -= 1
-        rooms[OLD_FUSES] = min(rooms[OLD_FUSES], rooms[NEW_FUSES])
+        series_limits[NEW_FUSES] -= 1
+        series_limits[OLD_FUSES] = min(series_limits[OLD_FUSES], series_limits[NEW_FUSES])
     elif new_kind == NONE and site[HAS_FUSE]:
-        rooms[NEW_FUSES] = max(rooms[NEW_FUSES] - 1, 0.0)
-        rooms[OLD_FUSES] -= 1
+        series_limits[NEW_FUSES] = max(series_limits[NEW_FUSES] - 1, 0.0)
+        series_limits[OLD_FUSES] -= 1
     elif _NOT_BEHIND_A_FUSE >> new_kind & 1:
-        rooms[NEW_FUSES] = rooms[OLD_FUSES] = 0.0
+        series_limits[NEW_FUSES] = series_limits[OLD_FUSES] = 0.0
         if new_kind == RECLOSER:
-            rooms[RECLOSERS] -= 1
-    return bool(min(rooms[RECLOSERS], rooms[NEW_FUSES], rooms[OLD_FUSES]) >= 0)
+            series_limits[RECLOSERS] -= 1
+    return bool(
+        min(series_limits[RECLOSERS], series_limits[NEW_FUSES], series_limits[OLD_FUSES]) >= 0
+    )

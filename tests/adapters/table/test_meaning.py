@@ -64,7 +64,7 @@ def test_customers_with_three_decimals_are_doubted(tmp_path):
 def test_load_on_a_second_row_into_a_bus(tmp_path, row, load_kw, warning):
     head = "from,to,length_km,load_kw,customers,normally_open"
     model = load_text(tmp_path, f"{head}\n{row}\n,s\ns,a,1,150,5\ns,b,1,250,25")
-    assert model.feeder.summary["load_kw"] == load_kw
+    assert model.feeder.summary.load_kw == load_kw
     assert warning in warnings(model)
 
 
@@ -81,7 +81,7 @@ def test_bus_numbers_with_needless_decimals(tmp_path, rows, buses):
     model = load_text(tmp_path, "from;to;length_km;load_kw\n" + rows)
     result = optimize(model, 1)
     result.save(tmp_path / "out")
-    assert (model.feeder.summary["buses"], model.feeder.summary["load_kw"]) == (buses, 30)
+    assert (model.feeder.summary.buses, model.feeder.summary.load_kw) == (buses, 30)
     assert evaluate(load(tmp_path / "out/feeder.csv")).base == pytest.approx(result.plan.indices)
 
 
@@ -97,7 +97,7 @@ def test_a_bus_that_looks_like_another_is_named(tmp_path, typed):
 @pytest.mark.parametrize("name", ["export.txt", "export.tab", "export", "export.xls"])
 def test_a_table_is_known_by_its_header(tmp_path, name):
     (tmp_path / name).write_text("From\tTo\tLoad kW\r\n\ts\t\r\ns\ta\t40\r\n", "utf-16")
-    assert load(tmp_path / name).feeder.summary["load_kw"] == 40
+    assert load(tmp_path / name).feeder.summary.load_kw == 40
 
 
 def test_a_script_in_a_text_file_is_still_a_script(tmp_path):
@@ -179,7 +179,7 @@ def test_a_table_over_the_bus_limit_is_refused_unread(tmp_path, monkeypatch, row
     monkeypatch.setattr(caps, "MAX_BUSES", 10)
     head = "note,from,to,load_kw\n,,b0,\n"
     at_the_limit = head + "".join(row.format(bus) + "\n,,,\n" for bus in range(1, 10))
-    assert load_text(tmp_path, at_the_limit).feeder.summary["buses"] == 10
+    assert load_text(tmp_path, at_the_limit).feeder.summary.buses == 10
     monkeypatch.setattr(reader, "read_sheet", None)
     with pytest.raises(InputError, match="buses, and the limit is 10"):
         load_text(tmp_path, head + "\n".join(row.format(bus) for bus in range(1, 12)))

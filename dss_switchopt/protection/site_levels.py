@@ -6,7 +6,7 @@ from dss_switchopt.grid import network as net
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
-from dss_switchopt.protection.curves import Settings, rating_amps
+from dss_switchopt.protection.curves import DeviceSettings, rating_amps
 from dss_switchopt.protection.engine import ExistingDevice, FaultLevels, FaultStudy, Terminal
 from dss_switchopt.vocabulary import devices
 
@@ -33,7 +33,7 @@ def device_terminals(tree: Tree, node: int) -> list[Terminal]:
     ]
 
 
-class Survey:
+class SiteFaultLevels:
     """A fault study laid over the feeder tree. Arrays are by node.
 
     Attributes:
@@ -120,7 +120,7 @@ class Survey:
         kind = devices.NAMES[self.feeder.device[node]]
         return ExistingDevice(f"{kind}:{tree.site_name(node)}", None)
 
-    def links(self, is_low_voltage: bool) -> list[Settings]:
+    def links(self, is_low_voltage: bool) -> list[DeviceSettings]:
         """Return the standard fuses that the rules allow, from the smallest up."""
         catalogue = self.study.catalogue
         if is_low_voltage:

@@ -39,7 +39,7 @@ def test_every_entry_file_gets_a_plan(data, entry):
             load(path)
     with load(path, length_unit=unit) as model:
         result, solves = optimize(model, 4), entry != "ieee9500/ieee9500_base.dss"
-        assert model.feeder.summary["load_kw"] == pytest.approx(kw, abs=0.06)
+        assert model.feeder.summary.load_kw == pytest.approx(kw, abs=0.06)
         assert (len(result.plan.placements), result.plan.optimal, result.passed) == (
             4,
             True,

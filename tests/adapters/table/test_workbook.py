@@ -123,7 +123,7 @@ def test_a_formula_counts_with_its_saved_value(book, path):
     with pytest.raises(InputError, match="without a saved value"):
         load(path)
     rewrite(path, BOOK, b'fullCalcOnLoad="1"', b"")
-    assert load(path).feeder.summary["load_kw"] == 1.125
+    assert load(path).feeder.summary.load_kw == 1.125
 
 
 def test_merged_cells_in_the_data_are_refused(book, path):

@@ -228,7 +228,7 @@ def test_barred_transfers_against_every_plan(tmp_path, batch, automated):
             "objectives": (draw.choice(list(INDEX)),),
         }
         question = prepare(model, Options(devices=3, **asked))
-        limits, bars = question.assessor.limits, []
+        limits, bars = question.verifier.limits, []
         serving = [
             (tie_class, end) for tie_class, ends in enumerate(limits.classes) for end in ends
         ]

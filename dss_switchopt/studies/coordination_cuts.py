@@ -6,24 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Ints
+from dss_switchopt.protection.protective_devices import ProtectiveDevice
 from dss_switchopt.protection.scheme import SAVING, Conflict, Scheme
 from dss_switchopt.protection.siting import sites_like
-from dss_switchopt.protection.stations import Station
-from dss_switchopt.solvers.rooms import NEW_FUSES, RECLOSERS
+from dss_switchopt.solvers.series_limits import NEW_FUSES, RECLOSERS
 from dss_switchopt.studies.question import Question
 from dss_switchopt.vocabulary.devices import FUSE, KINDS, RECLOSER
 
 
-def free_parties(question: Question, conflict: Conflict) -> list[Station]:
+def free_parties(question: Question, conflict: Conflict) -> list[ProtectiveDevice]:
     """Return the parties to a conflict that a plan may do without."""
     forced = question.forced // KINDS
     return [party for party in conflict.parties if party.is_new and party.node not in forced]
 
 
-def culprits(question: Question, plan: Ints, conflicts: list[Conflict]) -> dict[Station, Conflict]:
+def culprits(
+    question: Question, plan: Ints, conflicts: list[Conflict]
+) -> dict[ProtectiveDevice, Conflict]:
     """Return one party to each conflict: the one that the plan misses least."""
-    evaluator = question.assessor.evaluator.without(question.removed)
-    chosen: dict[Station, Conflict] = {}
+    evaluator = question.verifier.evaluator.without(question.removed)
+    chosen: dict[ProtectiveDevice, Conflict] = {}
     for conflict in conflicts:
         parties = free_parties(question, conflict)
         if not any(party in chosen for party in parties):
@@ -34,7 +36,7 @@ def culprits(question: Question, plan: Ints, conflicts: list[Conflict]) -> dict[
 
 
 def without_sites(
-    question: Question, scheme: Scheme, blamed: dict[Station, Conflict], spread: float
+    question: Question, scheme: Scheme, blamed: dict[ProtectiveDevice, Conflict], spread: float
 ) -> Question:
     """Bar some devices, and the sites like theirs."""
     allowed = question.tree.allowed.copy()
@@ -46,21 +48,21 @@ def without_sites(
     return replace(question, tree=replace(question.tree, allowed=allowed))
 
 
-def chain_of(question: Question, conflict: Conflict) -> list[Station]:
+def chain_of(question: Question, conflict: Conflict) -> list[ProtectiveDevice]:
     """Return the new reclosers, or else fuses, that a conflict has in series, if it has several."""
-    parties = free_parties(question, conflict) if question.tree.rooms is not None else []
+    parties = free_parties(question, conflict) if question.tree.series_limits is not None else []
     chains = ([party for party in parties if party.kind == kind] for kind in (RECLOSER, FUSE))
     return next((chain for chain in chains if len(chain) > 1), [])
 
 
-def with_shorter_chains(question: Question, chains: list[list[Station]]) -> Question:
+def with_shorter_chains(question: Question, chains: list[list[ProtectiveDevice]]) -> Question:
     """Allow one device fewer in series on every path through the top of each chain."""
     tree = question.tree
-    if tree.rooms is None:
+    if tree.series_limits is None:
         return question
-    rooms, nodes = tree.rooms.copy(), np.arange(len(tree.end))
+    series_limits, nodes = tree.series_limits.copy(), np.arange(len(tree.end))
     for top, *rest in chains:
         on_paths = np.where(nodes < top.node, tree.end > top.node, nodes < tree.end[top.node])
         column = NEW_FUSES if top.is_fuse else RECLOSERS
-        rooms[on_paths, column] = np.minimum(rooms[on_paths, column], len(rest))
-    return replace(question, tree=replace(tree, rooms=rooms))
+        series_limits[on_paths, column] = np.minimum(series_limits[on_paths, column], len(rest))
+    return replace(question, tree=replace(tree, series_limits=series_limits))

@@ -85,7 +85,7 @@ def test_save_writes_the_report_in_the_colours_of_the_figure(town, tmp_path):
 def test_the_graph_is_the_feeder(town):
     graph = town.to_networkx()
     assert nx.is_arborescence(graph)
-    assert sum(kw for _, kw in graph.nodes(data="load_kw")) == town.feeder.summary["load_kw"]
+    assert sum(kw for _, kw in graph.nodes(data="load_kw")) == town.feeder.summary.load_kw
     assert town.to_networkx(ties=True).number_of_edges() == graph.number_of_edges() + 2
 
 

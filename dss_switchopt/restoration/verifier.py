@@ -21,7 +21,7 @@ from dss_switchopt.vocabulary.plan import Indices, indices_of
 
 
 @dataclass(frozen=True)
-class Assessment:
+class VerifiedPlan:
     """A plan's zones, with only the transfers that passed.
 
     Attributes:
@@ -42,7 +42,7 @@ class Assessment:
         return [*self.passed_remotely.values(), *self.passed.values()]
 
 
-class Assessor:
+class PlanVerifier:
     """Evaluates plans for faults, or for `planned` work."""
 
     def __init__(self, restorer: Restorer, regime: Regime, planned: bool = False) -> None:
@@ -88,14 +88,14 @@ class Assessor:
                 failures += assessed.failures
         return values.clip(0), failures
 
-    def assess(self, plan: Ints, removed: Ints = NO_DEVICES) -> Assessment:
+    def assess(self, plan: Ints, removed: Ints = NO_DEVICES) -> VerifiedPlan:
         """Return a plan's zones and their verified transfers."""
         if not self.uses_ties:
             zones = self.evaluator.without(removed).zones(plan)
-            return Assessment(zones, np.zeros((2, len(zones.table)), bool), {}, {}, [])
+            return VerifiedPlan(zones, np.zeros((2, len(zones.table)), bool), {}, {}, [])
         return self._assess([plan], removed)[0]
 
-    def _assess(self, plans: Sequence[Ints], removed: Ints) -> list[Assessment]:
+    def _assess(self, plans: Sequence[Ints], removed: Ints) -> list[VerifiedPlan]:
         every_zones = map(self.evaluator.without(removed).zones, plans)
         asked = [(zones, self._relievable(zones)) for zones in every_zones]
         assessed = []
@@ -112,7 +112,7 @@ class Assessor:
             rows[:, :2] = np.searchsorted(zones.table[:, NODE], rows[:, :2])
             zones = zones._replace(transfers=rows)
             assessed.append(
-                Assessment(zones, with_ties, passed[ANY_TIE], passed[REMOTE_TIE], failures)
+                VerifiedPlan(zones, with_ties, passed[ANY_TIE], passed[REMOTE_TIE], failures)
             )
         return assessed
 
@@ -143,7 +143,7 @@ class Assessor:
 
     def indices(self, values: Floats, with_cost: bool) -> Indices:
         """Turn the six objectives into the reported indices."""
-        return indices_of(values.tolist(), self.feeder.summary["customers"], with_cost)
+        return indices_of(values.tolist(), self.feeder.summary.customers, with_cost)
 
     def devices_in_series(self, zones: Zones) -> int:
         """Return the most protective devices on one path, assumed transformer fuses aside."""
@@ -165,23 +165,27 @@ class Assessor:
         return np.column_stack([amps, amps * np.nan_to_num(near / far, nan=1.0)])
 
 
-class Assessors:
+class PlanVerifiers:
     """The assessors of one feeder. They share its power flows."""
 
     def __init__(self, cases: Cases) -> None:
         self.cases = cases
-        self._made: dict[tuple[Regime, bool], Assessor] = {}
+        self._made: dict[tuple[Regime, bool], PlanVerifier] = {}
 
-    def get(self, regime: Regime, planned: bool = False) -> Assessor:
+    def get(self, regime: Regime, planned: bool = False) -> PlanVerifier:
         """Return the assessor of faults, or of `planned` work."""
         key = (self._in_force(regime, planned), planned)
         if key not in self._made:
-            self._made[key] = Assessor(Restorer(self.cases), *key)
+            self._made[key] = PlanVerifier(Restorer(self.cases), *key)
         return self._made[key]
 
-    def hurried(self, regime: Regime, planned: bool, deadlines: tuple[float, float]) -> Assessor:
+    def hurried(
+        self, regime: Regime, planned: bool, deadlines: tuple[float, float]
+    ) -> PlanVerifier:
         """Return an assessor for one study, whose power flows end at a `Restorer`'s deadlines."""
-        return Assessor(Restorer(self.cases, deadlines), self._in_force(regime, planned), planned)
+        return PlanVerifier(
+            Restorer(self.cases, deadlines), self._in_force(regime, planned), planned
+        )
 
     def forget(self) -> None:
         """Drop all that rests on the verdicts so far."""

@@ -10,8 +10,8 @@ import numpy as np
 
 from dss_switchopt.grid import network as net
 from dss_switchopt.plumbing.arrays import Floats, Ints
-from dss_switchopt.protection.curves import Currents, Settings
-from dss_switchopt.protection.survey import Survey, same_voltage
+from dss_switchopt.protection.curves import Currents, DeviceSettings
+from dss_switchopt.protection.site_levels import SiteFaultLevels, same_voltage
 from dss_switchopt.vocabulary import devices
 
 _SAMPLES = 48
@@ -22,7 +22,7 @@ Span = tuple[float, float]
 
 
 @dataclass(eq=False)
-class Station:
+class ProtectiveDevice:
     """A protective device. Currents are those through it.
 
     Attributes:
@@ -45,10 +45,10 @@ class Station:
     unbalance_amps: float
     phase_faults: Span
     ground_faults: Span
-    settings: Settings | None
-    above: Station | None = None
-    below: list[Station] = field(default_factory=list)
-    held_by: Station | None = None
+    settings: DeviceSettings | None
+    above: ProtectiveDevice | None = None
+    below: list[ProtectiveDevice] = field(default_factory=list)
+    held_by: ProtectiveDevice | None = None
 
     @property
     def is_fuse(self) -> bool:
@@ -75,14 +75,14 @@ class Station:
         )
         return Currents(np.concatenate([phase, ground]), np.concatenate([0 * phase, ground]))
 
-    def uppers(self) -> Iterator[Station]:
+    def uppers(self) -> Iterator[ProtectiveDevice]:
         """Yield the devices on the way to the source."""
         upper = self.above
         while upper:
             yield upper
             upper = upper.above
 
-    def lowers(self) -> list[Station]:
+    def lowers(self) -> list[ProtectiveDevice]:
         """Return every device behind it."""
         found = list(self.below)
         for lower in found:
@@ -90,7 +90,7 @@ class Station:
         return found
 
     @property
-    def saver(self) -> Station | None:
+    def saver(self) -> ProtectiveDevice | None:
         """The nearest device above that recloses."""
         return next((upper for upper in self.uppers() if not upper.is_fuse), None)
 
@@ -103,64 +103,64 @@ def zone_heads(end: Ints, kinds: Ints) -> Ints:
     return heads
 
 
-def build_stations(survey: Survey, kinds: Ints, new: set[int], peak_amps: Floats) -> list[Station]:
+def build_devices(
+    site_levels: SiteFaultLevels, kinds: Ints, new: set[int], peak_amps: Floats
+) -> list[ProtectiveDevice]:
     """Return the devices that `kinds` has by node, from the top down. Assumed fuses are none."""
-    tree = survey.tree
+    tree = site_levels.tree
     heads = zone_heads(tree.end, kinds)
     # Faults beyond a transformer are left to that transformer's own protection.
-    own = same_voltage(survey.kv, survey.kv[heads])
+    own = same_voltage(site_levels.kv, site_levels.kv[heads])
     extremes = []
-    for amps, pick in zip(survey.levels, (np.fmax, np.fmin) * 2, strict=True):
+    for amps, pick in zip(site_levels.levels, (np.fmax, np.fmin) * 2, strict=True):
         extremes.append(np.full(len(tree), np.nan))
         pick.at(extremes[-1], heads[own], amps[own])
-    most_phase, least_phase, most_ground, least_ground = np.array(extremes) * survey.share
-    stations: list[Station] = []
+    most_phase, least_phase, most_ground, least_ground = np.array(extremes) * site_levels.share
+    protective_devices: list[ProtectiveDevice] = []
     for node in np.flatnonzero(
-        (kinds >= devices.PROTECTIVE) & ~survey.feeder.assumed_fuse
+        (kinds >= devices.PROTECTIVE) & ~site_levels.feeder.assumed_fuse
     ).tolist():
         kind = kinds.item(node)
         name, settings = f"{devices.NAMES[kind]}:{tree.site_name(node)}", None
         if node not in new:
-            name, settings = survey.existing(node)
-        station = Station(
+            name, settings = site_levels.existing(node)
+        device = ProtectiveDevice(
             node=node,
             kind=kind,
             name=name,
             is_new=node in new,
-            kv=survey.kv.item(node),
-            share=survey.share.item(node),
-            is_three_phase=survey.is_three_phase.item(node),
-            load_amps=survey.load_amps.item(node),
-            residual_amps=survey.residual_amps.item(node),
+            kv=site_levels.kv.item(node),
+            share=site_levels.share.item(node),
+            is_three_phase=site_levels.is_three_phase.item(node),
+            load_amps=site_levels.load_amps.item(node),
+            residual_amps=site_levels.residual_amps.item(node),
             peak_amps=peak_amps.item(node),
             unbalance_amps=0.0,
             phase_faults=(least_phase.item(node), most_phase.item(node)),
             ground_faults=(least_ground.item(node), most_ground.item(node)),
             settings=settings,
         )
-        upper = stations[-1] if stations else None
+        upper = protective_devices[-1] if protective_devices else None
         while upper and node >= tree.end[upper.node]:
             upper = upper.above
         if upper:
-            station.above = upper
-            upper.below.append(station)
-        stations.append(station)
+            device.above = upper
+            upper.below.append(device)
+        protective_devices.append(device)
     uneven_ties = any(0 < tie.phases[0] < net.ALL_PHASES for tie in tree.ties)
-    for station in stations:
-        station.unbalance_amps = _unbalance_amps(station, uneven_ties)
-    return stations
+    for device in protective_devices:
+        device.unbalance_amps = _unbalance_amps(device, uneven_ties)
+    return protective_devices
 
 
-def _unbalance_amps(station: Station, uneven_ties: bool) -> float:
-    if not station.is_three_phase:
-        return station.peak_amps
+def _unbalance_amps(device: ProtectiveDevice, uneven_ties: bool) -> float:
+    if not device.is_three_phase:
+        return device.peak_amps
     # A blown fuse, or an open single-phase recloser, takes its load off one phase alone.
     lost = [
-        lower.load_amps * lower.kv / station.kv
-        for lower in station.lowers()
+        lower.load_amps * lower.kv / device.kv
+        for lower in device.lowers()
         if lower.is_fuse or not lower.is_three_phase
     ]
-    transferred = station.peak_amps - station.load_amps if uneven_ties else 0.0
-    return max(
-        station.residual_amps + max([transferred, *lost]), LEAST_UNBALANCE * station.peak_amps
-    )
+    transferred = device.peak_amps - device.load_amps if uneven_ties else 0.0
+    return max(device.residual_amps + max([transferred, *lost]), LEAST_UNBALANCE * device.peak_amps)

@@ -53,7 +53,7 @@ def test_ways_of_saving(tmp_path, way):
     model = load(tmp_path / "feeder.csv")
     assert evaluate(model, restoration="none").base.ens_kwh == pytest.approx(ENS_KWH)
     assert "Süd" in model.to_networkx()
-    assert model.feeder.summary["ties"] == 1
+    assert model.feeder.summary.ties == 1
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,52 @@
+"""What a result says about itself: what was assumed, and what qualifies the answer.
+
+A note's `code` and `elements` are for programs, and its `text` is for people alone. A *caveat* is
+a warning that could overturn the recommendation.
+"""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+Level = Literal["assumption", "warning", "caveat"]
+
+
+class Note(str):
+    """One sentence or a few. `elements` are the user's own names for what it speaks of."""
+
+    code: str
+    level: Level
+    text: str
+    elements: tuple[str, ...]
+
+    def __new__(cls, code: str, level: Level, text: str, elements: tuple[str, ...] = ()) -> "Note":
+        note = super().__new__(cls, text)
+        note.code, note.level, note.text, note.elements = code, level, text, elements
+        return note
+
+    def __getnewargs__(self) -> Any:
+        return self.code, self.level, self.text, self.elements
+
+
+def assumption(code: str, text: str, elements: Iterable[str] = ()) -> Note:
+    """Return a note of what stood in for data."""
+    return Note(code, "assumption", text, tuple(elements))
+
+
+def warning(code: str, text: str, elements: Iterable[str] = ()) -> Note:
+    """Return a note of what is doubtful."""
+    return Note(code, "warning", text, tuple(elements))
+
+
+def caveat(code: str, text: str, elements: Iterable[str] = ()) -> Note:
+    """Return a note of what could overturn the recommendation."""
+    return Note(code, "caveat", text, tuple(elements))
+
+
+def assumptions_of(notes: Iterable[Note]) -> list[str]:
+    """Return the text of the assumptions."""
+    return [note.text for note in notes if note.level == "assumption"]
+
+
+def warnings_of(notes: Iterable[Note]) -> list[str]:
+    """Return the text of the warnings and the caveats."""
+    return [note.text for note in notes if note.level != "assumption"]
