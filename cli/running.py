@@ -5,12 +5,8 @@ Whatever needs numpy is imported late, so that an engine's process can start fir
 
 from __future__ import annotations
 
-import contextlib
 import json
-import os
 from collections.abc import Iterable, Mapping
-from importlib import import_module
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +15,7 @@ import click
 import dss_switchopt
 from dss_switchopt.adapters.loading import read_model
 from dss_switchopt.cli.arguments import DEFAULT_OUTPUT
+from dss_switchopt.cli.loading_ahead import load_ahead
 from dss_switchopt.cli.status_line import StatusLine
 from dss_switchopt.plumbing.errors import InfeasibleError
 from dss_switchopt.plumbing.files.output import check_output, write_files
@@ -28,8 +25,6 @@ from dss_switchopt.results.wording import headline
 if TYPE_CHECKING:
     from dss_switchopt.results.result import Result
 
-# From this much text in a script's folder on, the model is taken to be large.
-_LARGE_MODEL_BYTES = 300_000
 _READING = ("source", "rules", "length_unit", "nodes", "engine_timeout")
 
 
@@ -37,7 +32,7 @@ def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **
     """Call the library's function of that name with the options. Return the exit status."""
     refusal = None
     with StatusLine():
-        model = read_model(**{key: given.pop(key) for key in _READING}, meanwhile=_load_ahead)
+        model = read_model(**{key: given.pop(key) for key in _READING}, meanwhile=load_ahead)
         from dss_switchopt.cli import terminal
         from dss_switchopt.results.contents import all_files
         from dss_switchopt.results.folder import leftover_warnings
@@ -122,13 +117,3 @@ def _replace_result(
         return found
 
     return write_files(folder, files, inputs, noted), names
-
-
-def _load_ahead(script: Path) -> None:
-    """While OpenDSS reads a script, load what the study will need."""
-    for module in ("dss_switchopt.studies.optimize", "dss_switchopt.cli.terminal", "xlsxwriter"):
-        import_module(module)
-    with contextlib.suppress(OSError), os.scandir(script.parent) as entries:
-        scripts = (entry for entry in islice(entries, 200) if entry.name.lower().endswith(".dss"))
-        if sum(entry.stat().st_size for entry in scripts) > _LARGE_MODEL_BYTES:
-            import_module("dss_switchopt.plumbing.jit").load_ahead()
