@@ -87,7 +87,7 @@ def read_model(
         checked_rules = as_rules(rules)
         return _model(open_table(path, None if nodes is None else Path(nodes)), checked_rules, name)
     if kind == "pandapower":
-        from dss_switchopt.adapters.pandapower.safe_json import read_net
+        from dss_switchopt.adapters.pandapower.net.safe_json import read_net
 
         # Read first, so that a bad file is refused without the wait for pandapower's import.
         checked_rules, net = as_rules(rules), read_net(path)

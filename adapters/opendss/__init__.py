@@ -1,6 +1,5 @@
 """OpenDSS models. The engine runs in a child process, on a cleaned copy of the script.
 
-In this process: `adapter`, `engines`, `process`, `writer` and `live`. In the child, `worker` has
-`script` flatten the files, `base_case` solve them, `reader` make the network, `flow` solve the
-switching cases, and `resimulation` check the written model.
+The modules here run in the parent, but for `worker`, which is the child's main program. It calls
+on `script/`, `engine/`, `read/`, `flow/` and `faults/`. Both sides import `shared/`.
 """

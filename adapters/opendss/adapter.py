@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dss_switchopt.adapters.opendss import protection, writer
-from dss_switchopt.adapters.opendss.engines import Engines
+from dss_switchopt.adapters.opendss import writer
+from dss_switchopt.adapters.opendss.engine_pool import Engines
 from dss_switchopt.adapters.opendss.process import Engine
+from dss_switchopt.adapters.opendss.shared import fault_calls
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.models.adapter import Adapter, Changes, Resimulation
 from dss_switchopt.plumbing.arrays import Floats, Ints
@@ -64,7 +65,7 @@ class OpenDSSAdapter(Adapter):
 
     def write_back_notes(self, changes: Changes) -> list[str]:
         if changes.settings:
-            return [protection.SETTINGS_NOTE]
+            return [fault_calls.SETTINGS_NOTE]
         if (changes.added % devices.KINDS < devices.PROTECTIVE).all():
             return []
         return [writer.PICKUP_NOTE if self._flow.base_case().converged else writer.UNSIZED_NOTE]
@@ -74,11 +75,11 @@ class OpenDSSAdapter(Adapter):
         return Resimulation(converged, change, tripped)
 
     def fault_study(self, buses: Ints, ohms: Floats) -> FaultStudy:
-        return protection.fault_study(self._flow.running().call, self._reading, buses, ohms)
+        return fault_calls.fault_study(self._flow.running().call, self._reading, buses, ohms)
 
     def replay(self, changes: Changes, faults: list[Fault]) -> list[Clearing]:
         commands = writer.device_commands(self._reading, changes)
-        return protection.replay(self._flow.running().call, self._reading, commands, faults)
+        return fault_calls.replay(self._flow.running().call, self._reading, commands, faults)
 
     def step_command(self, action: str, branch: int, end: int | None) -> str:
         wiring = self._reading.wiring[branch]

@@ -11,7 +11,7 @@ from opendssdirect.enums import DSSSaveFlags as Save
 
 from dss_switchopt.adapters.opendss.adapter import OpenDSSAdapter
 from dss_switchopt.adapters.opendss.process import Engine
-from dss_switchopt.adapters.opendss.syntax import quoted
+from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.rules import Rules

@@ -16,7 +16,7 @@ gc.disable()
 sys.modules["pandas"] = None
 # The engine's library sleeps for 0.1 s as it starts, which is time enough to load numpy.
 loader = threading.Thread(
-    target=importlib.import_module, args=["dss_switchopt.adapters.opendss.reading"]
+    target=importlib.import_module, args=["dss_switchopt.adapters.opendss.shared.circuit_data"]
 )
 loader.start()
 import dss_python_backend

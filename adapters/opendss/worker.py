@@ -6,14 +6,14 @@ from pathlib import Path
 
 import opendssdirect
 
-from dss_switchopt.adapters.opendss import forks
-from dss_switchopt.adapters.opendss.base_case import BaseCase
-from dss_switchopt.adapters.opendss.commands import Script
-from dss_switchopt.adapters.opendss.flow import CircuitFlow
-from dss_switchopt.adapters.opendss.reader import CircuitReader
-from dss_switchopt.adapters.opendss.reading import Reading
-from dss_switchopt.adapters.opendss.resimulation import Resimulator
-from dss_switchopt.adapters.opendss.script import flatten, flatten_commands
+from dss_switchopt.adapters.opendss.engine import forks
+from dss_switchopt.adapters.opendss.engine.base_case import BaseCase
+from dss_switchopt.adapters.opendss.engine.resimulation import Resimulator
+from dss_switchopt.adapters.opendss.flow.cases import CircuitFlow
+from dss_switchopt.adapters.opendss.read.reader import CircuitReader
+from dss_switchopt.adapters.opendss.script.flatten import flatten, flatten_commands
+from dss_switchopt.adapters.opendss.shared.circuit_data import Reading
+from dss_switchopt.adapters.opendss.shared.commands import Script
 from dss_switchopt.plumbing.children import Parent, usable_cores
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.restoration.power_flow import FlowState, Switching
@@ -93,7 +93,7 @@ class Service:
     def about_faults(self, request: str, *arguments: object) -> object:
         """Answer one of the `FaultRequests`."""
         # Imported late, as most studies do without it and the engine's start is waited for.
-        from dss_switchopt.adapters.opendss.fault_requests import FaultRequests
+        from dss_switchopt.adapters.opendss.faults.requests import FaultRequests
 
         requests = FaultRequests(self.flow, self._progressed)
         return getattr(requests, request)(*arguments)

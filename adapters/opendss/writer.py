@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dss_switchopt.adapters.opendss.commands import model_text
-from dss_switchopt.adapters.opendss.protection import (
+from dss_switchopt.adapters.opendss.shared.circuit_data import REMOTE_SWITCH_PREFIX, Reading
+from dss_switchopt.adapters.opendss.shared.commands import model_text
+from dss_switchopt.adapters.opendss.shared.fault_calls import (
     fuse_properties,
     fuses_disabled,
     recloser_properties,
 )
-from dss_switchopt.adapters.opendss.reading import REMOTE_SWITCH_PREFIX, Reading
-from dss_switchopt.adapters.opendss.syntax import quoted
+from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.grid import network as net
 from dss_switchopt.models.adapter import Changes
 from dss_switchopt.protection.curves import DeviceSettings

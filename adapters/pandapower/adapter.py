@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandapower
 
-from dss_switchopt.adapters.pandapower import base_case, writer
-from dss_switchopt.adapters.pandapower.copies import tidy
-from dss_switchopt.adapters.pandapower.faults import SETTINGS_NOTE, fault_study, replay
-from dss_switchopt.adapters.pandapower.flow import NetFlow
-from dss_switchopt.adapters.pandapower.quiet import quietly
-from dss_switchopt.adapters.pandapower.reader import NetReader
+from dss_switchopt.adapters.pandapower import writer
+from dss_switchopt.adapters.pandapower.faults.study import SETTINGS_NOTE, fault_study, replay
+from dss_switchopt.adapters.pandapower.flow import base_case
+from dss_switchopt.adapters.pandapower.net.copies import tidy
+from dss_switchopt.adapters.pandapower.net.quiet import quietly
+from dss_switchopt.adapters.pandapower.power_flow import NetFlow
+from dss_switchopt.adapters.pandapower.read.reader import NetReader
 from dss_switchopt.models.adapter import Adapter, Changes, Resimulation
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy

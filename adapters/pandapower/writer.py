@@ -7,11 +7,11 @@ import pandapower
 from pandapower.protection.protection_devices.fuse import Fuse
 from pandapower.std_types import basic_fuse_std_types
 
-from dss_switchopt.adapters.pandapower.copies import scratch
-from dss_switchopt.adapters.pandapower.protection import PLAIN_LINK
-from dss_switchopt.adapters.pandapower.quiet import quietly
-from dss_switchopt.adapters.pandapower.reader import SWITCHED_AS, NetReader
-from dss_switchopt.adapters.pandapower.relays import add_relay
+from dss_switchopt.adapters.pandapower.faults.relays import add_relay
+from dss_switchopt.adapters.pandapower.net.copies import scratch
+from dss_switchopt.adapters.pandapower.net.quiet import quietly
+from dss_switchopt.adapters.pandapower.read.reader import SWITCHED_AS, NetReader
+from dss_switchopt.adapters.pandapower.read.switch_kinds import PLAIN_LINK
 from dss_switchopt.grid import network as net
 from dss_switchopt.models.adapter import Changes
 from dss_switchopt.plumbing.errors import InputError

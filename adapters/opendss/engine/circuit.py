@@ -1,0 +1,169 @@
+"""One engine context, and the questions that everything else asks of it."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import opendssdirect
+
+from dss_switchopt.adapters.opendss.engine.bulk import Elements
+from dss_switchopt.adapters.opendss.shared.commands import Command
+from dss_switchopt.adapters.opendss.shared.syntax import quoted
+from dss_switchopt.plumbing.errors import InputError
+
+_CONTROL_LOOP_ERROR = 485
+_MANY_COMMANDS = 2000
+# These remember earlier solutions in ways that cannot be set back from outside.
+_STATEFUL_CLASSES = (
+    *("InvControl", "ExpControl", "StorageController", "GenDispatcher", "UPFCControl"),
+    *("ESPVLControl", "AutoTrans", "IndMach012", "VCCS", "VSConverter"),
+)
+# The engine's Python wrapper never frees a context, so those that we are done with are used again.
+_CLEARED: list[Any] = []
+# Hears of each step that could crash or hang the engine.
+Report = Callable[[str], None]
+
+
+def each(collection: Any) -> Iterator[None]:
+    """Make each element of a collection active in turn, disabled ones too."""
+    more = collection.First()
+    while more:
+        yield
+        more = collection.Next()
+
+
+def unreported(_: str) -> None:
+    """Stand in for a `Report` where nobody listens."""
+
+
+class Circuit:
+    """One engine context."""
+
+    def __init__(self, report: Report) -> None:
+        self.report = report
+        self.dss: Any = _CLEARED.pop() if _CLEARED else opendssdirect.NewContext()
+        self.dss.Settings.IterateDisabled(True)
+        # Whatever the engine writes goes to the child's scratch folder.
+        self.dss.Basic.DataPath(".")
+        self.controls_settled = True
+
+    def close(self) -> None:
+        """Free the circuit, and hand the context on."""
+        dss, self.dss = self.dss, None
+        if dss is None:
+            return
+        with contextlib.suppress(opendssdirect.DSSException):
+            # These options outlast a Clear.
+            hertz = os.environ.get("DSS_BASE_FREQUENCY", "60")
+            dss.Text.Command(f"Set DefaultBaseFrequency={hertz} SeasonRating=no EventLogDefault=no")
+            dss.Text.Command("Clear")
+            _CLEARED.append(dss)
+
+    def run(self, commands: list[Command]) -> None:
+        """Run commands. The first error ends it, since the context is unsafe afterwards."""
+        if len(commands) >= _MANY_COMMANDS and not self.dss.Basic.NumCircuits():
+            # The engine's search for an element of the same name takes ever longer.
+            start, end = _distinct_definitions(commands)
+            if start < end:
+                self._run(commands[:start])
+                self.dss.Settings.AllowDuplicates(True)
+                self._run(commands[start:end])
+                self.dss.Settings.AllowDuplicates(False)
+                commands = commands[end:]
+        self._run(commands)
+
+    def _run(self, commands: list[Command]) -> None:
+        execute, file = self.dss.Text.Command, None
+        for command in commands:
+            is_light = command.subject or command.text[:8].lower() == "setbusxy"
+            if command.file != file or not is_light:
+                file = command.file
+                self.report(command.place)
+            try:
+                self.solve() if command.text == "Solve" else execute(command.text)
+            except opendssdirect.DSSException as error:
+                cause = " ".join(str(error.args[-1])[:2000].split())[:400]
+                raise InputError(
+                    f"{command.place}: OpenDSS says: {cause} Correct the script there."
+                ) from None
+
+    def command(self, *texts: str) -> None:
+        """Run commands of our own."""
+        self.run([Command(text) for text in texts])
+
+    def solve(self) -> None:
+        """Solve, noting whether the controls came to rest."""
+        self.controls_settled = True
+        try:
+            self.dss.Text.Command("Solve")
+        except opendssdirect.DSSException as error:
+            if error.args[0] != _CONTROL_LOOP_ERROR:
+                raise
+            self.controls_settled = False
+
+    @property
+    def has_stateful_elements(self) -> bool:
+        """Whether any element remembers earlier solutions, beyond taps and capacitor steps."""
+        return any(self.names(kind) for kind in _STATEFUL_CLASSES)
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether the voltages are still numbers, from which another solution can start."""
+        return bool(np.isfinite(self.dss.Circuit.YNodeVArray()).all())
+
+    @property
+    def converged(self) -> bool:
+        """Whether the last solution can be believed."""
+        return bool(self.dss.Solution.Converged()) and self.controls_settled and self.is_finite
+
+    def elements(self, kind: str) -> Elements:
+        """Return the elements of a class."""
+        return Elements(self.dss, kind.lower())
+
+    def names(self, kind: str) -> list[str]:
+        """Return the full names of a class's enabled elements."""
+        found = self.elements(kind)
+        return [name for name, enabled in zip(found.names, found.enabled, strict=True) if enabled]
+
+    def value(self, element: str, name: str) -> str:
+        """Return a property as a script would write it."""
+        self.dss.Circuit.SetActiveElement(element)
+        return str(self.dss.Properties.Value(name))
+
+    def open_phases(self, element: str, terminal: int) -> list[int]:
+        """Return the open conductors of a terminal."""
+        self.dss.Circuit.SetActiveElement(element)
+        active = self.dss.CktElement
+        if not active.IsOpen(terminal, 0):
+            return []
+        return [
+            phase for phase in range(1, active.NumPhases() + 1) if active.IsOpen(terminal, phase)
+        ]
+
+    def terminal_state(self, element: str, terminal: int) -> list[str]:
+        """Return the commands that put a terminal's conductors as they are now."""
+        place = f"{quoted(element)} {terminal}"
+        return [
+            f"Close {place}",
+            *(f"Open {place} {n}" for n in self.open_phases(element, terminal)),
+        ]
+
+
+def _distinct_definitions(commands: list[Command]) -> tuple[int, int]:
+    """Return the stretch after New Circuit that only defines and edits, and repeats no name."""
+    start = next((at for at, c in enumerate(commands) if c.subject == "vsource.source"), None)
+    if start is None:
+        return 0, 0
+    defined = set()
+    for at, command in enumerate(commands[start:], start):
+        if command.text[:3].lower() == "new":
+            if command.subject in defined or not command.subject:
+                return start + 1, at
+            defined.add(command.subject)
+        elif not command.subject and (
+            not command.text.startswith("Set ") or "allowduplicates" in command.text
+        ):
+            return start + 1, at
+    return start + 1, len(commands)

@@ -1,0 +1,140 @@
+"""Reads the curves and pickups of a circuit's relays, reclosers and fuses."""
+
+from functools import cache
+from typing import NamedTuple
+
+from dss_switchopt.adapters.opendss.engine.circuit import Circuit
+from dss_switchopt.adapters.opendss.faults.study import PROTECTIVE_CLASSES
+from dss_switchopt.protection.curves import (
+    DEFINITE,
+    Catalogue,
+    Curve,
+    DeviceSettings,
+    Element,
+    Shot,
+)
+from dss_switchopt.protection.engine import ExistingDevice
+
+# The preferred sizes of T links.
+_LINKS_AMPS = (6, 10, 15, 25, 40, 65, 100, 140, 200)
+_SLOW_CURVES = ("very_inv", "ext_inv", "mod_inv")
+_INSTANT_SECONDS = 0.01
+# A pickup this high is there to keep a device from tripping.
+_NEVER_AMPS = 1e6
+_SIDES = (("phase", "ph"), ("ground", "gr"))
+
+
+class Device(NamedTuple):
+    """An enabled protective device, and the terminal that it opens."""
+
+    name: str
+    element: str
+    terminal: int
+
+
+def protective_devices(circuit: Circuit) -> list[Device]:
+    """Return the relays, then the reclosers, then the fuses."""
+    found, value = [], circuit.dss.Properties.Value
+    for name in (name for kind in PROTECTIVE_CLASSES for name in circuit.names(kind)):
+        circuit.dss.Circuit.SetActiveElement(name)
+        found.append(Device(name, value("switchedobj").lower(), int(value("switchedterm"))))
+    return found
+
+
+class SettingsReader:
+    """Turns the engine's properties into settings that take the same time in any fault."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit = circuit
+        self._curve = cache(self._read_curve)
+
+    def catalogue(self) -> Catalogue:
+        """Return the engine's own curves, as the model may have edited them."""
+        t_link, fast, *slow = (self._curve(name) for name in ("tlink", "a", *_SLOW_CURVES))
+        links = tuple(DeviceSettings(Shot((Element(t_link, float(amps)),))) for amps in _LINKS_AMPS)
+        return Catalogue(links, links, tuple(slow), fast)
+
+    def existing(self) -> dict[tuple[str, int], ExistingDevice]:
+        """Return, by element and terminal, the first device there that has usable settings."""
+        found: dict[tuple[str, int], ExistingDevice] = {}
+        readers = {"Relay": self._relay, "Recloser": self._recloser, "Fuse": self._fuse}
+        for name, element, terminal in protective_devices(self.circuit):
+            earlier = found.get((element, terminal))
+            if earlier is None or earlier.settings is None:
+                settings = readers[name.partition(".")[0]](name)
+                is_usable = any(settings.slow)
+                found[element, terminal] = ExistingDevice(name, settings if is_usable else None)
+        return found
+
+    def _text(self, name: str, key: str) -> str:
+        return self.circuit.value(name, key).lower()
+
+    def _number(self, name: str, key: str) -> float:
+        return float(self._text(name, key))
+
+    def _read_curve(self, name: str) -> Curve:
+        dss, columns = self.circuit.dss, []
+        for key in ("c_array", "t_array"):
+            dss.Circuit.SetActiveClass("TCC_Curve")
+            dss.ActiveClass.Name(name)
+            columns.append(map(float, dss.Properties.Value(key).strip("[] ").split()))
+        points = [point for point in zip(*columns, strict=False) if min(point) > 0]
+        return Curve(name, tuple(at for at, _ in points), tuple(time for _, time in points))
+
+    def _timed(
+        self, name: str, curve_key: str, amps_key: str, dial: float, delay_seconds: float
+    ) -> tuple[Element, ...]:
+        curve_name, amps = self._text(name, curve_key), self._number(name, amps_key)
+        if curve_name in ("", "none") or not 0 < amps < _NEVER_AMPS or dial <= 0:
+            return ()
+        curve = self._curve(curve_name)
+        return (Element(curve, amps, dial, delay_seconds),) if curve.multiples else ()
+
+    def _with_instant(self, name: str, shot: Shot, delay_seconds: float) -> Shot:
+        """Add the instantaneous elements. The engine ignores one that has no curve beside it."""
+        parts = []
+        for (side, _), timed in zip(_SIDES, shot, strict=True):
+            amps = self._number(name, f"{side}inst")
+            instant = Element(DEFINITE, amps, _INSTANT_SECONDS + delay_seconds)
+            parts.append((*timed, instant) if timed and amps > 0 else timed)
+        return Shot(*parts)
+
+    def _sequence(self, name: str, first: Shot, last: Shot) -> DeviceSettings:
+        if self._number(name, "shots") <= 1:
+            return DeviceSettings(first)
+        return DeviceSettings(last, first if first != last and any(first) else None)
+
+    def _fuse(self, name: str) -> DeviceSettings:
+        delay = self._number(name, "delay")
+        return DeviceSettings(Shot(self._timed(name, "fusecurve", "ratedcurrent", 1.0, delay)))
+
+    def _recloser(self, name: str) -> DeviceSettings:
+        delay = self._number(name, "delay")
+
+        def shot(speed: str) -> Shot:
+            dials = [self._number(name, f"td{short}{speed}") for _, short in _SIDES]
+            parts = (
+                self._timed(name, side + speed, f"{side}trip", dial, delay)
+                for (side, _), dial in zip(_SIDES, dials, strict=True)
+            )
+            return Shot(*parts)
+
+        fast_shots = self._number(name, "numfast")
+        first = shot("fast" if fast_shots else "delayed")
+        last = shot("fast" if fast_shots >= self._number(name, "shots") else "delayed")
+        # The engine adds the delay to an instantaneous trip twice.
+        return self._sequence(name, self._with_instant(name, first, 2 * delay), last)
+
+    def _relay(self, name: str) -> DeviceSettings:
+        if self._text(name, "type") != "current":
+            return DeviceSettings(Shot(()))
+        definite, breaker = self._number(name, "delay"), self._number(name, "breakertime")
+        parts: list[tuple[Element, ...]] = []
+        for side, _ in _SIDES:
+            amps, dial = self._number(name, f"{side}trip"), self._number(name, f"td{side}")
+            if definite > 0 and 0 < amps < _NEVER_AMPS:
+                parts.append((Element(DEFINITE, amps, definite, breaker),))
+            else:
+                parts.append(self._timed(name, f"{side}curve", f"{side}trip", dial, breaker))
+        timed = Shot(*parts)
+        return self._sequence(name, self._with_instant(name, timed, 2 * breaker), timed)

@@ -1,0 +1,106 @@
+"""Puts faults on a solved circuit, and lets its devices operate in order of time."""
+
+from collections.abc import Callable
+
+from dss_switchopt.adapters.opendss.engine.circuit import Circuit
+from dss_switchopt.adapters.opendss.faults.device_settings import Device, protective_devices
+from dss_switchopt.adapters.opendss.faults.study import (
+    GENERATING_CLASSES,
+    SLOW_CONTROL_CLASSES,
+    enter_fault_mode,
+)
+from dss_switchopt.adapters.opendss.shared.fault_calls import NamedFault, Place
+from dss_switchopt.adapters.opendss.shared.syntax import quoted
+from dss_switchopt.protection.engine import GROUND, PHASE_TO_PHASE
+
+_BOLTED_OHMS, _NO_FAULT_OHMS = 1e-4, 1e12
+# Far more than every device on a path needs to lock out.
+_MOST_EVENTS = 200
+# Names the generators that lose their source when some terminals open.
+CutOff = Callable[[list[Place]], list[str]]
+
+
+class Replayer:
+    """Holds a circuit with every fault in place but harmless, since adding one is slow."""
+
+    def __init__(
+        self, circuit: Circuit, commands: list[str], faults: list[NamedFault], cut_off: CutOff
+    ) -> None:
+        """`commands` add the new devices to the solved circuit."""
+        self.circuit, self.faults, self.cut_off = circuit, faults, cut_off
+        self._tripped_units: list[str] = []
+        self._is_solved = circuit.converged
+        harmless = [
+            f"New Fault.switchopt_replay_{number} {self._wiring(fault)} r={_NO_FAULT_OHMS}"
+            for number, fault in enumerate(faults)
+        ]
+        # A device that trips on load is to do so in the replay, and not before.
+        circuit.command(*commands, *harmless, "Set ControlMode=Off", "Solve")
+        every = protective_devices(circuit)
+        # A reset would close a tie, or a conductor that the model has open.
+        self.devices = [device for device in every if not self._is_open(device)]
+        idle = [device.name for device in set(every) - set(self.devices)]
+        enter_fault_mode(
+            circuit, idle + [name for kind in SLOW_CONTROL_CLASSES for name in circuit.names(kind)]
+        )
+        circuit.command("Set ControlMode=Event")
+        self._units = {name for kind in GENERATING_CLASSES for name in circuit.names(kind)}
+
+    def _is_open(self, device: Device) -> bool:
+        return bool(self.circuit.open_phases(device.element, device.terminal))
+
+    def _wiring(self, fault: NamedFault) -> str:
+        self.circuit.dss.Circuit.SetActiveBus(fault.bus)
+        bus = self.circuit.dss.Bus
+        volts = dict(zip(bus.Nodes(), bus.VMagAngle()[::2], strict=True))
+        # A base case that diverged has no voltages, and then every phase counts.
+        dead = 0.3 * max(volts.values()) if self._is_solved else -1.0
+        live = [node for node in volts if node <= 3 and not volts[node] < dead]
+        ends = [quoted(f"{fault.bus}.{node}") for node in sorted(live, key=volts.__getitem__)]
+        if fault.kind == GROUND:
+            return f"phases=1 bus1={ends[0]}"
+        if fault.kind == PHASE_TO_PHASE:
+            return f"phases=1 bus1={ends[0]} bus2={ends[1]}"
+        return f"phases=3 bus1={quoted(fault.bus)}"
+
+    def clear(self, number: int) -> tuple[list[Place], float | None]:
+        """Return the terminals that a fault leaves open, and when the first one opened."""
+        circuit, fault = self.circuit, self.faults[number]
+        edit = f"Edit Fault.switchopt_replay_{number} r="
+        unseen = [d.name for d in self.devices if (d.element, d.terminal) in fault.ahead_of]
+        circuit.command(*(f"Disable {quoted(name)}" for name in unseen))
+        circuit.command(f"{edit}{max(fault.ohms, _BOLTED_OHMS)}")
+        seconds = self._run_events()
+        opened, disabled = self._opened(), unseen + self._tripped_units
+        circuit.command(f"{edit}{_NO_FAULT_OHMS}", *(f"Enable {quoted(name)}" for name in disabled))
+        self._tripped_units = []
+        circuit.dss.CtrlQueue.ClearQueue()
+        circuit.command("Reset Controls")
+        return opened, seconds
+
+    def _opened(self) -> list[Place]:
+        return [(d.element, d.terminal) for d in self.devices if self._is_open(d)]
+
+    def _trip_islanded_units(self) -> None:
+        """Do what a generator's own protection would. The engine's feeds a fault for ever."""
+        running = self._units.difference(self._tripped_units)
+        if running and (islanded := sorted(running.intersection(self.cut_off(self._opened())))):
+            self.circuit.command(*(f"Disable {quoted(name)}" for name in islanded))
+            self._tripped_units += islanded
+
+    def _run_events(self) -> float | None:
+        dss, first_seconds = self.circuit.dss, None
+        solution = dss.Solution
+        solution.DblHour(0.0)
+        solution.SolveDirect()
+        for _ in range(_MOST_EVENTS):
+            solution.SampleControlDevices()
+            if not dss.CtrlQueue.QueueSize():
+                break
+            solution.DoControlActions()
+            if solution.SystemYChanged():
+                if first_seconds is None:
+                    first_seconds = 3600 * solution.Hour() + solution.Seconds()
+                self._trip_islanded_units()
+                solution.SolveDirect()
+        return first_seconds

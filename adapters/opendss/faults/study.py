@@ -1,0 +1,141 @@
+"""Runs the engine's fault study on a solved circuit."""
+
+from itertools import combinations
+
+import numpy as np
+
+from dss_switchopt.adapters.opendss.engine.circuit import Circuit
+from dss_switchopt.adapters.opendss.faults.impedances import Blocks, Nodes, radial_impedances
+from dss_switchopt.adapters.opendss.shared.syntax import quoted
+from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.protection.engine import FaultLevels
+
+PROTECTIVE_CLASSES = ("Relay", "Recloser", "Fuse")
+GENERATING_CLASSES = ("Generator", "PVSystem", "Storage")
+# None of these acts within the time of a fault.
+SLOW_CONTROL_CLASSES = (
+    *("RegControl", "CapControl", "SwtControl", "InvControl", "ExpControl"),
+    *("StorageController", "GenDispatcher", "UPFCControl", "ESPVLControl"),
+)
+# An inverter holds its current near its rating.
+_INVERTER_MULTIPLE = 1.2
+_BUSES_CONFIRMED = 20
+
+
+def unfit_units(circuit: Circuit) -> list[str]:
+    """Return the units that the fault mode crashes on, or refuses."""
+    stores = [n for n in circuit.names("Storage") if circuit.value(n, "state") != "Discharging"]
+    return stores + [n for n in circuit.names("Generator") if circuit.value(n, "phases") == "2"]
+
+
+def enter_fault_mode(circuit: Circuit, idle: list[str]) -> None:
+    """Disable some controls, and have generators feed faults as they do in a fault study.
+
+    A change of mode resets every enabled control, which would move switches and capacitors.
+    """
+    unfit, dss = unfit_units(circuit), circuit.dss
+    circuit.command(*(f"Disable {quoted(name)}" for name in idle + unfit))
+    if unfit or not circuit.converged:
+        dss.YMatrix.SolutionInitialized(False)
+        circuit.command("Set ControlMode=Off", "Solve")
+    if not circuit.converged:
+        # The engine refuses the mode without a solution, and the linear one always exists.
+        dss.Solution.SolveDirect()
+    circuit.command("Set Mode=FaultStudy")
+    dss.Solution.SolveDirect()
+
+
+def residual_amps(circuit: Circuit, elements: list[str]) -> Floats:
+    """Return the sum of the phase currents at each element's first terminal."""
+    if not circuit.converged:
+        return np.full(len(elements), np.nan)
+    found = circuit.dss.PDElements
+    currents = np.asarray(found.AllCurrents()).view(complex)
+    sizes = np.multiply(found.AllNumConductors(), found.AllNumTerminals())
+    sums, starts = np.append(0, np.nan_to_num(currents).cumsum()), sizes.cumsum() - sizes
+    amps = np.abs(sums[starts + np.asarray(found.AllNumPhases())] - sums[starts])
+    by_name = dict(zip(map(str.lower, found.AllNames()), amps.tolist(), strict=True))
+    return np.array([by_name.get(element.lower(), np.nan) for element in elements])
+
+
+def infeed_kva(circuit: Circuit) -> dict[str, float]:
+    """Return, by bus, about the most that its generators feed into a fault."""
+    found: dict[str, float] = {}
+    for kind in GENERATING_CLASSES:
+        for name in circuit.names(kind):
+            multiple = _INVERTER_MULTIPLE
+            if kind == "Generator":
+                multiple = 1 / max(float(circuit.value(name, "xdp")), 0.01)
+            bus = circuit.value(name, "bus1").partition(".")[0].lower()
+            found[bus] = found.get(bus, 0.0) + multiple * float(circuit.value(name, "kva"))
+    return found
+
+
+def fault_levels(circuit: Circuit, buses: list[str], ohms: Floats) -> FaultLevels:
+    """Return the fault currents at some buses. The circuit is of no further use afterwards."""
+    dss = circuit.dss
+    controls = (*PROTECTIVE_CLASSES, *SLOW_CONTROL_CLASSES)
+    enter_fault_mode(circuit, [name for kind in controls for name in circuit.names(kind)])
+    number: dict[str, int] = {}
+    slots: dict[str, int] = {}
+    places = []
+    for name in dss.Circuit.YNodeOrder():
+        bus, _, node = name.lower().rpartition(".")
+        slots[bus] = slots.get(bus, -1) + 1
+        places.append((number.setdefault(bus, len(number)), slots[bus], int(node)))
+    of_bus, slot, node_number = np.array(places).T
+    # The extra last row is for a bus that only disabled units have.
+    volts = np.zeros((len(number) + 1, slot.max() + 1), complex)
+    solved = np.asarray(dss.Circuit.YNodeVArray()).view(complex)
+    volts[of_bus, slot] = np.where(node_number <= 3, solved, 0)
+    rows = np.array([number.get(bus.lower(), -1) for bus in buses], np.int64)
+    swept = radial_impedances(dss.YMatrix.getYsparse(), Nodes(of_bus, slot))
+    impedances = _impedances(circuit, buses, None if swept is None else swept[rows], volts.shape[1])
+    return _levels(volts[rows], impedances, ohms)
+
+
+def _impedances(circuit: Circuit, buses: list[str], swept: Blocks | None, width: int) -> Blocks:
+    """Return the swept impedances if the engine's own bear them out, and otherwise its own."""
+    dss = circuit.dss
+
+    def own(bus: str) -> Blocks:
+        block = np.eye(width, dtype=complex)
+        if dss.Circuit.SetActiveBus(bus) >= 0:
+            dss.Bus.ZscRefresh()
+            size = dss.Bus.NumNodes()
+            block[:size, :size] = np.asarray(dss.Bus.ZscMatrix()).view(complex).reshape(size, -1).T
+        return block
+
+    sample = range(0, len(buses), len(buses) // _BUSES_CONFIRMED + 1)
+    if swept is not None and all(
+        np.allclose(swept[at], own(buses[at]), 1e-4, 1e-6) for at in sample
+    ):
+        return swept
+    return np.array([own(bus) for bus in buses]).reshape(-1, width, width)
+
+
+def _levels(volts: Blocks, impedances: Blocks, ohms: Floats) -> FaultLevels:
+    """Return the levels for open-circuit voltages by [bus, slot], which are 0 off the phases."""
+    size = np.abs(volts)
+    # A conductor that nothing feeds has no faults.
+    is_live = size > 0.3 * size.max(axis=1, keepdims=True)
+    volts = np.where(is_live, volts, np.nan)
+    own = np.diagonal(impedances, axis1=1, axis2=2)
+    between = [np.full(len(volts), np.nan)]
+    with np.errstate(all="ignore"):
+        for a, b in combinations(range(volts.shape[1]), 2):
+            loop = own[:, a] + own[:, b] - impedances[:, a, b] - impedances[:, b, a]
+            between.append(np.abs((volts[:, a] - volts[:, b]) / loop))
+        bolted, weak = np.abs(volts / own), np.abs(volts / (own + ohms[:, None]))
+    three = is_live.sum(axis=1) == 3
+    faulted = is_live[three, :, None] & is_live[three, None, :]
+    matrix = np.where(faulted, impedances[three], np.eye(volts.shape[1]))
+    all_three = np.full(len(volts), np.nan)
+    amps = np.linalg.solve(matrix, np.nan_to_num(volts[three])[:, :, None])
+    all_three[three] = np.abs(amps).max(axis=(1, 2))
+    return FaultLevels(
+        strongest_phase=np.fmax.reduce([*between, all_three]),
+        weakest_phase=np.fmin.reduce(between),
+        strongest_ground=np.fmax.reduce(bolted, axis=1),
+        weakest_ground=np.fmin.reduce(weak, axis=1),
+    )

@@ -1,0 +1,1 @@
+"""In the child: solves switching cases, each from the same base state."""

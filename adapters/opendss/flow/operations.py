@@ -1,0 +1,126 @@
+"""The commands that bring about a switching case, and those that undo it.
+
+Enable and Disable make the engine list all its buses anew, which takes longer than most cases do.
+So disabled lines are enabled once and held open, and inverters are cut off at their terminal.
+"""
+
+from typing import NamedTuple
+
+from dss_switchopt.adapters.opendss.engine.circuit import Circuit
+from dss_switchopt.adapters.opendss.flow.dispatchers import Dispatchers
+from dss_switchopt.adapters.opendss.flow.islands import Islands
+from dss_switchopt.adapters.opendss.read.reader import CircuitReader
+from dss_switchopt.adapters.opendss.shared.circuit_data import Wiring
+from dss_switchopt.adapters.opendss.shared.syntax import quoted
+from dss_switchopt.restoration.power_flow import Switching
+
+# A control could tell an open element from a disabled one, and a relay could even close it.
+_WATCHING_PROPERTIES = {
+    **dict.fromkeys(("relay", "recloser", "fuse"), ("monitoredobj", "switchedobj")),
+    "swtcontrol": ("switchedobj",),
+    "capcontrol": ("element",),
+}
+# A Generator goes on injecting behind an open terminal.
+_INVERTERS = ("pvsystem", "storage")
+
+
+class Change(NamedTuple):
+    """Some commands, and those that take them back."""
+
+    do: tuple[str, ...] = ()
+    undo: tuple[str, ...] = ()
+
+
+class Operations:
+    """The changes to one circuit, or to any that was built from the same commands.
+
+    Attributes:
+        standby: what must have been done to a circuit before its first case. It moves no current.
+    """
+
+    def __init__(self, reader: CircuitReader, islands: Islands) -> None:
+        circuit, self._wiring, self._islands = reader.circuit, reader.wiring, islands
+        self._generators = reader.generators
+        self._dispatchers = Dispatchers(circuit, reader.generators)
+        watched = _watched(circuit)
+        self._inverters = {name for name in _free_inverters(circuit) if name.lower() not in watched}
+        self._held_open = {
+            branch: wiring
+            for branch, wiring in self._wiring.unusual.items()
+            if _is_disabled_line(wiring) and wiring.element.lower() not in watched
+        }
+        self.standby = _all_of([_standing_by(wiring) for wiring in self._held_open.values()])
+
+    def of(self, switching: Switching) -> Change:
+        """Return the change that a case makes to a circuit on standby."""
+        off = self._islands.generators(switching).union(switching.generators_off)
+        units = [self._generators[at] for at in sorted(off)] + self._dispatchers.idle(off)
+        return _all_of(
+            [
+                *(_opened(self._wiring[branch], end) for branch, end in switching.open),
+                *map(self._closed, switching.close),
+                *map(self._switched_off, units),
+            ]
+        )
+
+    def _closed(self, branch: int) -> Change:
+        wiring = self._wiring[branch]
+        if branch not in self._held_open:
+            return Change(wiring.closing, wiring.reopening)
+        as_written = (*_at_both_ends("Close", wiring), *wiring.reopening[:-1])
+        return Change((*as_written, *wiring.closing[1:]), _at_both_ends("Open", wiring))
+
+    def _switched_off(self, unit: str) -> Change:
+        if unit in self._inverters:
+            return Change((f"Open {quoted(unit)} 1",), (f"Close {quoted(unit)} 1",))
+        return Change((f"Disable {quoted(unit)}",), (f"Enable {quoted(unit)}",))
+
+
+def _all_of(changes: list[Change]) -> Change:
+    return Change(
+        tuple(text for change in changes for text in change.do),
+        tuple(text for change in changes for text in change.undo),
+    )
+
+
+def _opened(wiring: Wiring, end: int) -> Change:
+    undo = (wiring.operation("close", end), *wiring.reopening)
+    return Change((wiring.operation("open", end),), undo)
+
+
+def _is_disabled_line(wiring: Wiring) -> bool:
+    """Say whether it is. Its `closing` then starts with Enable, and `reopening` ends in Disable."""
+    is_disabled = wiring.closing[:1] == (f"Enable {quoted(wiring.element)}",)
+    return is_disabled and wiring.element.startswith("Line.")
+
+
+def _standing_by(line: Wiring) -> Change:
+    return Change(
+        (line.closing[0], *_at_both_ends("Open", line)),
+        (*_at_both_ends("Close", line), *line.reopening),
+    )
+
+
+def _at_both_ends(action: str, line: Wiring) -> tuple[str, str]:
+    return line.operation(action, 0), line.operation(action, 1)
+
+
+def _watched(circuit: Circuit) -> set[str]:
+    return {
+        element.lower()
+        for kind, names in _WATCHING_PROPERTIES.items()
+        for name in names
+        for element in circuit.elements(kind).texts(name)
+    }
+
+
+def _free_inverters(circuit: Circuit) -> list[str]:
+    """Return those that are wholly closed, unless a control may steer them."""
+    if circuit.has_stateful_elements:
+        return []
+    return [
+        name
+        for found in map(circuit.elements, _INVERTERS)
+        for name, has_open in zip(found.names, found.has_open().tolist(), strict=True)
+        if not has_open
+    ]

@@ -1,0 +1,1 @@
+"""In the child: reads a solved circuit into the engine-neutral network."""

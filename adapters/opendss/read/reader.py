@@ -1,0 +1,266 @@
+"""Reads a solved circuit into the engine-neutral network."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dss_switchopt.adapters.opendss.engine.base_case import BaseCase
+from dss_switchopt.adapters.opendss.engine.bulk import Elements
+from dss_switchopt.adapters.opendss.engine.conductors import phase_bits
+from dss_switchopt.adapters.opendss.engine.controls import Controls
+from dss_switchopt.adapters.opendss.read import ratings, shapes
+from dss_switchopt.adapters.opendss.read.branches import Branches
+from dss_switchopt.adapters.opendss.read.lines import Lines
+from dss_switchopt.adapters.opendss.shared.circuit_data import (
+    REMOTE_SWITCH_PREFIX,
+    Reading,
+    Wirings,
+)
+from dss_switchopt.adapters.opendss.shared.commands import Script
+from dss_switchopt.grid import network as net
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.caps import MAX_FIGURE
+from dss_switchopt.plumbing.errors import InputError, counted, some
+from dss_switchopt.vocabulary import devices
+
+_GENERATING_CLASSES = ("generator", "pvsystem", "storage")
+_POSITIVE_SEQUENCE = 1
+# Below this, the ratio of two currents says nothing of a line under load.
+_LEAST_AMPS = 1.0
+
+
+class CircuitReader:
+    """Walks one circuit.
+
+    Attributes:
+        loads: the elements behind `Network.loads`.
+        generators: the names behind `Network.generators`.
+    """
+
+    def __init__(self, base: BaseCase, script: Script, length_unit: str | None) -> None:
+        self.base, self.script, self.circuit = base, script, base.circuit
+        self.lines = Lines(base.circuit, base.commands, length_unit)
+        self.branches = branches = Branches(base, self.lines)
+        self.warnings: list[str] = []
+        self.assumptions = base.assumptions()
+        self.loads, load_buses = self._connected("load")
+        _, sources = self._connected("vsource")
+        generating = [self._connected(kind) for kind in _GENERATING_CLASSES]
+        self.generators = [name for found, _ in generating for name in found.names]
+        generator_buses = [bus for _, buses in generating for bus in buses]
+        branches.finish({*load_buses, *sources})
+        columns = replace(net.branch_columns(branches.rows), figures=self._own_figures())
+        self.wiring = Wirings(columns.name, branches.wiring)
+        self._first_branch = {
+            name.lower(): branch
+            for group in branches.groups
+            for name, branch in zip(group.elements.names, group.first_branch, strict=True)
+            if branch >= 0
+        }
+        self.controls = Controls(self.circuit)
+        self.network = net.Network(
+            branches.buses(script.coordinates),
+            columns,
+            self._read_loads(load_buses),
+            sources,
+            self._read_meters(),
+            branches.crossings,
+            locked=self._read_controls(columns),
+            generators=generator_buses,
+            generation_kw=self._generation_kw(),
+            controls=self._controlled_branches(),
+        )
+
+    def reading(self, rating: str) -> Reading:
+        """Return everything that the parent process needs."""
+        built_in: set[int] = set()
+        unrated = []
+        for elements, first_branch in self.branches.groups:
+            first = np.array(first_branch, np.int64)
+            built_in.update(first[ratings.is_built_in(elements, self.lines, rating)].tolist())
+            if elements.kind == "line":
+                amps = elements.numbers(ratings.AMPS_PROPERTY[rating])
+                unrated = [
+                    elements.names[row] for row in np.flatnonzero((amps <= 0) & (first >= 0))
+                ]
+        assumptions = list(self.assumptions)
+        if self.branches.neutrals:
+            assumptions.append(
+                "Neutral wires and earthings neither supply a bus nor fail: "
+                f"{some(self.branches.neutrals)}."
+            )
+        if unrated:
+            assumptions.append(
+                f"No limit on the loading of {counted(len(unrated), 'line')} without a rating: "
+                f"{some(unrated)}."
+            )
+        network = replace(
+            self.network,
+            limits=net.OwnLimits(built_in=built_in - {-1}),
+            assumptions=assumptions,
+            warnings=self._all_warnings(),
+        )
+        return Reading(
+            network,
+            self.wiring,
+            [command.text for command in self.base.commands],
+            self.script.files,
+            {control.name.lower() for control in self.controls.all},
+            self.lines.unit_error(),
+            self._residual_share(),
+        )
+
+    def _connected(self, kind: str) -> tuple[Elements, list[int]]:
+        """Return the enabled loads, sources or generators with a closed phase, and their buses."""
+        found = self.circuit.elements(kind)
+        connections, kept = found.texts("bus1"), found.enabled.copy()
+        for row in np.flatnonzero(kept & found.has_open()).tolist():
+            bits = phase_bits(connections[row].partition(".")[2], found.phases[row], False)
+            phases = {n for n, bit in enumerate(bits, 1) if bit or not any(bits)}
+            opened = phases.intersection(found.open_conductors(row, 1))
+            kept[row] = opened != phases
+            if opened and kept[row]:
+                self.branches.partly_open.append(found.names[row])
+        rows = np.flatnonzero(kept).tolist()
+        return found.among(rows), [
+            self.branches.bus(connections[r].partition(".")[0]) for r in rows
+        ]
+
+    def _read_loads(self, buses: list[int]) -> net.Loads:
+        names, kw = self.loads.names, self.loads.numbers("kw")
+        customers = self.loads.integers("numcust")
+        if (is_wrong := ~(np.abs(kw) <= MAX_FIGURE) | (customers < 0)).any():
+            row = int(is_wrong.argmax())
+            raise InputError(
+                f"{names[row]} has {kw[row]:g} kW and {customers[row]} customers. Correct it."
+            )
+        if self.circuit.dss.Settings.CktModel() == _POSITIVE_SEQUENCE:
+            kw = 3 * kw
+            self.assumptions.append(
+                "Three times each load's kW, as the model is a positive-sequence one of one phase."
+            )
+        # The built-in count of one is no data, and is reported as a default.
+        is_built_in = (customers == 1).all() and (kw != 0).all()
+        figures = {} if is_built_in else {"customers": customers.astype(float)}
+        means = shapes.load_factors(self.circuit.dss, self.loads)
+        return net.Loads(names, np.array(buses, np.int64), kw, figures, shape_mean=means)
+
+    def _own_figures(self) -> net.Figures:
+        """Return the failure data that the script sets. The engine's built-in values are none."""
+        figures: net.Figures = {}
+        all_permanent: list[str] = []
+
+        def put(key: str, branches: Ints, values: Floats, names: list[str]) -> None:
+            if (is_wrong := ~((values >= 0) & (values <= MAX_FIGURE))).any():
+                row = int(is_wrong.argmax())
+                raise InputError(
+                    f"{names[row]} has a negative faultrate or repair, or a pctperm over 100."
+                )
+            if len(branches):
+                figures.setdefault(key, np.full(len(self.branches.rows), np.nan))[branches] = values
+
+        for elements, first_branch in self.branches.groups:
+            if elements.kind == "upfc":
+                continue  # The engine gives it no failure data.
+            first = np.array(first_branch, np.int64)
+            rows = np.flatnonzero(elements.given("repair") & (first >= 0))
+            some_of = elements.among(rows.tolist())
+            put("repair_hours", first[rows], some_of.numbers("repair"), some_of.names)
+            rows = np.flatnonzero(elements.given("faultrate") & (first >= 0))
+            some_of = elements.among(rows.tolist())
+            rate, has_share = some_of.numbers("faultrate"), some_of.given("pctperm")
+            if elements.kind == "line":
+                # The rate is per unit of the line's own length, whatever that unit is.
+                rate = rate * some_of.numbers("length")
+            permanent = np.where(has_share, some_of.numbers("pctperm") / 100, 1.0)
+            put("faults_per_year", first[rows], rate * permanent, some_of.names)
+            put("temporary_faults_per_year", first[rows], rate * (1 - permanent), some_of.names)
+            all_permanent += [some_of.names[r] for r in np.flatnonzero((rate > 0) & ~has_share)]
+        if all_permanent:
+            self.warnings.append(
+                f"faultrate without pctperm on {counted(len(all_permanent), 'element')}: "
+                "where the rules use it, all those faults are permanent (RelCalc would take 20%)."
+            )
+        return figures
+
+    def _end_at(self, element: str, terminal: int) -> tuple[int, int] | None:
+        """Return the (branch, end) of an element's terminal."""
+        branch, names = self._first_branch.get(element), self.wiring.elements
+        while branch is not None and branch < len(names) and names[branch].lower() == element:
+            if terminal in self.wiring[branch].terminals:
+                return branch, self.wiring[branch].terminals.index(terminal)
+            branch += 1
+        return None
+
+    def _read_controls(self, columns: net.Branches) -> set[int]:
+        """Put the devices on their branches, and return the branches that are locked open."""
+        columns.device[columns.kind == net.SWITCH] = devices.SWITCH
+        locked, locked_closed = set(), []
+        for control in self.controls.armed:
+            if (place := self._end_at(control.element, control.terminal)) is None:
+                continue
+            branch, end = place
+            is_remote = control.name.lower().startswith(REMOTE_SWITCH_PREFIX.lower())
+            kind = devices.REMOTE_SWITCH if is_remote else control.kind
+            columns.device[place] = max(columns.device[place], kind)
+            names = list(self.wiring[branch].controls)
+            names[end] += (control.name,)
+            self.wiring.unusual[branch] = self.wiring[branch]._replace(
+                controls=(names[0], names[1])
+            )
+            if control.locked and columns.is_open[branch].any():
+                locked.add(branch)
+            elif control.locked:
+                locked_closed.append(control.name)
+        if disabled := [control.name for control in self.controls.all if not control.enabled]:
+            self.warnings.append(f"Disabled devices do not count: {some(disabled)}.")
+        if locked_closed:
+            self.warnings.append(
+                f"Switches that are locked closed count as ones that a crew can open: "
+                f"{some(locked_closed)}. Remove any that it cannot."
+            )
+        return locked
+
+    def _controlled_branches(self) -> dict[str, int]:
+        places = {c.name: self._end_at(c.element, c.terminal) for c in self.controls.armed}
+        return {name: place[0] for name, place in places.items() if place}
+
+    def _read_meters(self) -> list[tuple[int, int]]:
+        meters = self.circuit.elements("energymeter")
+        places = [
+            self._end_at(element.lower(), terminal)
+            for element, terminal, enabled in zip(
+                meters.texts("element"), meters.integers("terminal"), meters.enabled, strict=True
+            )
+            if enabled
+        ]
+        return [place for place in places if place]
+
+    def _generation_kw(self) -> float:
+        dss, total = self.circuit.dss, 0.0
+        for name in self.generators if self.circuit.converged else ():
+            dss.Circuit.SetActiveElement(name)
+            total += max(0.0, -float(sum(dss.CktElement.Powers()[::2])))
+        return total
+
+    def _residual_share(self) -> Floats:
+        share = np.zeros(len(self.branches.rows))
+        lines, first_branch = self.branches.groups[0]
+        first = np.array(first_branch, np.int64)
+        rows = np.flatnonzero(lines.enabled & (first >= 0))
+        if not self.circuit.converged or not len(rows):
+            return share
+        currents, counts = lines.among(rows.tolist()).currents(), lines.conductors[rows]
+        # Each line has two terminals, of which the first is enough.
+        starts = np.cumsum(np.repeat(counts, 2)) - np.repeat(counts, 2)
+        residual = np.abs(np.add.reduceat(currents, starts)[::2])
+        highest = np.maximum.reduceat(np.abs(currents), starts)[::2]
+        share[first[rows]] = residual / np.maximum(highest, _LEAST_AMPS)
+        return share
+
+    def _all_warnings(self) -> list[str]:
+        notes = [*self.script.warnings, *self.base.warnings(), *self.warnings]
+        notes += self.lines.warnings()
+        if partly_open := list(dict.fromkeys(self.branches.partly_open)):
+            notes.append(f"Open on some phases only, and taken as closed: {some(partly_open)}.")
+        return notes

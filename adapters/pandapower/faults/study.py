@@ -1,0 +1,143 @@
+"""Fault currents from `calc_sc`, and faults put to the net's protection objects."""
+
+import copy
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pandapower.shortcircuit import calc_sc
+
+from dss_switchopt.adapters.pandapower.faults import relays
+from dss_switchopt.adapters.pandapower.faults.fault_data import with_fault_data
+from dss_switchopt.adapters.pandapower.net.quiet import quietly
+from dss_switchopt.adapters.pandapower.read.reader import SWITCHED_AS, NetReader
+from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.protection import engine
+from dss_switchopt.protection.engine import Clearing, ExistingDevice, Fault, FaultStudy, Terminal
+
+SETTINGS_NOTE = (
+    "A recloser's OCRelay is its phase element. pandapower has no ground element or fast shot, so "
+    "those are in the relay's attribute `elements`, and in settings.csv."
+)
+_ASSUMPTION = (
+    "Fault currents are those of calc_sc: its maximum case, with generation, for the strongest "
+    "faults, and its minimum case for the weakest."
+)
+_FAULT_NAMES = {engine.THREE_PHASE: "3ph", engine.PHASE_TO_PHASE: "2ph", engine.GROUND: "1ph"}
+# Beyond this, inverting the whole admittance matrix takes too much memory.
+_MOST_BUSES_INVERTED = 1000
+
+
+def fault_study(reader: NetReader, buses: Ints, ohms: Floats) -> FaultStudy:
+    """Return the fault study of some buses."""
+    network, index = reader.network, np.array(reader.bus_index)
+    levels = np.full((len(engine.FaultLevels._fields), len(network.buses.name)), np.nan)
+    with quietly():
+        grid, notes = with_fault_data(reader.grid)
+
+        def amps(at: Ints, kind: str, is_weak: bool, fault_ohms: float = 0.0) -> Floats:
+            _solve(grid, index[at].tolist(), Fault(0, kind, fault_ohms, is_weak))
+            found: Floats = 1000 * grid.res_bus_sc.ikss_ka.reindex(index[at]).to_numpy(float)
+            return np.where(found > 0, found, np.nan)
+
+        levels[0, buses] = amps(buses, engine.THREE_PHASE, False)
+        levels[1, buses] = amps(buses, engine.PHASE_TO_PHASE, True)
+        try:
+            levels[2, buses] = amps(buses, engine.GROUND, False)
+            for value in np.unique(ohms).tolist():
+                levels[3, buses[ohms == value]] = amps(
+                    buses[ohms == value], engine.GROUND, True, value
+                )
+        except InputError as error:
+            levels[2:] = np.nan
+            notes.append(f"Ground faults are left out. {error}")
+        existing: dict[Terminal, ExistingDevice] = {}
+        for terminal, device in _devices(reader, grid):
+            if terminal not in existing or existing[terminal].settings is None:
+                name = f"{type(device).__name__} on switch.{device.switch_index}"
+                existing[terminal] = ExistingDevice(name, relays.settings_of(grid, device))
+    return FaultStudy(
+        levels=engine.FaultLevels(*levels),
+        # The power flow is balanced.
+        residual_amps=np.zeros(len(network.branches.name)),
+        infeed_kva=_infeed_kva(grid, reader),
+        existing=existing,
+        catalogue=relays.catalogue(),
+        assumptions=[_ASSUMPTION, *notes],
+    )
+
+
+def replay(reader: NetReader, written: Any, faults: list[Fault]) -> list[Clearing]:
+    """Return which of a written net's devices operate first in each fault."""
+    with quietly():
+        grid, _ = with_fault_data(written)
+        # Asking a device changes its state, and these may be the user's.
+        devices = [
+            (terminal, copy.copy(device))
+            for terminal, device in _devices(reader, grid)
+            if relays.settings_of(grid, device)
+        ]
+        grounds = [(terminal, relays.ground_relay(device)) for terminal, device in devices]
+        clearings = []
+        for fault in faults:
+            _solve(grid, [reader.bus_index[fault.bus]], fault, branch_results=True)
+            # A fuse would melt on a current that is unknown, as that of an open switch is.
+            grid.res_switch_sc["ikss_ka"] = grid.res_switch_sc.ikss_ka.fillna(0.0)
+            times = [
+                (float(device.protection_function(grid, "sc")["trip_melt_time_s"]), terminal)
+                for terminal, device in devices + (grounds if fault.kind == engine.GROUND else [])
+                if device is not None and terminal not in fault.ahead_of
+            ]
+            first = min((seconds for seconds, _ in times), default=math.inf)
+            opened = tuple(terminal for seconds, terminal in times if seconds == first)
+            clearings.append(Clearing(opened, first) if first < math.inf else Clearing((), None))
+    return clearings
+
+
+def _solve(grid: Any, buses: list[int], fault: Fault, branch_results: bool = False) -> None:
+    try:
+        calc_sc(
+            grid,
+            bus=buses,
+            fault=_FAULT_NAMES[fault.kind],
+            case="min" if fault.is_weak else "max",
+            r_fault_ohm=fault.ohms,
+            branch_results=branch_results,
+            inverse_y=len(grid.bus) <= _MOST_BUSES_INVERTED,
+        )
+    except Exception as error:
+        raise InputError(
+            f"calc_sc cannot work out a {fault.kind} fault: {str(error)[:200]} "
+            f"({type(error).__name__}). Correct the net's short-circuit data."
+        ) from None
+
+
+def _devices(reader: NetReader, grid: Any) -> Iterator[tuple[Terminal, Any]]:
+    """Yield the protection objects in service on closed switches, each with its place."""
+    if "protection" not in grid:
+        return
+    places = {}
+    for branch, wiring in enumerate(reader.wiring):
+        for end, bus in enumerate(reader.network.branches.bus[branch].tolist()):
+            if bus < len(reader.bus_index):
+                key = SWITCHED_AS.get(wiring.table, wiring.table), wiring.row, reader.bus_index[bus]
+                places[key] = branch, end
+    for device in grid.protection.object[grid.protection.in_service.astype(bool)]:
+        index = getattr(device, "switch_index", None)
+        if index not in grid.switch.index or not getattr(device, "in_service", True):
+            continue
+        switch = grid.switch.loc[index]
+        on = ("switch", index) if switch.et == "b" else (switch.et, switch.element)
+        if switch.closed and (place := places.get((*on, switch.bus))):
+            yield place, device
+
+
+def _infeed_kva(grid: Any, reader: NetReader) -> Floats:
+    row = {index: at for at, index in enumerate(reader.bus_index)}
+    kva = np.zeros(len(reader.network.buses.name))
+    for table, multiple in ((grid.sgen, grid.sgen.k), (grid.gen, 1 / grid.gen.xdss_pu)):
+        mva = (table.sn_mva * multiple)[table.in_service]
+        np.add.at(kva, table.bus[mva.index].map(row).to_numpy(int), 1000 * mva.to_numpy(float))
+    return kva

@@ -1,0 +1,1 @@
+"""Solves a net in `runpp`, and reads a solution as the core wants it."""

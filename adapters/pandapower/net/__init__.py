@@ -1,0 +1,1 @@
+"""The net as pandapower holds it: opening its file, checking its tables, and copying it."""

@@ -1,0 +1,1 @@
+"""Reads a net into the engine-neutral network."""

@@ -1,0 +1,98 @@
+"""Tells what kind of device a switch is, from its type and from the fuse or relay on it."""
+
+import math
+import re
+from numbers import Real
+from typing import Any, NamedTuple
+
+from dss_switchopt.adapters.pandapower.net.tables import NetTable
+from dss_switchopt.adapters.table.device_words import device_kind
+from dss_switchopt.plumbing.errors import InputError, some
+from dss_switchopt.vocabulary import devices
+
+# The type of a closed bus-bus switch that only joins its buses.
+PLAIN_LINK = "link"
+# For a type that is more than a device's usual name, such as "CB_DTOC". The first kind with a word
+# in it counts, so "fuse switch 100A" is a fuse, and "load breaker" no breaker.
+_WORDS = (
+    (devices.RECLOSER, r"(auto)?reclos(er|ing)|rec|acr"),
+    (devices.FUSE, r"fuse[ds]?|cut ?out|\w*sicherung"),
+    (devices.REMOTE_SWITCH, r"rcs|remote( controll?ed)?( switch)?"),
+    (devices.SWITCH, r"lbs|ls|ds|load ?break(er)?|load ?switch"),
+    (
+        devices.BREAKER,
+        r"(v|a|o|g|m|mc)?cb|(circuit)?breaker|relay|dtoc|idmt|idtoc|leistungsschalter",
+    ),
+    (devices.SWITCH, r"switch|sw|disconnect(or)?|isolator|tie|nop|coupler|manual"),
+    (devices.SWITCH, r"nan|(last)?trenn(er|schalter)|lastschalter"),
+)
+# The thresholds of an overcurrent relay, in kA.
+_PICKUPS = ("I_s", "I_g", "I_gg")
+
+
+class ProtectionObject(NamedTuple):
+    """What the objects of `net.protection` make of a switch. Without settings it never trips."""
+
+    kind: int
+    trip_amps: float = math.inf
+
+
+def read_objects(grid: Any, switches: NetTable) -> dict[int, ProtectionObject]:
+    """Return the fuses and relays in service, by the index of their switch."""
+    table = NetTable(grid, "protection")
+    found: dict[int, ProtectionObject] = {}
+    objects = table.frame.get("object", [])
+    for name, device, on in zip(table.names, objects, table.flags("in_service"), strict=True):
+        index = getattr(device, "switch_index", None)
+        if not on or index is None or not getattr(device, "in_service", True):
+            continue
+        if not isinstance(index, Real) or index not in switches.frame.index:
+            raise InputError(
+                f"{name} acts on switch.{index}, which does not exist. Correct its "
+                "switch_index, or drop it."
+            )
+        kind = devices.FUSE if hasattr(device, "fuse_type") else devices.BREAKER
+        other = found.get(int(float(index)), ProtectionObject(kind))
+        amps = min(_setting(device, "i_start_a"), *(1000 * _setting(device, at) for at in _PICKUPS))
+        found[int(float(index))] = ProtectionObject(
+            max(kind, other.kind), min(amps, other.trip_amps)
+        )
+    return found
+
+
+def _setting(device: object, name: str) -> float:
+    value = getattr(device, name, None)
+    return float(value) if isinstance(value, Real) and float(value) > 0 else math.inf
+
+
+def device_kinds(
+    switches: NetTable, objects: dict[int, ProtectionObject], warnings: list[str]
+) -> list[int]:
+    """Return the kind of each switch, and warn of the types that tell nothing."""
+    labels = switches.texts("type")
+    by_label = {label: _kind(label) for label in set(labels)}
+    kinds: list[int] = []
+    unknown: dict[str, str] = {}
+    for index, label in zip(switches.index, labels, strict=True):
+        kind = objects[index].kind if index in objects else by_label[label]
+        if kind == devices.BREAKER and by_label[label] == devices.RECLOSER:
+            # pandapower has no recloser, so a relay stands for its control.
+            kind = devices.RECLOSER
+        if kind is None:
+            unknown.setdefault(label, f"'{label}' (switch.{index})")
+        kinds.append(devices.SWITCH if kind is None else kind)
+    if unknown:
+        warnings.append(
+            f"Switches of an unknown type count as manual: {some(list(unknown.values()), 10)}. "
+            "If they clear faults, set their type to CB, recloser or fuse, and otherwise to LBS."
+        )
+    return kinds
+
+
+def _kind(label: str) -> int | None:
+    words = " ".join(re.findall(r"[^\W\d_]+", label.lower()))
+    if words == PLAIN_LINK:
+        return devices.NONE
+    if (kind := device_kind(label)) is not None:
+        return max(kind, devices.SWITCH)
+    return next((kind for kind, known in _WORDS if re.search(rf"\b(?:{known})\b", words)), None)
