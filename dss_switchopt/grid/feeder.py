@@ -8,6 +8,7 @@ import numpy as np
 
 from dss_switchopt.documents.network import NetworkSize
 from dss_switchopt.grid import network as net
+from dss_switchopt.grid.codes import code_of
 from dss_switchopt.grid.factors import calibrated
 from dss_switchopt.grid.rates import Rates, apply_rules
 from dss_switchopt.grid.remote import RemoteControl, remote_control
@@ -66,7 +67,7 @@ class Feeder:
     def existing(self) -> Ints:
         """The existing devices as sorted codes."""
         nodes = np.flatnonzero(self.device)
-        return nodes * devices.KINDS + self.device[nodes]
+        return code_of(nodes, self.device[nodes])
 
     @cached_property
     def kw_below(self) -> Floats:
@@ -110,13 +111,13 @@ class Feeder:
         """Warn where several loaded lines leave a busbar that only an assumed breaker protects."""
         tree, notes = self.tree, []
         branches = tree.network.branches
-        for head in np.flatnonzero(tree.is_head & (tree.device < devices.PROTECTIVE)).tolist():
+        for head in np.flatnonzero(_lacks_breaker(tree)).tolist():
             feeders, node = [], head
             while node < tree.end[head]:
                 branch = tree.branch[node]
                 is_line = tree.is_start[node] and branches.kind[branch] == net.LINE
                 is_line = is_line and not branches.length_km[branch] <= _LONGEST_BUSBAR_KM
-                protects = node != head and self.device[node] >= devices.PROTECTIVE
+                protects = node != head and devices.clears_faults(self.device[node])
                 if is_line and not protects and self.kw_below[node] > 0:
                     feeders.append(tree.element(node))
                 node = tree.end[node] if is_line or protects else node + 1
@@ -132,7 +133,7 @@ class Feeder:
     def assumptions(self) -> list[str]:
         """The defaults that stood in for data."""
         tree = self.tree
-        added = int((tree.is_head & (tree.device < devices.PROTECTIVE)).sum())
+        added = int(_lacks_breaker(tree).sum())
         where = "energy meter" if tree.network.meters else "source"
         breakers = [f"A free breaker at {counted(added, where)}."] if added else []
         notes = [*self.rates.assumptions, *breakers, *tree.network.assumptions]
@@ -154,12 +155,16 @@ def build_feeder(tree: Tree, rules: Rules) -> Feeder:
     fused &= np.isin(network.branches.kind, list(net.TRANSFORMER_ROLES.values()))
     assumed_fuse = np.zeros(len(tree), bool)
     assumed_fuse[tree.branch_node[fused]] = True
-    assumed_fuse &= tree.is_start & (tree.device < devices.PROTECTIVE) & ~tree.is_head
+    assumed_fuse &= tree.is_start & ~devices.clears_faults(tree.device) & ~tree.is_head
     device = np.where(assumed_fuse, devices.FUSE, tree.device)
-    device[tree.is_head & (device < devices.PROTECTIVE)] = devices.BREAKER
+    device[_lacks_breaker(tree)] = devices.BREAKER
     device, remote = remote_control(tree, rules, device)
     faults, customers = _faults(tree, rates), _customers(tree, rates)
     return Feeder(tree, rules, rates, faults, customers, device, assumed_fuse, remote)
+
+
+def _lacks_breaker(tree: Tree) -> Flags:
+    return tree.is_head & ~devices.clears_faults(tree.device)
 
 
 def _faults(tree: Tree, rates: Rates) -> Faults:

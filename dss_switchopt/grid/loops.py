@@ -58,7 +58,8 @@ def _closing_branches(table: net.Branches, branches: Ints, edges: Ints, sources:
     sets = DisjointSets(list(range(max(edges.max(initial=0), sources.max()) + 1)))
     for source in sources.tolist():
         sets.join(int(sources[0]), source)
-    switched = np.isin(table.device[branches], (devices.SWITCH, devices.REMOTE_SWITCH)).any(axis=1)
+    kinds = table.device[branches]
+    switched = ((kinds != devices.NONE) & ~devices.clears_faults(kinds)).any(axis=1)
     closing, seen = [], set()
     for at in np.argsort(switched, kind="stable").tolist():
         pair = tuple(sorted(edges[at].tolist()))

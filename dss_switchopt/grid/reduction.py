@@ -173,21 +173,26 @@ def _parallels(
 
 
 def _place_devices(network: net.Network, nodes: _Nodes) -> list[str]:
-    """Fill `nodes.device`. Parallel elements have a device only if each of them has one."""
+    """Fill `nodes.device`. Parallel elements have only the weakest of their devices."""
     branches = network.branches
     members = np.flatnonzero((nodes.of_branch >= 0) & nodes.is_start[nodes.of_branch])
     device = np.where(branches.is_open[members], devices.NONE, branches.device[members])
+    kind_of_rank = np.argsort(devices.PRECEDENCE)
+    rank = np.argsort(kind_of_rank)[device]
     rows, upstream = np.arange(len(members)), nodes.upstream_end[members]
-    at_start, at_end = device[rows, upstream], device[rows, 1 - upstream]
+    at_start, at_end = rank[rows, upstream], rank[rows, 1 - upstream]
     # A switch has no length, so whatever stands at either end is one device.
     is_switch = branches.kind[members] == net.SWITCH
     at_start = np.where(is_switch, np.maximum(at_start, at_end), at_start)
-    at_end[is_switch] = devices.NONE
+    at_end[is_switch] = 0
     sites = np.concatenate([nodes.of_branch[members], nodes.of_branch[members] + 1])
-    kinds = np.concatenate([at_start, at_end])
-    nodes.device[sites] = devices.BREAKER
-    np.minimum.at(nodes.device, sites, kinds)
-    bypassed = np.concatenate([members, members])[kinds > nodes.device[sites]]
+    ranks, weakest = (
+        np.concatenate([at_start, at_end]),
+        np.full(len(nodes.device), devices.KIND_COUNT),
+    )
+    np.minimum.at(weakest, sites, ranks)
+    nodes.device[sites] = kind_of_rank[weakest[sites]]
+    bypassed = np.concatenate([members, members])[ranks > weakest[sites]]
     names = sorted({branches.name[branch] for branch in bypassed})
     if not names:
         return []

@@ -19,7 +19,7 @@ def redundant_elements(network: net.Network, meshed: Flags) -> Flags:
     branches, first_bus = network.branches, len(meshed)
     redundant = np.zeros(first_bus + len(network.buses.name), bool)
     rows = np.flatnonzero(meshed)
-    is_cut = branches.device[rows] >= devices.PROTECTIVE
+    is_cut = devices.clears_faults(branches.device[rows])
     if not is_cut.any():
         return redundant
     # [row, end] -> (the branch, its bus), numbered as in `redundant`.

@@ -36,7 +36,7 @@ def remote_control(tree: Tree, rules: Rules, device: Ints) -> tuple[Ints, Remote
     # On a line that hangs open at one end, a device at the other end closes nothing.
     hangs = (tree.branch_node >= 0) & (branches.kind != net.SWITCH)
     closes = branches.is_open | ~hangs[:, None]
-    remote = np.asarray((closes & (devices.REMOTE_KINDS >> branches.device & 1 > 0)).any(axis=1))
+    remote = np.asarray((closes & devices.is_remote(branches.device)).any(axis=1))
     is_on = "automation" in rules.given or bool((branches.device == devices.REMOTE_SWITCH).any())
     if not is_on:
         return device, RemoteControl(False, remote, [])

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dss_switchopt.grid import network as net
+from dss_switchopt.grid.codes import code_of, node_and_kind, node_of
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.grid.matching import matching_names
 from dss_switchopt.plumbing.arrays import Flags, Ints
@@ -94,23 +95,17 @@ class Sites:
             np.isin(feeder.device, list(kinds)) & ~feeder.assumed_fuse & ~tree.is_head
         )
         stays = [any(kept[branch] for branch, _ in tree.terminals(node)) for node in nodes.tolist()]
-        codes: Ints = nodes * devices.KINDS + feeder.device[nodes]
-        return np.delete(codes, np.flatnonzero(stays))
+        return np.delete(code_of(nodes, feeder.device[nodes]), np.flatnonzero(stays))
 
     def placements(self, codes: Ints) -> tuple[Placement, ...]:
         """Return the placements that codes stand for."""
-        nodes, kinds = np.divmod(codes, devices.KINDS)
+        nodes, kinds = node_and_kind(codes)
         elements, buses = self.tree.network.branches.name, self.tree.network.buses.name
-        branches = self.tree.branch[nodes].tolist()
+        branches, at_buses = self.tree.branch[nodes].tolist(), self.tree.bus[nodes].tolist()
         self._named.update({elements[branch]: branch for branch in branches})
         return tuple(
             Placement(elements[branch], buses[bus], devices.NAMES[kind])
-            for branch, bus, kind in zip(
-                branches,
-                self.tree.bus[nodes].tolist(),
-                kinds.tolist(),
-                strict=True,
-            )
+            for branch, bus, kind in zip(branches, at_buses, kinds.tolist(), strict=True)
         )
 
     def codes(self, placements: Iterable[Placement]) -> Ints:
@@ -123,7 +118,7 @@ class Sites:
             placed[node] = devices.KIND_BY_NAME[
                 choose("The device", placement.device, devices.PLACEABLE)
             ]
-        return np.array(sorted(n * devices.KINDS + kind for n, kind in placed.items()), np.int64)
+        return np.array(sorted(code_of(*device) for device in placed.items()), np.int64)
 
     def resolve(self, plan: Plan) -> tuple[Ints, Ints]:
         """Return the codes that a plan adds and removes, if it fits this feeder."""
@@ -134,13 +129,14 @@ class Sites:
     def check(self, added: Ints, removed: Ints, coordinate: bool) -> None:
         """Refuse to remove a device that is not there, or to add one that is."""
         if len(removed):
-            for code in np.setdiff1d(removed, self.movable(range(devices.BREAKER))).tolist():
+            movable = self.movable(devices.KIND_BY_NAME[name] for name in devices.PLACEABLE)
+            for code in np.setdiff1d(removed, movable).tolist():
                 raise InputError(
                     f"The plan takes out {self.placements(np.array([code]))[0]}, but the model "
                     "has no such device that can move. Use the model that the plan was made for."
                 )
-        gone = set((removed // devices.KINDS).tolist())
-        for node, kind in (divmod(code, devices.KINDS) for code in added.tolist()):
+        gone = set(node_of(removed).tolist())
+        for node, kind in map(node_and_kind, added.tolist()):
             present = devices.NONE if node in gone else self.feeder.device[node]
             may_replace = devices.may_replace(
                 kind, coordinate and not self.feeder.assumed_fuse[node]

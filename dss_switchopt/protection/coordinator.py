@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from dss_switchopt.grid import network as net
+from dss_switchopt.grid.codes import kind_of, node_of
 from dss_switchopt.grid.sites import Sites
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.errors import InputError
@@ -13,9 +14,8 @@ from dss_switchopt.protection.engine import FaultStudy
 from dss_switchopt.protection.scheme import Scheme, set_devices
 from dss_switchopt.protection.site_levels import SiteFaultLevels
 from dss_switchopt.protection.siting import hopeless_sites
+from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.vocabulary import devices
-
-NO_DEVICES = np.empty(0, np.int64)
 
 
 class Coordinator:
@@ -35,9 +35,9 @@ class Coordinator:
         """Return the fault levels. Low voltage is left out unless a device is, or may be, there."""
         feeder, tree = self.feeder, self.feeder.tree
         is_low = tree.network.buses.kv <= net.LOW_VOLTAGE_KV
-        wanted = self.sites.candidates | (feeder.device >= devices.PROTECTIVE)
+        wanted = self.sites.candidates | devices.clears_faults(feeder.device)
         wanted &= ~feeder.assumed_fuse
-        wanted[added // devices.KINDS] = True
+        wanted[node_of(added)] = True
         with_low = bool(is_low[tree.bus[wanted]].any())
         if with_low not in self._surveys:
             announce("Working out the fault currents")
@@ -58,8 +58,8 @@ class Coordinator:
     def kinds(self, added: Ints, removed: Ints) -> Ints:
         """Return, by node, the device that a plan leaves there."""
         kinds = self.feeder.device.copy()
-        kinds[removed // devices.KINDS] = devices.NONE
-        kinds[added // devices.KINDS] = added % devices.KINDS
+        kinds[node_of(removed)] = devices.NONE
+        kinds[node_of(added)] = kind_of(added)
         return kinds
 
     def hopeless(self, kinds: tuple[int, ...], removed: Ints) -> dict[tuple[int, str], Flags]:
@@ -67,12 +67,12 @@ class Coordinator:
         key = kinds, removed.tobytes()
         if key not in self._hopeless:
             staying = self.kinds(NO_DEVICES, removed)
-            if devices.RECLOSER in kinds:
+            if any(map(devices.replaces_fuse, kinds)):
                 staying[staying == devices.FUSE] = devices.NONE
             self._hopeless[key] = {
                 (kind, cause): nodes
                 for kind in kinds
-                if kind >= devices.PROTECTIVE
+                if devices.clears_faults(kind)
                 for cause, nodes in hopeless_sites(
                     self.site_levels(NO_DEVICES), kind, staying
                 ).items()
@@ -93,7 +93,7 @@ class Coordinator:
         key = b"|".join(part.tobytes() for part in (added, removed, peak_amps))
         if self._latest is None or self._latest[0] != key:
             site_levels = self.site_levels(added)
-            new = set((added // devices.KINDS).tolist())
+            new = set(node_of(added).tolist())
             peak = np.maximum(site_levels.amps_at_sites(peak_amps), site_levels.load_amps)
             self._latest = key, set_devices(site_levels, self.kinds(added, removed), new, peak)
         return self._latest[1]

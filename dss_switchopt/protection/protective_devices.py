@@ -92,13 +92,13 @@ class ProtectiveDevice:
     @property
     def saver(self) -> ProtectiveDevice | None:
         """The nearest device above that recloses."""
-        return next((upper for upper in self.uppers() if not upper.is_fuse), None)
+        return next((upper for upper in self.uppers() if devices.recloses(upper.kind)), None)
 
 
 def zone_heads(end: Ints, kinds: Ints) -> Ints:
     """Return, by node, the nearest protective device at or above it."""
     heads = np.zeros(len(end), np.int64)
-    for node in np.flatnonzero(kinds >= devices.PROTECTIVE).tolist():
+    for node in np.flatnonzero(devices.clears_faults(kinds)).tolist():
         heads[node : end[node]] = node
     return heads
 
@@ -118,7 +118,7 @@ def build_devices(
     most_phase, least_phase, most_ground, least_ground = np.array(extremes) * site_levels.share
     protective_devices: list[ProtectiveDevice] = []
     for node in np.flatnonzero(
-        (kinds >= devices.PROTECTIVE) & ~site_levels.feeder.assumed_fuse
+        devices.clears_faults(kinds) & ~site_levels.feeder.assumed_fuse
     ).tolist():
         kind = kinds.item(node)
         name, settings = f"{devices.NAMES[kind]}:{tree.site_name(node)}", None

@@ -57,28 +57,31 @@ class Behaviour(NamedTuple):
 
 def behaviour_of(rules: Rules, terms: Sequence[int]) -> Behaviour:
     """Return the table for some terms, the weight first."""
-    shares = np.zeros((devices.KINDS, SAVED + 1, 3))
-    shares[:, :, PASSES] = 1.0
-    settled = (1.0, 0.0, 0.0)
-    shares[devices.SWITCH :, [CREW, REPAIR]] = settled
-    shares[devices.REMOTE_SWITCH :, REMOTE] = settled
-    for kind, fails in (
-        (devices.FUSE, rules.study.fuse_failure_share),
-        (devices.RECLOSER, rules.study.recloser_failure_share),
-        (devices.BREAKER, 0.0),
-    ):
-        clears = 1 - fails
-        shares[kind, TRIP] = clears, fails, 0.0
-        if kind != devices.FUSE:
-            shares[kind, FUSE], shares[kind, SAVED] = (0.0, fails, 0.0), settled
-        elif rules.protection.scheme == "fuse-saving":
-            # The blink moves from those behind the fuse to all behind the recloser.
-            shares[kind, FUSE] = -clears, fails, clears
-        else:
-            shares[kind, FUSE] = clears, fails, 0.0
+    shares = np.stack([_shares_of(kind, rules) for kind in range(devices.KIND_COUNT)])
     table = np.stack([shares, _at_a_source(shares)])
     whole = Behaviour(tuple(range(SAVED + 1)), table, _TIE_CLASS, rules.study.tie_availability)
     return whole.only(terms)
+
+
+def _shares_of(kind: int, rules: Rules) -> Floats:
+    """Return [term, share] for one kind, from its traits."""
+    shares, settled = np.zeros((SAVED + 1, 3)), (1.0, 0.0, 0.0)
+    shares[:, PASSES] = 1.0
+    if kind != devices.NONE:
+        shares[[CREW, REPAIR]] = settled
+    if devices.needs_no_crew(kind):
+        shares[REMOTE] = settled
+    if devices.clears_faults(kind):
+        key = devices.TRAITS[kind].failure_share_key
+        fails = getattr(rules.study, key) if key else 0.0
+        clears = 1 - fails
+        shares[TRIP] = shares[FUSE] = clears, fails, 0.0
+        if devices.recloses(kind):
+            shares[FUSE], shares[SAVED] = (0.0, fails, 0.0), settled
+        elif rules.protection.scheme == "fuse-saving":
+            # The blink moves from those behind the fuse to all behind the recloser.
+            shares[FUSE] = -clears, fails, clears
+    return shares
 
 
 def _at_a_source(shares: Floats) -> Floats:

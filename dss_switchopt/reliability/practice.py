@@ -1,7 +1,6 @@
 """Holds a plan against the rules on devices in series, their order and the paths of ties."""
 
-import numpy as np
-
+from dss_switchopt.grid.codes import node_and_kind, node_of
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.reliability.evaluator import Zones
@@ -12,7 +11,7 @@ from dss_switchopt.vocabulary.options import Regime
 
 def breaches(feeder: Feeder, zones: Zones, added: Ints, regime: Regime) -> list[str]:
     """Return, in words, the worst breach of each rule of a regime that new devices cause."""
-    new = set((added // devices.KINDS).tolist())
+    new = set(node_of(added).tolist())
     if not new or not (regime.coordinate or regime.automation):
         return []
     found = [_out_of_order(feeder, zones, new)]
@@ -51,21 +50,16 @@ def _out_of_order(feeder: Feeder, zones: Zones, new: set[int]) -> str | None:
     fuse = [0] * (len(zones.table) + 1)
     for zone, (node, kind, above) in enumerate(zones.table[:, [NODE, KIND, ABOVE]].tolist()):
         fuse[zone] = node if kind == devices.FUSE and fuse[above] not in new else fuse[above]
-        if (
-            fuse[zone]
-            and kind in (devices.RECLOSER, devices.REMOTE_SWITCH)
-            and {node, fuse[zone]} & new
-        ):
+        if fuse[zone] and devices.barred_behind_fuse(kind) and {node, fuse[zone]} & new:
             return (
                 f"the {devices.NAMES[kind]} at {feeder.tree.site_name(node)} stands behind the "
-                "fuse "
-                f"at {feeder.tree.site_name(fuse[zone])}"
+                f"fuse at {feeder.tree.site_name(fuse[zone])}"
             )
     return None
 
 
 def _in_the_way_of_ties(feeder: Feeder, added: Ints) -> str | None:
-    nodes, kinds = np.divmod(added, devices.KINDS)
+    nodes, kinds = node_and_kind(added)
     for node in nodes[kinds == devices.FUSE].tolist():
         if feeder.tree.on_tie_paths[node]:
             return f"the fuse at {feeder.tree.site_name(node)} is on the path of a tie"

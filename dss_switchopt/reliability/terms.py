@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dss_switchopt.grid import network as net
+from dss_switchopt.grid.codes import kind_of
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import kernel
@@ -139,20 +140,19 @@ def price_per_year(rules: Rules, kind: str) -> float:
 
 def yearly_prices(feeder: Feeder) -> Floats:
     """Return what a new device of each kind costs a year."""
-    prices = np.zeros(devices.KINDS)
-    for name in devices.PLACEABLE:
-        prices[devices.KIND_BY_NAME[name]] = price_per_year(feeder.rules, name)
-    return prices
+    return np.array(
+        [price_per_year(feeder.rules, row.name) if row.offered else 0.0 for row in devices.TRAITS]
+    )
 
 
 def plan_price_per_year(feeder: Feeder, codes: Ints) -> float:
     """Return what the new devices of a plan cost a year."""
-    return float(yearly_prices(feeder)[codes % devices.KINDS].sum())
+    return float(yearly_prices(feeder)[kind_of(codes)].sum())
 
 
 def device_prices(feeder: Feeder, measures: tuple[str, ...]) -> Floats:
     """Return what a new device adds to each measure, as [kind, measure]."""
-    prices = np.zeros((devices.KINDS, len(measures)))
+    prices = np.zeros((devices.KIND_COUNT, len(measures)))
     if "cost" in measures:
         prices[:, measures.index("cost")] = yearly_prices(feeder)
     return prices

@@ -6,11 +6,12 @@ less those of the devices that border it.
 
 import numpy as np
 
+from dss_switchopt.grid.codes import kind_of, node_of
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import heavy_kernel, leaf
 from dss_switchopt.reliability.behaviour import CONVERTS, PASSES, SETTLES, WEIGHT
 from dss_switchopt.reliability.reach import ANY_TIE, BEFORE_ZONE, DEVICE, FROM_ZONE, TIE_CLASS
-from dss_switchopt.vocabulary.devices import KINDS, PROTECTIVE, REMOTE_KINDS
+from dss_switchopt.vocabulary.devices import PRECEDENCE, PROTECTIVE_KINDS, REMOTE_KINDS
 
 # The columns of a zone table. ABOVE and PROTECTOR are rows of the same table.
 NODE, KIND, ABOVE, PROTECTOR = range(4)
@@ -27,16 +28,16 @@ def _fill_zones(end: Ints, existing: Ints, added: Ints, zones: Ints) -> int:
         else:
             code = added[new]
             new += 1
-        node = code // KINDS
+        node, kind = node_of(code), kind_of(code)
         if count and zones[count - 1, NODE] == node:
+            if PRECEDENCE[kind] < PRECEDENCE[zones[count - 1, KIND]]:
+                continue
             count -= 1
         above = count - 1
         while above >= 0 and end[zones[above, NODE]] <= node:
             above = zones[above, ABOVE]
-        zones[count, NODE] = node
-        zones[count, KIND] = code % KINDS
-        zones[count, ABOVE] = above
-        protects = code % KINDS >= PROTECTIVE or above < 0
+        zones[count, NODE], zones[count, KIND], zones[count, ABOVE] = node, kind, above
+        protects = above < 0 or PROTECTIVE_KINDS >> kind & 1 == 1
         zones[count, PROTECTOR] = count if protects else zones[above, PROTECTOR]
         count += 1
     return count
@@ -182,4 +183,4 @@ def add_plan_values(
         _add_outages(sums[: len(zones)], transfers[:count], ties, values[plan])
         for code in added:
             for measure in range(below.shape[1]):
-                values[plan, measure] += prices[code % KINDS, measure]
+                values[plan, measure] += prices[kind_of(code), measure]

@@ -14,7 +14,7 @@ from dss_switchopt.restoration.cases import OUT_OF_TIME, Case, Cases, Inquiry, T
 from dss_switchopt.restoration.judging import Verdict
 from dss_switchopt.restoration.screening import Screened, screen
 from dss_switchopt.restoration.ties import TransferLimits
-from dss_switchopt.vocabulary.devices import REMOTE_KINDS, REMOTE_SWITCH
+from dss_switchopt.vocabulary.devices import is_remote, needs_no_crew
 
 
 class Failure(NamedTuple):
@@ -143,7 +143,7 @@ class Restorer:
                 accepted = accepted._replace(transfers=kept)
         tops = table[:, NODE]
         if tie_class == REMOTE_TIE:
-            tops = tops[REMOTE_KINDS >> table[:, KIND] & 1 > 0]
+            tops = tops[is_remote(table[:, KIND])]
         failures, waiting = [], list(devices)
         while waiting:
             waiting.sort(key=lambda node: (round(self.feeder.kw_below.item(node), 6), -node))
@@ -176,6 +176,6 @@ class Restorer:
 
 def remote_head(zones: Zones, zone: int) -> int:
     """Return the zone of the nearest protective or remote device at or above one."""
-    while zones.table[zone, KIND] < REMOTE_SWITCH:
+    while not needs_no_crew(zones.table.item(zone, KIND)):
         zone = zones.table.item(zone, ABOVE)
     return zone

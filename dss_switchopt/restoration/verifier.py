@@ -150,7 +150,7 @@ class PlanVerifier:
         depth = [0] * (len(zones.table) + 1)
         assumed = self.feeder.assumed_fuse[zones.table[:, NODE]].tolist()
         for zone, (_, kind, above, _) in enumerate(zones.table.tolist()):
-            depth[zone] = depth[above] + (kind >= devices.PROTECTIVE and not assumed[zone])
+            depth[zone] = depth[above] + (devices.clears_faults(kind) and not assumed[zone])
         return max(depth)
 
     def peak_amps(self, plan: Ints, removed: Ints) -> Floats:

@@ -6,13 +6,13 @@ from itertools import chain, combinations, islice
 
 import numpy as np
 
+from dss_switchopt.grid.codes import node_of
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.solvers.contraction import contract_for_search
 from dss_switchopt.solvers.problem import TOLERANCE, Problem, Solution
-from dss_switchopt.vocabulary import devices
 
 _BATCH = 50_000
 
@@ -29,7 +29,7 @@ def solve(problem: Problem) -> Solution:
         every = chain.from_iterable(combinations(tree.codes.tolist(), count))
         leaders = np.empty((0, count), np.int64)
         while len(batch := np.fromiter(islice(every, _BATCH * count), np.int64).reshape(-1, count)):
-            one_a_site = (np.diff(batch // devices.KINDS, axis=1) > 0).all(axis=1)
+            one_a_site = (np.diff(node_of(batch), axis=1) > 0).all(axis=1)
             rivals = np.vstack([leaders, batch[one_a_site]])
             values = tree.evaluator.row_values(rivals) + offset
             leaders = rivals[_leaders(values, problem.ceiling, tolerance)]

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
+from dss_switchopt.grid.codes import code_of, kind_of, node_of
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.progress import announce
@@ -217,7 +218,7 @@ class _Program:
         """Return the plan of the sites with the largest shares of a device."""
         count = self.problem.count if self.problem.exactly else round(shares.sum())
         nodes = np.argsort(np.where(self.tree.allowed, -shares, 1), kind="stable")[:count]
-        return np.sort(nodes) * devices.KINDS + self.tree.kinds[0]
+        return code_of(np.sort(nodes), self.tree.kinds[0])
 
     def _one_by_one(self) -> list[Ints]:
         """Return a plan of the best next site each time, since early relaxations round badly."""
@@ -236,9 +237,9 @@ class _Program:
             fixed[node], free[node] = devices.BREAKER, False
         if exactly and len(nodes) != budget:
             return []
-        return [np.sort(np.array(nodes, np.int64)) * devices.KINDS + tree.kinds[0]]
+        return [code_of(np.sort(np.array(nodes, np.int64)), tree.kinds[0])]
 
     def _value(self, plan: Ints) -> float:
-        protective = plan - plan % devices.KINDS + devices.BREAKER
-        prices = self.tree.prices[plan % devices.KINDS, 0].sum()
+        protective = code_of(node_of(plan), devices.BREAKER)
+        prices = self.tree.prices[kind_of(plan), 0].sum()
         return float(self.tree.evaluator.values([protective])[0, 0] + prices) / self.unit

@@ -8,7 +8,7 @@ from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.jit import heavy_kernel, kernel, leaf
 from dss_switchopt.reliability.behaviour import CONVERTS, PASSES, SETTLES, WEIGHT
 from dss_switchopt.solvers.problem import SiteTree
-from dss_switchopt.vocabulary.devices import KINDS
+from dss_switchopt.vocabulary.devices import KIND_COUNT
 
 
 class Exposure(NamedTuple):
@@ -72,7 +72,7 @@ def _fill_exposure(
         for m in range(terms.shape[1]):
             for column in range(1, last + 1):
                 least, most, after = np.inf, -np.inf, min(column + 1, last)
-                for kind in range(KINDS):
+                for kind in range(KIND_COUNT):
                     if kinds[node] >> kind & 1:
                         share, weight = (
                             shares[int(above == 0), kind, column],

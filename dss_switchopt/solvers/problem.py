@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dss_switchopt.grid.codes import code_of, kind_of, node_of
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.reliability.behaviour import CONVERTS, PASSES, SETTLES, TRIP, WEIGHT, Behaviour
 from dss_switchopt.reliability.evaluator import Evaluator
@@ -54,12 +55,12 @@ class SiteTree:
     def kinds(self) -> list[int]:
         """The kinds of device that are allowed somewhere."""
         anywhere = int(np.bitwise_or.reduce(self.allowed))
-        return [kind for kind in range(devices.KINDS) if anywhere >> kind & 1]
+        return [kind for kind in range(devices.KIND_COUNT) if anywhere >> kind & 1]
 
     @cached_property
     def codes(self) -> Ints:
         """Every allowed (node, kind), as sorted codes."""
-        return np.flatnonzero(self.allowed[:, None] >> np.arange(devices.KINDS) & 1)
+        return code_of(*np.nonzero(self.allowed[:, None] >> np.arange(devices.KIND_COUNT) & 1))
 
     @cached_property
     def site_count(self) -> int:
@@ -72,7 +73,7 @@ class SiteTree:
         below = sum_subtrees(self.parent, self.terms)
         below[:, :, WEIGHT] = self.terms[:, :, WEIGHT]
         nodes = np.flatnonzero(self.fixed)
-        existing = nodes * devices.KINDS + self.fixed[nodes]
+        existing = code_of(nodes, self.fixed[nodes])
         return Evaluator(self.end, below, self.reach, existing, self.prices, self.behaviour)
 
     @cached_property
@@ -138,13 +139,11 @@ class SiteTree:
 
     def feeder_codes(self, codes: Ints) -> Ints:
         """Translate codes on this tree into codes on the feeder."""
-        return self.node[codes // devices.KINDS] * devices.KINDS + codes % devices.KINDS
+        return code_of(self.node[node_of(codes)], kind_of(codes))
 
     def own_codes(self, codes: Ints) -> Ints:
         """Translate codes on the feeder into codes on this tree."""
-        nodes, kinds = np.divmod(codes, devices.KINDS)
-        own: Ints = np.searchsorted(self.node, nodes) * devices.KINDS + kinds
-        return own
+        return code_of(np.searchsorted(self.node, node_of(codes)), kind_of(codes))
 
     def joined(self, other: SiteTree) -> SiteTree:
         """Return the tree with the objectives of another of the same shape added."""
@@ -170,20 +169,12 @@ class SimpleTree(SiteTree):
         if not is_plain and tree.terms[:, :, TRIP].any():
             return None
         alike = np.zeros_like(tree.behaviour.shares)
-        alike[:, devices.NONE, TRIP, PASSES] = alike[:, devices.SWITCH :, TRIP, SETTLES] = 1.0
+        is_device = np.arange(devices.KIND_COUNT) != devices.NONE
+        alike[:, :, TRIP, SETTLES], alike[:, :, TRIP, PASSES] = is_device, ~is_device
         fixed = np.where(settles[tree.fixed], devices.BREAKER, devices.NONE)
         behaviour = tree.behaviour._replace(shares=alike, terms=(WEIGHT, TRIP))
-        return cls(
-            tree.node,
-            tree.parent,
-            tree.end,
-            tree.terms,
-            fixed,
-            tree.reach,
-            tree.allowed,
-            tree.prices,
-            behaviour,
-        )
+        shape = tree.node, tree.parent, tree.end
+        return cls(*shape, tree.terms, fixed, tree.reach, tree.allowed, tree.prices, behaviour)
 
 
 class Budget(NamedTuple):
@@ -194,7 +185,7 @@ class Budget(NamedTuple):
 
     def spent(self, plan: Ints) -> float:
         """Return what a plan's devices cost a year."""
-        return float(self.prices[plan % devices.KINDS].sum())
+        return float(self.prices[kind_of(plan)].sum())
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ import numpy as np
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import kernel, leaf
-from dss_switchopt.vocabulary.devices import FUSE, NONE, RECLOSER, REMOTE_SWITCH
+from dss_switchopt.vocabulary.devices import FUSE, NONE, RECLOSER, barred_behind_fuse, replaces_fuse
 
 # The columns of `SiteTree.rooms`: the rooms below a node's own device if nothing is added, and
 # whether that device is a fuse that counts. The first three are also those of a label.
 RECLOSERS, NEW_FUSES, OLD_FUSES, HAS_FUSE = range(4)
-_NOT_BEHIND_A_FUSE = 1 << RECLOSER | 1 << REMOTE_SWITCH
+_NOT_BEHIND_A_FUSE = barred_behind_fuse.bits
 
 
 def limited(
@@ -28,8 +28,7 @@ def limited(
     most_reclosers = practice.max_reclosers_in_series if coordinate else np.inf
     most_fuses = practice.max_fuses_in_series if coordinate else np.inf
     has_fuse = (fixed == FUSE) & ~feeder.assumed_fuse
-    stays = (fixed == FUSE) & (allowed >> RECLOSER & 1 == 0)
-    no_fuse_above = _NOT_BEHIND_A_FUSE >> fixed & 1 > 0
+    stays = (fixed == FUSE) & (allowed & replaces_fuse.bits == 0)
 
     def most_below(on_way: Ints) -> Ints:
         return _most_below(tree.parent, on_way) - on_way
@@ -39,7 +38,7 @@ def limited(
         tree.parent, tree.on_way(fixed == RECLOSER)
     )
     series_limits[:, NEW_FUSES] = most_fuses - most_below(tree.on_way(has_fuse))
-    series_limits[most_below(tree.on_way(no_fuse_above)) > 0, NEW_FUSES] = 0.0
+    series_limits[most_below(tree.on_way(barred_behind_fuse(fixed))) > 0, NEW_FUSES] = 0.0
     series_limits[:, OLD_FUSES], series_limits[:, HAS_FUSE] = np.inf, has_fuse
     allowed = allowed.copy()
     allowed[tree.on_way(stays) > 0] &= ~_NOT_BEHIND_A_FUSE

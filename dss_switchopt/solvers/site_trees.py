@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from dss_switchopt.grid.codes import kind_of, node_of
 from dss_switchopt.grid.sites import Sites
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.reliability.behaviour import WEIGHT
 from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.solvers.problem import SiteTree
 from dss_switchopt.solvers.series_limits import limited
-from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.options import Options
 
 
@@ -36,7 +36,7 @@ class SiteTrees:
     ) -> SiteTree:
         whole = bare_tree(verifier, columns, removed, self.sites.forced)
         allowed = self.sites.allowed(options.kinds, options.ends, whole.fixed, options.coordinate)
-        allowed[self.sites.forced // devices.KINDS] = 0
+        allowed[node_of(self.sites.forced)] = 0
         series_limits = None
         if options.coordinate or verifier.regime.automation:
             allowed, series_limits = limited(
@@ -48,9 +48,9 @@ class SiteTrees:
 def bare_tree(verifier: PlanVerifier, columns: list[int], removed: Ints, forced: Ints) -> SiteTree:
     """Return a feeder as a tree in which no site is allowed yet."""
     evaluator, shape = verifier.evaluator.without(removed), verifier.feeder.tree
-    present = np.concatenate([evaluator.existing, forced])
     fixed = np.zeros(len(shape), np.int64)
-    np.maximum.at(fixed, present // devices.KINDS, present % devices.KINDS)
+    for present in (evaluator.existing, forced):  # A forced device replaces the one at its site.
+        fixed[node_of(present)] = kind_of(present)
     terms = np.ascontiguousarray(verifier.terms[:, columns])
     terms[:, :, WEIGHT] = evaluator.below[:, columns, WEIGHT]
     return SiteTree(

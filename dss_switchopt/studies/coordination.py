@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.grid.codes import code_of, node_of
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.progress import announce
@@ -83,7 +84,7 @@ class _Rounds:
         self.coordinator, self.question, self.recommend = coordinator, question, recommend
         self.first = self.pool = first
         self.rounds, self.bound = 1, -math.inf
-        self.forced = set((question.forced // devices.KINDS).tolist())
+        self.forced = set(node_of(question.forced).tolist())
         self.verdicts: dict[bytes, _Verdict] = {}
 
     def run(self) -> Coordinated:
@@ -192,7 +193,7 @@ class _Rounds:
                 if feeder.device[culprit.node] == devices.FUSE:
                     # The fuse that it replaced is back, and limits what may stand behind it.
                     dropped.update(range(culprit.node, feeder.tree.end[culprit.node]))
-            plan = plan[~np.isin(plan // devices.KINDS, list(dropped - self.forced))]
+            plan = plan[~np.isin(node_of(plan), list(dropped - self.forced))]
         values = question.verifier.values([plan], question.removed)[0]
         self._add(replace(self.pool, plans=[plan], values=values))
 
@@ -224,7 +225,7 @@ class _Rounds:
         codes = set(plan.tolist())
         return not any(
             all(
-                party.node * devices.KINDS + party.kind in codes
+                code_of(party.node, party.kind) in codes
                 for party in coordination_cuts.free_parties(self.question, conflict)
             )
             for verdict in self.verdicts.values()

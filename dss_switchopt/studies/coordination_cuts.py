@@ -5,18 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from dss_switchopt.grid.codes import node_of
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.protection.protective_devices import ProtectiveDevice
 from dss_switchopt.protection.scheme import SAVING, Conflict, Scheme
 from dss_switchopt.protection.siting import sites_like
 from dss_switchopt.solvers.series_limits import NEW_FUSES, RECLOSERS
 from dss_switchopt.studies.question import Question
-from dss_switchopt.vocabulary.devices import FUSE, KINDS, RECLOSER
+from dss_switchopt.vocabulary.devices import FUSE, RECLOSER
 
 
 def free_parties(question: Question, conflict: Conflict) -> list[ProtectiveDevice]:
     """Return the parties to a conflict that a plan may do without."""
-    forced = question.forced // KINDS
+    forced = node_of(question.forced)
     return [party for party in conflict.parties if party.is_new and party.node not in forced]
 
 
@@ -29,7 +30,7 @@ def culprits(
     for conflict in conflicts:
         parties = free_parties(question, conflict)
         if not any(party in chosen for party in parties):
-            without = [plan[plan // KINDS != party.node] for party in parties]
+            without = [plan[node_of(plan) != party.node] for party in parties]
             values = evaluator.values(without)[:, question.columns[0]]
             chosen[parties[int(values.argmin())]] = conflict
     return chosen

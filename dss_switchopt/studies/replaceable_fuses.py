@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.grid.codes import code_of
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.solvers.series_limits import limited
 from dss_switchopt.studies.question import Question
-from dss_switchopt.vocabulary.devices import FUSE, KINDS, RECLOSER
+from dss_switchopt.vocabulary.devices import FUSE, RECLOSER
 
 
 class Split(NamedTuple):
@@ -51,7 +52,7 @@ def with_fuse_replaced(coordinator: Coordinator, question: Question, node: int) 
     return replace(
         question,
         tree=replace(tree, fixed=fixed, allowed=allowed, series_limits=series_limits),
-        forced=np.union1d(question.forced, [node * KINDS + RECLOSER]),
+        forced=np.union1d(question.forced, [code_of(node, RECLOSER)]),
         count=None if count is None else count - 1,
         budget=budget,
     )

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.grid.codes import kind_of
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.restoration import cuts
@@ -21,7 +22,6 @@ from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.solvers import methods
 from dss_switchopt.solvers.problem import Problem, Solution
 from dss_switchopt.studies.question import Question
-from dss_switchopt.vocabulary import devices
 
 _BRANCHING_ROUNDS, _GUESSING_ROUNDS = 8, 8
 # The first guesses bar a transfer for one zone and those above it, and later ones for all zones.
@@ -75,7 +75,7 @@ def problem_of(question: Question) -> Problem:
         question.count,
         exactly=question.options.exactly,
         ceiling=question.options.max_saidi,
-        offset=question.tree.prices[question.forced % devices.KINDS].sum(axis=0),
+        offset=question.tree.prices[kind_of(question.forced)].sum(axis=0),
         deadline=question.deadline,
         seed=int(question.options.seed),
         budget=question.budget,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dss_switchopt.grid.codes import node_and_kind
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Flags, Ints
-from dss_switchopt.vocabulary.devices import KINDS
 
 # Two sites are on the same stretch if one is behind the other, and the load between them is at
 # most this share of the load behind the upper one.
@@ -13,7 +13,7 @@ STRETCH_SHARE = 0.3
 
 def on_same_stretch(feeder: Feeder, plan: Ints, other: Ints) -> Flags:
     """Flag a plan's devices that the other has too, nearby. None of its devices counts twice."""
-    (own, own_kind), (their, their_kind) = np.divmod(plan[:, None], KINDS), np.divmod(other, KINDS)
+    (own, own_kind), (their, their_kind) = node_and_kind(plan[:, None]), node_and_kind(other)
     upper, lower = np.minimum(own, their), np.maximum(own, their)
     between_kw = feeder.kw_below[upper] - feeder.kw_below[lower]
     is_near = (own_kind == their_kind) & (lower < feeder.tree.end[upper])

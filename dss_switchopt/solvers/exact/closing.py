@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dss_switchopt.grid.codes import code_of
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import heavy_kernel, leaf, step
 from dss_switchopt.reliability.behaviour import CONVERTS, PASSES, SETTLES
@@ -18,7 +19,7 @@ from dss_switchopt.solvers.exact.layout import (
 from dss_switchopt.solvers.exact.rows import copy_row
 from dss_switchopt.solvers.exact.trace import COUNT, SECOND_TRACE
 from dss_switchopt.solvers.series_limits import take_room
-from dss_switchopt.vocabulary.devices import KINDS, REMOTE_KINDS
+from dss_switchopt.vocabulary.devices import REMOTE_KINDS
 
 # A table this small is compared in full at every step.
 FEW_LABELS = 100
@@ -134,7 +135,7 @@ def past_a_node(
     labels = opened
     for place in range(len(options)):
         option = options[place]
-        option[OPTION_TRACE] = -(node * KINDS + option[KIND]) if place else 0
+        option[OPTION_TRACE] = -code_of(node, int(option[KIND])) if place else 0
         fresh = _with_option(opened, inner, site, option, shares, most)
         if len(columns):
             fresh = restated(fresh, columns)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dss_switchopt.grid.codes import code_of
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import heavy_kernel, leaf, step
 from dss_switchopt.reliability.behaviour import TRIP, WEIGHT
@@ -28,7 +29,6 @@ from dss_switchopt.solvers.exact.envelope_lines import (
 from dss_switchopt.solvers.exact.rows import copy_row, doubled
 from dss_switchopt.solvers.exact.trace import COUNT, TRACE, link_traces
 from dss_switchopt.solvers.watch import OUT_OF_MEMORY
-from dss_switchopt.vocabulary.devices import KINDS
 
 
 @leaf
@@ -188,7 +188,7 @@ def solve_envelopes(
             table = table[: _close(table, weight, bounds[TOLERANCE])]
         elif allowed[node] and not stop[0]:
             lines = np.empty((len(table) + int(table[-1, COUNT]) + 2, WIDTH))
-            site = (node * KINDS + device[0], weight, device[1])
+            site = (code_of(node, device[0]), weight, device[1])
             table = lines[: _offer_site(table, site, counts, bounds, lines)]
             links = link_traces(table, links)
         if owners[-1] == parent[node]:

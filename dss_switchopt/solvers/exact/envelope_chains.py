@@ -7,6 +7,7 @@ flattest. So a count's envelope is a queue: lines join at its back and leave at 
 
 import numpy as np
 
+from dss_switchopt.grid.codes import code_of
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import leaf, step
 from dss_switchopt.reliability.behaviour import TRIP, WEIGHT
@@ -22,7 +23,6 @@ from dss_switchopt.solvers.exact.envelope_lines import (
 )
 from dss_switchopt.solvers.exact.rows import copy_row, doubled
 from dss_switchopt.solvers.exact.trace import COUNT, SECOND_TRACE, TRACE, link_traces
-from dss_switchopt.vocabulary.devices import KINDS
 
 # A longer chain is climbed in stages, between which the solver can be stopped.
 SHORTEST, LONGEST = 24, 16_384
@@ -90,7 +90,7 @@ def climb_chain(
                 cost, trace = sites[site, _BEST], sites[site, _BEST_TRACE]
             bounds[LOW] = terms[bottom - site - 1, 0, WEIGHT]
             if cost < np.inf:
-                code = float((bottom - site) * KINDS + device[0])
+                code = float(code_of(bottom - site, device[0]))
                 line = (cost + device[1], sites[site, _ABOVE], -code, trace)
                 end = insert(lines, front, end, line, bounds)
         for kept in range(front, end):

@@ -66,7 +66,9 @@ class Sweep:
         self.tree, self.bounds, self.heights = tree, bounds, Heights(tree)
         self.contexts = Contexts(tree, pruning, problem.budget)
         self.most, self.count_step = problem.count or 0, int(problem.count is not None)
-        self.money = (problem.budget.prices if problem.budget else np.zeros(devices.KINDS)).tolist()
+        self.money = (
+            problem.budget.prices if problem.budget else np.zeros(devices.KIND_COUNT)
+        ).tolist()
         self.marks_decide = isinstance(tree, SimpleTree) and not self.contexts.has_resources
         self.objectives, self.terms = tree.terms.shape[1], tree.terms.shape[2] - 1
         self.keeps_bound = self.objectives == 1 or problem.ceiling is not None

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.grid.codes import code_of
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.reliability.behaviour import WEIGHT
@@ -138,7 +139,7 @@ def _rough_bound(problem: Problem, shortlist: Shortlist) -> float:
     savings = np.max([saving[:, 0] - prices[kind] for kind, saving in shortlist.savings.items()], 0)
     most_saved = np.sort(savings.clip(0))[::-1][: problem.count].sum()
     if tree.never_hurts:
-        everywhere = np.flatnonzero(tree.allowed) * devices.KINDS + devices.BREAKER
+        everywhere = code_of(np.flatnonzero(tree.allowed), devices.BREAKER)
         none, every = tree.evaluator.values([everywhere[:0], everywhere])[:, 0]
         most_saved = min(most_saved, none - every)
     return float(

@@ -6,9 +6,9 @@ A trace is 0 for no device, `-code` for one device, or a row of `links` that joi
 
 import numpy as np
 
+from dss_switchopt.grid.codes import code_of, kind_of, node_of
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import heavy_kernel, step
-from dss_switchopt.vocabulary.devices import KINDS
 
 # The first columns of a table of partial plans. Until it is linked, a row has two traces.
 COUNT, TRACE, SECOND_TRACE = range(3)
@@ -55,7 +55,7 @@ def _unfold(trace: int, links: Ints, node: Ints, codes: Ints, pending: Ints) -> 
         waiting -= 1
         trace = pending[waiting]
         if trace < 0:
-            codes[count] = node[-trace // KINDS] * KINDS + -trace % KINDS
+            codes[count] = code_of(node[node_of(-trace)], kind_of(-trace))
             count += 1
         elif trace > 0:
             pending[waiting], pending[waiting + 1] = links[trace, 1], links[trace, 0]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from dss_switchopt.grid.codes import code_of, node_of
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Flags, Ints
 from dss_switchopt.solvers.problem import Solution
@@ -26,14 +27,14 @@ def solve(feeder: Feeder, existing: Ints, allowed: Flags, budget: int) -> Soluti
     chosen: list[int] = []
     plans = []
     for _ in range(budget):
-        tops = np.union1d(existing // devices.KINDS, np.array(chosen, np.int64))
+        tops = np.union1d(node_of(existing), np.array(chosen, np.int64))
         group_of, groups = ranked_groups(feeder, tops)
         cuts = (_balanced_cut(feeder, group, group_of, allowed) for group in groups)
         cut = next((cut for cut in cuts if cut is not None), None)
         if cut is None:
             break
         chosen.append(cut)
-        plans.append(np.sort(chosen) * devices.KINDS + devices.SWITCH)
+        plans.append(code_of(np.sort(chosen), devices.SWITCH))
     return Solution(plans, False)
 
 

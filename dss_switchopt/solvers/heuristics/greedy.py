@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
+from dss_switchopt.grid.codes import node_of
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.solvers.contraction import contract_for_search
 from dss_switchopt.solvers.problem import TOLERANCE, Problem, SiteTree, Solution
-from dss_switchopt.vocabulary import devices
 
 
 def solve(problem: Problem) -> Solution:
@@ -44,6 +44,6 @@ def solve(problem: Problem) -> Solution:
 
 def _extensions(tree: SiteTree, plan: Ints) -> tuple[Ints, Floats]:
     """Return every plan with one more device, and their values."""
-    free = tree.codes[~np.isin(tree.codes // devices.KINDS, plan // devices.KINDS)]
+    free = tree.codes[~np.isin(node_of(tree.codes), node_of(plan))]
     longer = np.sort(np.column_stack([np.tile(plan, (len(free), 1)), free]), axis=1)
     return longer, tree.evaluator.row_values(longer)[:, 0]

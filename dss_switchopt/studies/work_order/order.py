@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.grid.codes import code_of, node_and_kind
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.studies.work_order.trials import Trials
 from dss_switchopt.vocabulary import devices
@@ -41,10 +42,10 @@ def build_order(trials: Trials, plan: Ints, standing: Flags, worth: Floats) -> O
 
 def _needs(trials: Trials, plan: Ints) -> Flags:
     """Flag, as [device, other], where the other must first replace a fuse above the device."""
-    nodes, kinds = np.divmod(plan, devices.KINDS)
-    replaces = np.isin(nodes * devices.KINDS + devices.FUSE, trials.evaluator.existing)
+    nodes, kinds = node_and_kind(plan)
+    replaces = np.isin(code_of(nodes, devices.FUSE), trials.evaluator.existing)
     is_below = (nodes[:, None] > nodes) & (nodes[:, None] < trials.feeder.tree.end[nodes])
-    shuns_fuses = np.isin(kinds, (devices.RECLOSER, devices.REMOTE_SWITCH))
+    shuns_fuses = devices.barred_behind_fuse(kinds)
     return np.asarray(is_below & replaces & shuns_fuses[:, None] & trials.holds_to_rules)
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.grid.codes import kind_of, node_of
 from dss_switchopt.grid.tree import marked_below
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.reliability.evaluator import Zones
@@ -83,7 +84,7 @@ class Trials:
         self.columns = [verifier.measures.index(name) for name in objectives]
         self.evaluator = evaluator = verifier.evaluator.without(self.removed)
         self._transferable = evaluator.reach.transferable() & verifier.is_verified
-        self._always_transfers = bool(self._transferable[evaluator.existing // devices.KINDS].any())
+        self._always_transfers = bool(self._transferable[node_of(evaluator.existing)].any())
         self.holds_to_rules = True
         self._coordinator = self.model.coordinator if verifier.regime.coordinate else None
         self._plan = outcome.added
@@ -103,7 +104,7 @@ class Trials:
         return self._coordinator is None and not self._may_transfer(plan)
 
     def _may_transfer(self, plan: Ints) -> bool:
-        return self._always_transfers or bool(self._transferable[plan // devices.KINDS].any())
+        return self._always_transfers or bool(self._transferable[node_of(plan)].any())
 
     @property
     def hopes_are_bounds(self) -> bool:
@@ -139,7 +140,7 @@ class Trials:
     def _abridged(self, columns: list[int], sites: Flags) -> Abridged:
         """A device may be tried at these sites, at the plan's, and on the way to any of them."""
         sites = sites & ~self.feeder.assumed_fuse
-        sites[self._plan // devices.KINDS] = True
+        sites[node_of(self._plan)] = True
         on_the_way = marked_below(self.feeder.tree.end, sites) > 0
         return Abridged(self.verifier, columns, self.removed, on_the_way)
 
@@ -173,7 +174,7 @@ class Trials:
             return f"{broken[0][0].upper()}{broken[0][1:]}."
         if self._coordinator is None or not len(plan):
             return None
-        counts = np.bincount(plan % devices.KINDS, minlength=devices.KINDS)
+        counts = np.bincount(kind_of(plan), minlength=devices.KIND_COUNT)
         reclosers = counts[devices.RECLOSER] + _RECLOSERS_A_FUSE * counts[devices.FUSE]
         self._other_work += max(reclosers, 1) / _MOST_RECLOSERS
         scheme = self._coordinator.scheme(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.grid.codes import code_of, kind_of, node_and_kind, node_of
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.studies.work_order.trials import Trials
 from dss_switchopt.vocabulary import devices
@@ -44,7 +45,7 @@ _Walking = Generator[list[int], Floats, Walk]
 def moved(plan: Ints, place: int, node: int) -> Ints:
     """Return a plan with one of its devices at another node."""
     codes = plan.copy()
-    codes[place] = node * devices.KINDS + plan[place] % devices.KINDS
+    codes[place] = code_of(node, kind_of(plan.item(place)))
     codes.sort()
     return codes
 
@@ -56,9 +57,9 @@ class Walker:
         """A walk ends at two sites in a row with which the objective would reach `ceiling`."""
         self.trials, self.tree, self.plan = trials, trials.feeder.tree, plan
         self.allowed, self.ceiling = allowed, ceiling
-        self.taken = set((plan // devices.KINDS).tolist())
-        nodes, kinds = np.divmod(trials.evaluator.existing, devices.KINDS)
-        self.protected = set(nodes[kinds >= devices.PROTECTIVE].tolist())
+        self.taken = set(node_of(plan).tolist())
+        nodes, kinds = node_and_kind(trials.evaluator.existing)
+        self.protected = set(nodes[devices.clears_faults(kinds)].tolist())
         self.sites = np.flatnonzero(allowed)
         in_all = min(_ALL_WALKS, _MOST_ZONES_VISITED // (len(nodes) + len(plan)))
         self.most_nodes = min(max(in_all // (2 * len(plan)), _SHORTEST_WALK), _LONGEST_WALK)
@@ -86,7 +87,7 @@ class Walker:
 
     def _walk(self, place: int, is_up: bool) -> _Walking:
         """At a fork, take the branch where the move costs least. Pass no protective device."""
-        node, kind = divmod(self.plan.item(place), devices.KINDS)
+        node, kind = node_and_kind(self.plan.item(place))
         stops, distance_km, misses = [], 0.0, 0
         for _ in range(self.most_nodes):
             ahead = [self.tree.parent.item(node)] if is_up else self._branches(node)
