@@ -12,7 +12,7 @@ from dss_switchopt.grid.codes import code_of
 from dss_switchopt.grid.factors import calibrated
 from dss_switchopt.grid.rates import Rates, apply_rules
 from dss_switchopt.grid.remote import RemoteControl, remote_control
-from dss_switchopt.grid.tree import Tree
+from dss_switchopt.grid.tree import Tree, summed_below
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.errors import counted, some
 from dss_switchopt.rules import Rules
@@ -81,9 +81,7 @@ class Feeder:
 
     def sum_below(self, by_load: Floats) -> Floats:
         """Return, by node, the sum of a figure over the loads at and below it."""
-        at_node = np.bincount(self.customers.node + 1, by_load, len(self.tree) + 1).cumsum()
-        below: Floats = (at_node[self.tree.end] - at_node[:-1]).astype(float)
-        return below
+        return summed_below(self.tree.end, self.customers.node, by_load)
 
     @cached_property
     def summary(self) -> NetworkSize:

@@ -186,10 +186,8 @@ def _place_devices(network: net.Network, nodes: _Nodes) -> list[str]:
     at_start = np.where(is_switch, np.maximum(at_start, at_end), at_start)
     at_end[is_switch] = 0
     sites = np.concatenate([nodes.of_branch[members], nodes.of_branch[members] + 1])
-    ranks, weakest = (
-        np.concatenate([at_start, at_end]),
-        np.full(len(nodes.device), devices.KIND_COUNT),
-    )
+    ranks = np.concatenate([at_start, at_end])
+    weakest = np.full(len(nodes.device), devices.KIND_COUNT)
     np.minimum.at(weakest, sites, ranks)
     nodes.device[sites] = kind_of_rank[weakest[sites]]
     bypassed = np.concatenate([members, members])[ranks > weakest[sites]]

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dss_switchopt.grid.network import Network
-from dss_switchopt.plumbing.arrays import Flags, Ints
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 
 
 class Tie(NamedTuple):
@@ -47,10 +47,7 @@ class Supply(NamedTuple):
 
     def feeding(self, buses: Ints) -> Flags:
         """Flag the branches on the way from the sources to some buses."""
-        reached = np.bincount(self.bus_node[buses] + 1, minlength=len(self.end) + 1)
-        before = reached.cumsum()
-        on_the_way: Flags = np.append(before[self.end] > before[:-1], False)[self.branch_node]
-        return on_the_way
+        return np.append(summed_below(self.end, self.bus_node[buses]) > 0, False)[self.branch_node]
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +120,11 @@ class Tree:
         change = np.append(marked, False) - np.bincount(self.end[marked], minlength=len(self) + 1)
         return np.asarray(change.cumsum()[:-1])
 
+    def in_line_with(self, node: int) -> Flags:
+        """Flag a node, and all above and below it."""
+        nodes = np.arange(len(self))
+        return np.where(nodes < node, self.end > node, nodes < self.end[node])
+
     def bus_name(self, node: int) -> str:
         """Return the bus beside the edge into a node."""
         return self.network.buses.name[self.bus.item(node)]
@@ -159,6 +161,12 @@ def subtree_ends(parent: Ints) -> Ints:
         if end[node] > end[parents[node]]:
             end[parents[node]] = end[node]
     return np.array(end, np.int64)
+
+
+def summed_below(end: Ints, nodes: Ints, values: Floats | None = None) -> Floats:
+    """Return, by node, the sum of the values that lie in its subtree. A node of -1 is nowhere."""
+    before = np.bincount(nodes + 1, values, len(end) + 1).cumsum()
+    return np.asarray(before[end] - before[:-1], float)
 
 
 def marked_below(end: Ints, marked: Flags) -> Ints:

@@ -27,7 +27,7 @@ class Coordinator:
         """`fault_study` takes buses and the resistance of a weak fault at each."""
         self.sites, self.feeder = sites, sites.feeder
         self._fault_study, self._load_amps = fault_study, load_amps
-        self._surveys: dict[bool, SiteFaultLevels] = {}
+        self._site_levels: dict[bool, SiteFaultLevels] = {}
         self._hopeless: dict[Hashable, dict[tuple[int, str], Flags]] = {}
         self._latest: tuple[bytes, Scheme] | None = None
 
@@ -39,7 +39,7 @@ class Coordinator:
         wanted &= ~feeder.assumed_fuse
         wanted[node_of(added)] = True
         with_low = bool(is_low[tree.bus[wanted]].any())
-        if with_low not in self._surveys:
+        if with_low not in self._site_levels:
             announce("Working out the fault currents")
             studied = tree.bus_node >= 0
             studied[tree.bus[1:]] = True
@@ -52,8 +52,8 @@ class Coordinator:
                     "The engine finds no fault current at any bus. Make the model's power flow "
                     "converge, or drop --coordinate."
                 )
-            self._surveys[with_low] = SiteFaultLevels(feeder, study, self._load_amps)
-        return self._surveys[with_low]
+            self._site_levels[with_low] = SiteFaultLevels(feeder, study, self._load_amps)
+        return self._site_levels[with_low]
 
     def kinds(self, added: Ints, removed: Ints) -> Ints:
         """Return, by node, the device that a plan leaves there."""

@@ -76,10 +76,10 @@ def grade(
     both_fuses = upper.is_fuse and lower.is_fuse
     earliest = earliest_seconds(both_fuses, quick, margin_seconds)
     with np.errstate(invalid="ignore"):
-        room = slow / earliest if both_fuses else slow - earliest
+        slack = slow / earliest if both_fuses else slow - earliest
     if both_fuses:
-        return _closest(FUSE_RATIO, lower, room, quick, slow, (1 - UNHARMED_SHARE) * slow)
-    return _closest(TIME_MARGIN, lower, room, quick, slow, np.full(len(slow), margin_seconds))
+        return _closest(FUSE_RATIO, lower, slack, quick, slow, (1 - UNHARMED_SHARE) * slow)
+    return _closest(TIME_MARGIN, lower, slack, quick, slow, np.full(len(slow), margin_seconds))
 
 
 def grade_saving(
@@ -92,16 +92,16 @@ def grade_saving(
         fuse.faults._replace(phase_amps=fuse.faults.phase_amps + fuse.load_amps)
     )
     with np.errstate(invalid="ignore"):
-        room = slow / quick
-    return _closest(FUSE_SAVING, fuse, room, quick, slow, (1 - UNHARMED_SHARE) * slow)
+        slack = slow / quick
+    return _closest(FUSE_SAVING, fuse, slack, quick, slow, (1 - UNHARMED_SHARE) * slow)
 
 
 def _closest(
-    rule: str, lower: ProtectiveDevice, room: Floats, quick: Floats, slow: Floats, required: Floats
+    rule: str, lower: ProtectiveDevice, slack: Floats, quick: Floats, slow: Floats, required: Floats
 ) -> Margin:
-    if not len(room):
+    if not len(slack):
         return Margin(rule, math.nan, False, 0.0, math.inf, 0.0)
-    at = int(np.where(np.isinf(slow), np.inf, room).argmin())
+    at = int(np.where(np.isinf(slow), np.inf, slack).argmin())
     amps, ground_amps = (currents.item(at) for currents in lower.faults)
     return Margin(rule, amps, ground_amps > 0, quick.item(at), slow.item(at), required.item(at))
 

@@ -117,9 +117,8 @@ def build_devices(
         pick.at(extremes[-1], heads[own], amps[own])
     most_phase, least_phase, most_ground, least_ground = np.array(extremes) * site_levels.share
     protective_devices: list[ProtectiveDevice] = []
-    for node in np.flatnonzero(
-        devices.clears_faults(kinds) & ~site_levels.feeder.assumed_fuse
-    ).tolist():
+    is_real = devices.clears_faults(kinds) & ~site_levels.feeder.assumed_fuse
+    for node in np.flatnonzero(is_real).tolist():
         kind = kinds.item(node)
         name, settings = f"{devices.NAMES[kind]}:{tree.site_name(node)}", None
         if node not in new:

@@ -15,7 +15,7 @@ from dss_switchopt.protection.curves import Currents, Curve, DeviceSettings, Ele
 from dss_switchopt.protection.grading import passed_on
 from dss_switchopt.protection.protective_devices import ProtectiveDevice
 from dss_switchopt.protection.site_levels import SiteFaultLevels, same_voltage
-from dss_switchopt.protection.waiting import Wait, full_wait, latest_seconds, needed_wait
+from dss_switchopt.protection.time_grading import Wait, full_wait, latest_seconds, needed_wait
 
 PHASE, GROUND = 0, 1
 # By element. Lower pickups would trip on a few transformers' inrush.

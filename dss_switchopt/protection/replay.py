@@ -21,7 +21,7 @@ from dss_switchopt.protection.scheme import Scheme
 from dss_switchopt.protection.site_levels import SiteFaultLevels, device_terminals, same_voltage
 
 
-class Trial(NamedTuple):
+class TrialFault(NamedTuple):
     """A fault in a device's zone, with the current that the fault study expects."""
 
     device: ProtectiveDevice
@@ -32,7 +32,7 @@ class Trial(NamedTuple):
 class Replayed(NamedTuple):
     """A trial, the devices that it left open, and how long the first of them took."""
 
-    trial: Trial
+    trial: TrialFault
     opened: list[str]
     seconds: float | None
 
@@ -55,8 +55,8 @@ def replay(
         if device.settings
         for trial in _trials(site_levels, device, device.settings, zone_of_bus)
     ]
-    branches = tree.network.branches
-    names = {at: s.name for s in scheme.protective_devices for at in device_terminals(tree, s.node)}
+    branches, every = tree.network.branches, scheme.protective_devices
+    names = {at: device.name for device in every for at in device_terminals(tree, device.node)}
     clearings = engine([trial.fault for trial in trials]) if trials else []
     return [
         Replayed(trial, sorted({names.get(at, branches.name[at[0]]) for at in opened}), seconds)
@@ -69,7 +69,7 @@ def _trials(
     device: ProtectiveDevice,
     settings: DeviceSettings,
     zone_of_bus: Ints,
-) -> list[Trial]:
+) -> list[TrialFault]:
     tree, levels = site_levels.tree, site_levels.bus_levels
     buses = np.flatnonzero(zone_of_bus == device.node)
     ahead_of: tuple[Terminal, ...] = ()
@@ -79,7 +79,7 @@ def _trials(
     buses = buses[same_voltage(tree.network.buses.kv[buses], device.kv)]
     ohms = 0.0 if device.is_low_voltage else site_levels.rules.fault_ohms
 
-    def extreme(row: int, kind: str, is_weak: bool) -> list[Trial]:
+    def extreme(row: int, kind: str, is_weak: bool) -> list[TrialFault]:
         amps = levels[row][buses]
         if np.isnan(amps).all():
             return []
@@ -88,9 +88,9 @@ def _trials(
         if kind == THREE_PHASE and tree.bus_phases[bus] != net.ALL_PHASES:
             kind = PHASE_TO_PHASE
         fault = Fault(bus, kind, ohms if is_weak and kind == GROUND else 0.0, is_weak, ahead_of)
-        return [Trial(device, fault, amps.item(at))]
+        return [TrialFault(device, fault, amps.item(at))]
 
-    def seconds(trial: Trial) -> float:
+    def seconds(trial: TrialFault) -> float:
         amps = np.array([trial.amps * device.share])
         ground_amps = amps if trial.fault.kind == GROUND else 0 * amps
         return settings.last.seconds(Currents(amps, ground_amps)).item()

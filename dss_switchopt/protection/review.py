@@ -54,7 +54,8 @@ def review(
     feeder = scheme.site_levels.feeder
     before, after = zone_heads(feeder.tree.end, feeder.device), scheme.heads
     changed = {*before[before != after].tolist(), *after[before != after].tolist()}
-    zones = [s for s in scheme.protective_devices if is_audit or s.is_new or s.node in changed]
+    changed.update(device.node for device in scheme.new_devices)
+    zones = [device for device in scheme.protective_devices if is_audit or device.node in changed]
     announce("Replaying faults on the written model")
     return Review(scheme, is_audit, zones, replay(scheme, zones, engine), reversed_by)
 

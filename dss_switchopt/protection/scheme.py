@@ -60,9 +60,14 @@ class Scheme:
         return zone_heads(self.site_levels.tree.end, self.kinds)
 
     @cached_property
+    def new_devices(self) -> list[ProtectiveDevice]:
+        """The devices that the plan adds."""
+        return [device for device in self.protective_devices if device.is_new]
+
+    @cached_property
     def new_settings(self) -> dict[int, DeviceSettings]:
         """The settings of the new devices, by node."""
-        return {s.node: s.settings for s in self.protective_devices if s.is_new and s.settings}
+        return {device.node: device.settings for device in self.new_devices if device.settings}
 
     @cached_property
     def pairs(self) -> list[Pair]:
@@ -122,25 +127,23 @@ def set_devices(
     site_levels: SiteFaultLevels, kinds: Ints, nodes: set[int], peak_amps: Floats
 ) -> Scheme:
     """Give settings to the devices at some nodes. `kinds` and `peak_amps` are by node."""
-    scheme = _set(
-        Scheme(site_levels, kinds, build_devices(site_levels, kinds, nodes, peak_amps)), set()
-    )
+
+    def attempt(in_haste: set[int]) -> Scheme:
+        unset = build_devices(site_levels, kinds, nodes, peak_amps)
+        return _set(Scheme(site_levels, kinds, unset), in_haste)
+
+    scheme = attempt(set())
     late = [found for found in scheme.conflicts if found.is_new and found.cause == GRADING]
     if not late:
         return scheme
     # Where time runs short, the reclosers give up every preference but speed.
     tops = [party for found in late for party in found.parties[:2]]
-    in_haste = {device.node for top in tops for device in (top, *top.lowers())}
-    protective_devices = build_devices(site_levels, kinds, nodes, peak_amps)
-    hasty = _set(Scheme(site_levels, kinds, protective_devices), in_haste)
+    hasty = attempt({device.node for top in tops for device in (top, *top.lowers())})
     return min(scheme, hasty, key=lambda candidate: len(candidate.conflicts))
 
 
 def _set(scheme: Scheme, in_haste: set[int]) -> Scheme:
-    site_levels, new = (
-        scheme.site_levels,
-        [device for device in scheme.protective_devices if device.is_new],
-    )
+    site_levels, new = scheme.site_levels, scheme.new_devices
     for device in reversed(new):
         if device.is_fuse:
             device.settings = choose_link(site_levels, device)

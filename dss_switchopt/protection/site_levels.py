@@ -4,7 +4,7 @@ import numpy as np
 
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.feeder import Feeder
-from dss_switchopt.grid.tree import Tree
+from dss_switchopt.grid.tree import Tree, summed_below
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.protection.curves import DeviceSettings, rating_amps
 from dss_switchopt.protection.engine import ExistingDevice, FaultLevels, FaultStudy, Terminal
@@ -53,6 +53,7 @@ class SiteFaultLevels:
         phases = np.vstack([network.branches.phases, [net.ALL_PHASES] * 2])[tree.branch, tree.side]
         self.is_three_phase: Flags = phases == net.ALL_PHASES
         self._phase_count: Ints = _PHASE_COUNT[phases].clip(1)
+        self._parallel_nodes = np.flatnonzero(np.isin(tree.branch, list(tree.parallels))).tolist()
         self.share = self._shares()
         given = study.levels
         self.unearthed: Flags = given.strongest_ground < np.minimum(
@@ -63,8 +64,7 @@ class SiteFaultLevels:
             weakest_ground=np.where(self.unearthed, np.nan, given.weakest_ground),
         )
         self.levels = self._node_levels()
-        at_node = np.bincount(tree.bus_node + 1, study.infeed_kva, len(tree) + 1).cumsum()
-        self.backfeed_amps = self._amps(at_node[tree.end] - at_node[:-1])
+        self.backfeed_amps = self._amps(summed_below(tree.end, tree.bus_node, study.infeed_kva))
         self.load_amps = self.amps_at_sites(amps_by_branch)
         residual = np.nan_to_num(np.append(study.residual_amps, 0.0)[tree.branch])
         self.residual_amps: Floats = np.where(self.is_three_phase, residual, self.load_amps)
@@ -73,7 +73,7 @@ class SiteFaultLevels:
         """Turn currents by [branch, end] into currents by node. The load fills any gaps."""
         tree = self.tree
         amps = np.vstack([by_terminal, [np.nan] * 2])[tree.branch, tree.side]
-        for node in self._parallel_nodes():
+        for node in self._parallel_nodes:
             amps[node] = max(by_terminal[terminal] for terminal in tree.terminals(node))
         return np.where(np.isnan(amps), self._amps(self.feeder.kw_below / _POWER_FACTOR), amps)
 
@@ -81,15 +81,9 @@ class SiteFaultLevels:
         amps: Floats = np.nan_to_num(kva * np.sqrt(3) / (self._phase_count * self.kv) * self.share)
         return amps
 
-    def _parallel_nodes(self) -> list[int]:
-        nodes: list[int] = np.flatnonzero(
-            np.isin(self.tree.branch, list(self.tree.parallels))
-        ).tolist()
-        return nodes
-
     def _shares(self) -> Floats:
         share, phases = np.ones(len(self.tree)), self.tree.network.branches.phases
-        for node in self._parallel_nodes():
+        for node in self._parallel_nodes:
             masks = [phases[terminal] for terminal in self.tree.terminals(node)]
             share[node] = 1 / max(sum(bool(mask & masks[0]) for mask in masks), 1)
         return share

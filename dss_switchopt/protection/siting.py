@@ -18,7 +18,7 @@ from dss_switchopt.protection.protective_devices import (
 )
 from dss_switchopt.protection.scheme import Scheme
 from dss_switchopt.protection.site_levels import SiteFaultLevels, same_voltage
-from dss_switchopt.protection.waiting import LEAST_SECONDS
+from dss_switchopt.protection.time_grading import LEAST_SECONDS
 from dss_switchopt.vocabulary import devices
 
 RATINGS, REACH = "ratings", "reach"
@@ -112,7 +112,5 @@ def sites_like(scheme: Scheme, culprit: ProtectiveDevice, spread: float) -> Flag
     near: Flags = (heads == node) | (heads == heads[tree.parent[node]])
     if spread == np.inf:
         return near
-    nodes = np.arange(len(tree))
-    in_line = np.where(nodes < node, tree.end > node, nodes < tree.end[node])
-    near &= in_line & (kw <= kw[node] * spread) & (kw * spread >= kw[node])
+    near &= tree.in_line_with(node) & (kw <= kw[node] * spread) & (kw * spread >= kw[node])
     return near

@@ -14,17 +14,17 @@ from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.children import usable_cores
 from dss_switchopt.plumbing.progress import announce
-from dss_switchopt.restoration.judging import Judge, Verdict
+from dss_switchopt.restoration.judging import LimitChecker, Verdict
 from dss_switchopt.restoration.power_flow import FlowState, PowerFlow, Switching
 from dss_switchopt.restoration.ties import TieEnd, tie_ends
 
 OUT_OF_TIME = Verdict(False, None, "it was not verified within the time limit")
 # A batch lasts about this long, so that the clock and the progress bar are looked at.
 _BATCH_SECONDS, _LARGEST_BATCH = 0.5, 64
-# A verdict with less room than this could turn on rounding, and is confirmed at once.
+# A verdict with less margin than this could turn on rounding, and is confirmed at once.
 _HAIRLINE = 1e-3
 _CONFIRMED_A_STUDY = 2
-_SAME_ROOM = 1e-2
+_SAME_MARGIN = 1e-2
 _MANY_BUSES = 2000
 
 
@@ -61,7 +61,7 @@ class Cases:
     """The power flows of one model. Without an engine, every case passes.
 
     Attributes:
-        base: the judge of the model as it stands, if there is an engine.
+        base: the checker of the model as it stands, if there is an engine.
         are_slow: whether the model is so large that cases which only inform are left out. This
             goes by size and not by the clock, so that a result is the same on any machine.
     """
@@ -69,7 +69,8 @@ class Cases:
     def __init__(self, feeder: Feeder, power_flow: PowerFlow | None) -> None:
         self.feeder, self.tree, self.power_flow = feeder, feeder.tree, power_flow
         self.limits = feeder.rules.limits
-        self.base = Judge(self.tree, self.limits, power_flow.base_case()) if power_flow else None
+        state = power_flow.base_case() if power_flow else None
+        self.base = LimitChecker(self.tree, self.limits, state) if state else None
         self.are_slow = bool(power_flow) and len(self.tree.network.buses.name) > _MANY_BUSES
         self.generator_nodes: Ints = self.tree.bus_node[self.tree.network.generators]
         self._solved: dict[Switching, tuple[Case, Verdict]] = {}
@@ -176,36 +177,36 @@ class Cases:
             self._solved[switching] = case, verdict
             if verdict.passed:
                 self._amps[switching] = state.amps
-            if abs(verdict.room) < _HAIRLINE:
+            if abs(verdict.margin) < _HAIRLINE:
                 self._confirm(switching)
         return list(states)
 
     @cached_property
-    def _judge(self) -> Judge:
-        """The judge of transfers. With all generation off, so is that of its base case."""
+    def _checker(self) -> LimitChecker:
+        """The checker of transfers. With all generation off, so is that of its base case."""
         assert self.power_flow is not None
         assert self.base is not None
         intact = self.switching(Case(()))
         if intact.generators_off:
             (state,) = self.power_flow.switched([intact])
-            judge = Judge(self.tree, self.limits, state)
-            if judge.is_live and not state.tripped:
-                return judge
+            checker = LimitChecker(self.tree, self.limits, state)
+            if checker.is_live and not state.tripped:
+                return checker
         return self.base
 
     def _judged(self, case: Case, state: FlowState) -> Verdict:
-        tree, judge, switching = self.tree, self._judge, self.switching(case)
-        restored = self._below([transfer.device for transfer in case.transfers], judge.node)
+        tree, checker, switching = self.tree, self._checker, self.switching(case)
+        restored = self._below([transfer.device for transfer in case.transfers], checker.node)
         # An assumed breaker at a source has no terminal to open, so its zone stays live.
         isolated = [case.zone] if case.zone and tree.terminals(case.zone) else []
-        supplied = restored | ~self._below(isolated, judge.node)
+        supplied = restored | ~self._below(isolated, checker.node)
         operated = [*(branch for branch, _ in switching.open), *switching.close]
         buses = tree.network.branches.bus[operated].ravel().tolist()
         if self.limits.generation == "restored-off":
             buses += [tree.network.generators[at] for at in switching.generators_off]
         changed = tree.supply.feeding(np.array(buses, np.int64)) | (tree.supply.branch_node < 0)
         changed[operated] = True
-        return judge.verdict(state, supplied, restored, changed)
+        return checker.verdict(state, supplied, restored, changed)
 
     def _below(self, tops: list[int], nodes: Ints) -> Flags:
         below = np.zeros(len(nodes), bool)
@@ -215,8 +216,8 @@ class Cases:
 
     def confirm_closest(self) -> None:
         """Solve the closest verdicts so far by the engine's plain route, if it has a quick one."""
-        by_room = sorted(self._solved, key=lambda switching: abs(self._solved[switching][1].room))
-        for switching in by_room[:_CONFIRMED_A_STUDY]:
+        margins = {switching: abs(found.margin) for switching, (_, found) in self._solved.items()}
+        for switching in sorted(margins, key=margins.__getitem__)[:_CONFIRMED_A_STUDY]:
             self._confirm(switching)
 
     def _confirm(self, switching: Switching) -> None:
@@ -228,7 +229,7 @@ class Cases:
             return
         case, quick = self._solved[switching]
         plain = self._judged(case, state)
-        if not math.isclose(plain.room, quick.room, abs_tol=_SAME_ROOM):
+        if not math.isclose(plain.margin, quick.margin, abs_tol=_SAME_MARGIN):
             self.power_flow.distrust()
             self._solved.clear()
             self._amps.clear()

@@ -11,7 +11,7 @@ from dss_switchopt.restoration.cases import OUT_OF_TIME, Case, Inquiry, Transfer
 from dss_switchopt.restoration.judging import Verdict
 from dss_switchopt.restoration.restorer import Failure, Restorer
 from dss_switchopt.restoration.screening import most_carried
-from dss_switchopt.restoration.ties import Bar, TransferLimits
+from dss_switchopt.restoration.ties import TransferCut, TransferLimits
 
 
 def still_allowed(limits: TransferLimits, failures: Sequence[Failure]) -> list[Failure]:
@@ -34,31 +34,31 @@ def narrower(
     failures = still_allowed(limits, failures)
     alone = [failure for failure in failures if len(failure.case.transfers) == 1]
     if not alone:
-        choices = _proven_bars(restorer, failures[:1])
-        return [limits.with_bars([bar]) for bars in choices for bar in reversed(bars)]
+        choices = _proven_cuts(restorer, failures[:1])
+        return [limits.with_cuts([cut]) for cuts in choices for cut in reversed(cuts)]
     while alone:
         # What one failure of an end shows often covers its others.
         each_end = {(f.tie_class, f.case.transfers[0].end): f for f in reversed(alone)}
-        limits = limits.with_bars(bar for (bar,) in _proven_bars(restorer, list(each_end.values())))
+        limits = limits.with_cuts(cut for (cut,) in _proven_cuts(restorer, list(each_end.values())))
         alone = still_allowed(limits, alone)
     return [limits]
 
 
-def _proven_bars(restorer: Restorer, failures: Sequence[Failure]) -> list[list[Bar]]:
-    """Return, for each failure, a bar for each of its transfers. Every plan keeps one of them."""
+def _proven_cuts(restorer: Restorer, failures: Sequence[Failure]) -> list[list[TransferCut]]:
+    """Return, for each failure, a cut for each of its transfers. Every plan keeps one of them."""
     inquiries = [_widened(restorer, failure) for failure in failures]
     return restorer.cases.inquire(inquiries, "Tracing failed transfers", restorer.deadline)
 
 
-def guessed_bar(restorer: Restorer, failure: Failure, for_all_zones: bool) -> Bar:
-    """Return a wider bar that steers the search away from a failure, and proves nothing."""
+def guessed_cut(restorer: Restorer, failure: Failure, for_all_zones: bool) -> TransferCut:
+    """Return a wider cut that steers the search away from a failure, and proves nothing."""
     device, end = failure.case.transfers[-1]
     lowest_zone = len(restorer.tree) if for_all_zones else failure.case.zone or 0
     if for_all_zones:
         (device,) = restorer.cases.inquire(
             [_lightest(restorer, failure.case)], "Tracing failed transfers", restorer.deadline
         )
-    return Bar(failure.tie_class, end, range(device + 1), range(lowest_zone + 1))
+    return TransferCut(failure.tie_class, end, range(device + 1), range(lowest_zone + 1))
 
 
 def _breaks_a_limit(verdict: Verdict) -> bool:
@@ -74,12 +74,13 @@ def _lightest(restorer: Restorer, case: Case) -> Inquiry[int]:
     return path.item(max(found.carried, found.unrefuted)) if found.stop else device
 
 
-def _widened(restorer: Restorer, failure: Failure) -> Inquiry[list[Bar]]:
+def _widened(restorer: Restorer, failure: Failure) -> Inquiry[list[TransferCut]]:
     case, verdict, tie_class = failure
     zone = case.zone or 0
     if not _breaks_a_limit(verdict):
         return [
-            Bar(tie_class, end, range(d, d + 1), range(zone, zone + 1)) for d, end in case.transfers
+            TransferCut(tie_class, end, range(d, d + 1), range(zone, zone + 1))
+            for d, end in case.transfers
         ]
     lightest = Transfer((yield from _lightest(restorer, case)), case.transfers[-1].end)
     transfers = (*case.transfers[:-1], lightest)
@@ -90,4 +91,4 @@ def _widened(restorer: Restorer, failure: Failure) -> Inquiry[list[Bar]]:
         moved = Case(transfers, top, min(top, case.tripped or 0))
         extremes.append(top if top == zone or _breaks_a_limit((yield moved)) else zone)
     zones = range(extremes[0], extremes[1] + 1)
-    return [Bar(tie_class, end, range(device + 1), zones) for device, end in transfers]
+    return [TransferCut(tie_class, end, range(device + 1), zones) for device, end in transfers]

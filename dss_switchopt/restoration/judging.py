@@ -15,7 +15,7 @@ from dss_switchopt.rules.schema import Limits
 
 # Engines converge on dead sections too, at a voltage near zero or at what is induced.
 _DEAD_PU = 0.5
-# The room to its limits that makes a pass a clear one: more than a regulator's band.
+# The margin to its limits that makes a pass a clear one: more than a regulator's band.
 _CLEAR_PU, _CLEAR_PERCENT = 0.02, 10.0
 
 
@@ -23,7 +23,7 @@ class Verdict(NamedTuple):
     """Whether a switched network keeps its limits. `limit` is the element that does not.
 
     Attributes:
-        room: the least distance to a limit, where 1 is that of a clear pass; negative beyond.
+        margin: the least distance to a limit, where 1 is that of a clear pass; negative beyond.
         stretch: the multiple of the change from the base case that would just reach a limit.
     """
 
@@ -35,17 +35,17 @@ class Verdict(NamedTuple):
     max_loading_percent: float | None = None
     max_loading_at: str | None = None
     restored_min_voltage_pu: float | None = None
-    room: float = -np.inf
+    margin: float = -np.inf
     stretch: float | None = None
 
     def reported(self) -> dict[str, str | float | None]:
         """Return the fields that a row of the result document has."""
-        internal = ("passed", "room", "stretch")
+        internal = ("passed", "margin", "stretch")
         return {key: value for key, value in self._asdict().items() if key not in internal}
 
 
-class Judge:
-    """Holds states against one base case. Arrays are by gauge, as those of a `FlowState` are."""
+class LimitChecker:
+    """Holds states against one base case. Arrays have the same rows as in a `FlowState`."""
 
     def __init__(self, tree: Tree, limits: Limits, state: FlowState) -> None:
         network, own = tree.network, tree.network.limits
@@ -80,7 +80,7 @@ class Judge:
         """Judge a state.
 
         Args:
-            supplied, restored: the gauges that should have supply, and those fed through a tie.
+            supplied, restored: the rows that should have supply, and those fed through a tie.
             changed: the branches whose flow the switching changes. The others only feel its
                 voltage, and are not judged by their loading.
         """
@@ -113,7 +113,7 @@ class Judge:
             max_loading_percent=float(loading.max()),
             max_loading_at=self.loading_names[loading.argmax()],
             restored_min_voltage_pu=float(moved.min()) if len(moved) else None,
-            room=min(_least(now) / clear for now, _, clear in distances),
+            margin=min(_least(now) / clear for now, _, clear in distances),
             stretch=None if _least(lowest) < _DEAD_PU or stretch == np.inf else stretch,
         )
 

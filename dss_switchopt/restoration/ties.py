@@ -39,7 +39,7 @@ def tie_ends(tree: Tree) -> list[TieEnd]:
     return ends
 
 
-class Bar(NamedTuple):
+class TransferCut(NamedTuple):
     """Some devices that a tie end may not take over, for faults in some zones.
 
     Both are ranges of nodes, of which only those on the end's path count.
@@ -64,32 +64,32 @@ class TransferLimits:
     ends: list[TieEnd]
     carried: list[int]
     classes: list[list[int]]
-    bars: tuple[Bar, ...] = ()
+    bars: tuple[TransferCut, ...] = ()
 
-    def with_bars(self, bars: Iterable[Bar]) -> "TransferLimits":
+    def with_cuts(self, cuts: Iterable[TransferCut]) -> "TransferLimits":
         """Return narrower limits."""
-        return replace(self, bars=(*self.bars, *bars))
+        return replace(self, bars=(*self.bars, *cuts))
 
     def is_barred(self, tie_class: int, end: int, device: int, zone: int) -> bool:
         """Say whether a transfer is."""
         return any(
-            (bar.tie_class, bar.end) == (tie_class, end)
-            and device in bar.devices
-            and zone in bar.zones
-            for bar in self.bars
+            (cut.tie_class, cut.end) == (tie_class, end)
+            and device in cut.devices
+            and zone in cut.zones
+            for cut in self.bars
         )
 
     def sites(self, end: int) -> Ints:
-        """Return the sites that an end carries, bars aside."""
+        """Return the sites that an end carries, cuts aside."""
         return self.ends[end].path[: self.carried[end]]
 
     def zones(self, tie_class: int, end: int, device: int) -> Ints:
         """Return the zone tops for which an end may take over a site that it carries."""
         path = self.ends[end].path
         tops: Ints = path[path < device]
-        for bar in self.bars:
-            if (bar.tie_class, bar.end) == (tie_class, end) and device in bar.devices:
-                tops = tops[(tops < bar.zones.start) | (tops >= bar.zones.stop)]
+        for cut in self.bars:
+            if (cut.tie_class, cut.end) == (tie_class, end) and device in cut.devices:
+                tops = tops[(tops < cut.zones.start) | (tops >= cut.zones.stop)]
         return tops
 
     def reach(self) -> Reach:
@@ -121,7 +121,7 @@ class TransferLimits:
         return Reach(highest, np.array(barred, np.int64).reshape(-1, 4))
 
     def _barred_devices(self, tie_class: int) -> list[int]:
-        bars = (bar for bar in self.bars if bar.tie_class == tie_class)
+        cuts = (cut for cut in self.bars if cut.tie_class == tie_class)
         return sorted(
-            {site for bar in bars for site in self.sites(bar.end).tolist() if site in bar.devices}
+            {site for cut in cuts for site in self.sites(cut.end).tolist() if site in cut.devices}
         )

@@ -11,6 +11,7 @@ from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.reliability import terms as term
 from dss_switchopt.reliability.behaviour import REMOTE
 from dss_switchopt.reliability.evaluator import NO_DEVICES, Evaluator, Zones
+from dss_switchopt.reliability.practice import breaches
 from dss_switchopt.reliability.reach import ANY_TIE, NO_TIE, REMOTE_TIE, Reach
 from dss_switchopt.reliability.zones import ABOVE, NODE
 from dss_switchopt.restoration.cases import Case, Cases
@@ -80,9 +81,8 @@ class PlanVerifier:
         values, failures = evaluator.values(plans), []
         # A search lists its largest plan last, and under a deadline that one matters most.
         rows = range(len(plans) - 1, -1, -1) if self.is_verified else range(0)
-        for row, assessed in zip(
-            rows, self._assess([plans[r] for r in rows], removed), strict=True
-        ):
+        verified = self._assess([plans[row] for row in rows], removed)
+        for row, assessed in zip(rows, verified, strict=True):
             if assessed.failures:
                 values[row] += evaluator.zones(plans[row]).relief() - assessed.zones.relief()
                 failures += assessed.failures
@@ -141,6 +141,10 @@ class PlanVerifier:
         holding: Flags = below > np.bincount(above + 1, below, len(tops) + 1)[1:]
         return holding
 
+    def breaches(self, plan: Ints, removed: Ints) -> list[str]:
+        """Return, in words, the rules of protection practice that a plan breaks."""
+        return breaches(self.feeder, self.evaluator.without(removed).zones(plan), plan, self.regime)
+
     def indices(self, values: Floats, with_cost: bool) -> Indices:
         """Turn the six objectives into the reported indices."""
         return indices_of(values.tolist(), self.feeder.summary.customers, with_cost)
@@ -166,14 +170,14 @@ class PlanVerifier:
 
 
 class PlanVerifiers:
-    """The assessors of one feeder. They share its power flows."""
+    """The verifiers of one feeder. They share its power flows."""
 
     def __init__(self, cases: Cases) -> None:
         self.cases = cases
         self._made: dict[tuple[Regime, bool], PlanVerifier] = {}
 
     def get(self, regime: Regime, planned: bool = False) -> PlanVerifier:
-        """Return the assessor of faults, or of `planned` work."""
+        """Return the verifier of faults, or of `planned` work."""
         key = (self._in_force(regime, planned), planned)
         if key not in self._made:
             self._made[key] = PlanVerifier(Restorer(self.cases), *key)
@@ -182,10 +186,9 @@ class PlanVerifiers:
     def hurried(
         self, regime: Regime, planned: bool, deadlines: tuple[float, float]
     ) -> PlanVerifier:
-        """Return an assessor for one study, whose power flows end at a `Restorer`'s deadlines."""
-        return PlanVerifier(
-            Restorer(self.cases, deadlines), self._in_force(regime, planned), planned
-        )
+        """Return a verifier for one study, whose power flows end at a `Restorer`'s deadlines."""
+        restorer = Restorer(self.cases, deadlines)
+        return PlanVerifier(restorer, self._in_force(regime, planned), planned)
 
     def forget(self) -> None:
         """Drop all that rests on the verdicts so far."""

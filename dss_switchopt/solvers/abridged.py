@@ -31,9 +31,8 @@ class Abridged:
 
     def values(self, plans: Sequence[Ints]) -> Floats:
         """Return [plan, measure] for plans given as sorted codes."""
-        return self.packed_values(
-            np.concatenate([NO_DEVICES, *plans]), np.cumsum([0, *map(len, plans)])
-        )
+        starts = np.cumsum([0, *map(len, plans)])
+        return self.packed_values(np.concatenate([NO_DEVICES, *plans]), starts)
 
     def packed_values(self, codes: Ints, starts: Ints) -> Floats:
         """Return [plan, measure] for the plans `codes[starts[i]:starts[i + 1]]`."""

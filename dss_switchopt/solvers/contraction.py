@@ -67,11 +67,8 @@ def _kept_nodes(
         if is_kept[node] or holder[node]:
             holder[parent[node]] = 1
 
-    kept, new_parent, new_end = (
-        np.empty(count, np.int64),
-        np.empty(count, np.int64),
-        np.empty(count, np.int64),
-    )
+    kept = np.empty(count, np.int64)
+    new_parent, new_end = np.empty(count, np.int64), np.empty(count, np.int64)
     count = holder[0] = 0
     for node in range(size):
         holder[node] = holder[parent[node]]

@@ -19,7 +19,7 @@ from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.reliability.behaviour import TRIP, WEIGHT
-from dss_switchopt.solvers import watch
+from dss_switchopt.solvers.cancellation import new_flag, run_cancellable
 from dss_switchopt.solvers.contraction import contract
 from dss_switchopt.solvers.passes import nearest_device, open_sums
 from dss_switchopt.solvers.problem import Problem, SiteTree, Solution
@@ -52,8 +52,8 @@ def solve(problem: Problem) -> Solution:
     tree = contract(whole, whole.allowed)
     if not tree.kinds:
         return Solution([tree.codes], True, False)
-    stop = watch.new_flag()
-    return watch.watched(lambda: _Program(problem, tree, stop).solve(), stop, problem.deadline)
+    stop = new_flag()
+    return run_cancellable(lambda: _Program(problem, tree, stop).solve(), stop, problem.deadline)
 
 
 class _Program:

@@ -70,21 +70,14 @@ def _fill_exposure(
     for node in range(1, len(parent)):
         above = parent[node]
         for m in range(terms.shape[1]):
+            weight, lows, highs = terms[node, m, WEIGHT], low[above, m], high[above, m]
             for column in range(1, last + 1):
                 least, most, after = np.inf, -np.inf, min(column + 1, last)
                 for kind in range(KIND_COUNT):
                     if kinds[node] >> kind & 1:
-                        share, weight = (
-                            shares[int(above == 0), kind, column],
-                            terms[node, m, WEIGHT],
-                        )
-                        lowest = fallen_on(
-                            share, weight, low[above, m, column], low[above, m, after]
-                        )
-                        highest = fallen_on(
-                            share, weight, high[above, m, column], high[above, m, after]
-                        )
-                        least, most = min(least, lowest), max(most, highest)
+                        share = shares[int(above == 0), kind, column]
+                        least = min(least, fallen_on(share, weight, lows[column], lows[after]))
+                        most = max(most, fallen_on(share, weight, highs[column], highs[after]))
                 low[node, m, column], high[node, m, column] = least, most
 
 

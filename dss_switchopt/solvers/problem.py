@@ -32,7 +32,7 @@ class SiteTree:
         fixed: the existing device.
         allowed: a bit for each kind of new device that may stand there.
         prices: [kind, objective]: what a new device adds.
-        rooms: see `solvers.rooms`; None if the allowed devices may be combined freely.
+        series_limits: see `solvers.series_limits`; None if any allowed devices may be combined.
     """
 
     node: Ints

@@ -1,7 +1,7 @@
 """The limits on devices in series and on their order, as the exact method keeps track of them.
 
-A partial plan has three *rooms*: how many new reclosers may still stand above it, how many fuses
-if one of those is new, and how many of the existing fuses. Siblings combine by the minimum.
+A partial plan has three *headrooms*: how many new reclosers may still stand above it, how many
+fuses if one of those is new, and how many of the existing fuses. Siblings combine by the minimum.
 """
 
 import numpy as np
@@ -11,8 +11,8 @@ from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import kernel, leaf
 from dss_switchopt.vocabulary.devices import FUSE, NONE, RECLOSER, barred_behind_fuse, replaces_fuse
 
-# The columns of `SiteTree.rooms`: the rooms below a node's own device if nothing is added, and
-# whether that device is a fuse that counts. The first three are also those of a label.
+# The columns of `SiteTree.series_limits`: the headrooms below a node's own device if nothing is
+# added, and whether that device is a fuse that counts. The first three are also those of a label.
 RECLOSERS, NEW_FUSES, OLD_FUSES, HAS_FUSE = range(4)
 _NOT_BEHIND_A_FUSE = barred_behind_fuse.bits
 
@@ -20,7 +20,7 @@ _NOT_BEHIND_A_FUSE = barred_behind_fuse.bits
 def limited(
     feeder: Feeder, fixed: Ints, allowed: Ints, coordinate: bool
 ) -> tuple[Ints, Floats | None]:
-    """Return the sites that the `fixed` devices leave open, and the rooms if new ones can clash.
+    """Return the sites that the `fixed` devices leave open, and the limits if new ones can clash.
 
     Without `coordinate` only the order is limited, as automation needs.
     """
@@ -33,25 +33,24 @@ def limited(
     def most_below(on_way: Ints) -> Ints:
         return _most_below(tree.parent, on_way) - on_way
 
-    series_limits = np.empty((len(tree), 4))
-    series_limits[:, RECLOSERS] = most_reclosers - _most_below(
-        tree.parent, tree.on_way(fixed == RECLOSER)
-    )
-    series_limits[:, NEW_FUSES] = most_fuses - most_below(tree.on_way(has_fuse))
-    series_limits[most_below(tree.on_way(barred_behind_fuse(fixed))) > 0, NEW_FUSES] = 0.0
-    series_limits[:, OLD_FUSES], series_limits[:, HAS_FUSE] = np.inf, has_fuse
+    headroom = np.empty((len(tree), 4))
+    reclosers_on_path = _most_below(tree.parent, tree.on_way(fixed == RECLOSER))
+    headroom[:, RECLOSERS] = most_reclosers - reclosers_on_path
+    headroom[:, NEW_FUSES] = most_fuses - most_below(tree.on_way(has_fuse))
+    headroom[most_below(tree.on_way(barred_behind_fuse(fixed))) > 0, NEW_FUSES] = 0.0
+    headroom[:, OLD_FUSES], headroom[:, HAS_FUSE] = np.inf, has_fuse
     allowed = allowed.copy()
     allowed[tree.on_way(stays) > 0] &= ~_NOT_BEHIND_A_FUSE
-    allowed[series_limits[:, RECLOSERS] < 1] &= ~(1 << RECLOSER)
-    allowed[series_limits[:, NEW_FUSES] - tree.on_way(stays & has_fuse) < 1] &= ~(1 << FUSE)
+    allowed[headroom[:, RECLOSERS] < 1] &= ~(1 << RECLOSER)
+    allowed[headroom[:, NEW_FUSES] - tree.on_way(stays & has_fuse) < 1] &= ~(1 << FUSE)
     anywhere = int(np.bitwise_or.reduce(allowed))
     fuses, others = anywhere >> FUSE & 1, anywhere & _NOT_BEHIND_A_FUSE
     can_clash = (fuses or others) if coordinate else (fuses and others)
-    return allowed, series_limits.clip(0) if can_clash else None
+    return allowed, headroom.clip(0) if can_clash else None
 
 
 def unlimited(size: int) -> Floats:
-    """Return the rooms of a tree on which any devices may be combined."""
+    """Return the series limits of a tree on which any devices may be combined."""
     return np.tile([np.inf, np.inf, np.inf, 0.0], (size, 1))
 
 
@@ -64,20 +63,18 @@ def _most_below(parent: Ints, values: Ints) -> Ints:
 
 
 @leaf
-def take_room(series_limits: Floats, site: Floats, new_kind: int) -> bool:
+def use_headroom(headroom: Floats, site: Floats, new_kind: int) -> bool:
     """Put a new device, or else the site's own, above a partial plan. Say whether it fits."""
-    for room in range(HAS_FUSE):
-        series_limits[room] = min(series_limits[room], site[room])
+    for column in range(HAS_FUSE):
+        headroom[column] = min(headroom[column], site[column])
     if new_kind == FUSE:
-        series_limits[NEW_FUSES] -= 1
-        series_limits[OLD_FUSES] = min(series_limits[OLD_FUSES], series_limits[NEW_FUSES])
+        headroom[NEW_FUSES] -= 1
+        headroom[OLD_FUSES] = min(headroom[OLD_FUSES], headroom[NEW_FUSES])
     elif new_kind == NONE and site[HAS_FUSE]:
-        series_limits[NEW_FUSES] = max(series_limits[NEW_FUSES] - 1, 0.0)
-        series_limits[OLD_FUSES] -= 1
+        headroom[NEW_FUSES] = max(headroom[NEW_FUSES] - 1, 0.0)
+        headroom[OLD_FUSES] -= 1
     elif _NOT_BEHIND_A_FUSE >> new_kind & 1:
-        series_limits[NEW_FUSES] = series_limits[OLD_FUSES] = 0.0
+        headroom[NEW_FUSES] = headroom[OLD_FUSES] = 0.0
         if new_kind == RECLOSER:
-            series_limits[RECLOSERS] -= 1
-    return bool(
-        min(series_limits[RECLOSERS], series_limits[NEW_FUSES], series_limits[OLD_FUSES]) >= 0
-    )
+            headroom[RECLOSERS] -= 1
+    return bool(min(headroom[RECLOSERS], headroom[NEW_FUSES], headroom[OLD_FUSES]) >= 0)

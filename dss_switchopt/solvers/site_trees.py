@@ -25,7 +25,7 @@ class SiteTrees:
     def get(
         self, verifier: PlanVerifier, options: Options, columns: list[int], removed: Ints
     ) -> SiteTree:
-        """Return the tree for some of an assessor's measures, without the `removed` devices."""
+        """Return the tree for some of a verifier's measures, without the `removed` devices."""
         key = (verifier, tuple(columns), options.kinds, options.ends, removed.tobytes())
         if self._latest is None or self._latest[0] != key:
             self._latest = key, self._build(verifier, options, columns, removed)
@@ -37,12 +37,10 @@ class SiteTrees:
         whole = bare_tree(verifier, columns, removed, self.sites.forced)
         allowed = self.sites.allowed(options.kinds, options.ends, whole.fixed, options.coordinate)
         allowed[node_of(self.sites.forced)] = 0
-        series_limits = None
+        limits = None
         if options.coordinate or verifier.regime.automation:
-            allowed, series_limits = limited(
-                verifier.feeder, whole.fixed, allowed, options.coordinate
-            )
-        return replace(whole, allowed=allowed, series_limits=series_limits)
+            allowed, limits = limited(verifier.feeder, whole.fixed, allowed, options.coordinate)
+        return replace(whole, allowed=allowed, series_limits=limits)
 
 
 def bare_tree(verifier: PlanVerifier, columns: list[int], removed: Ints, forced: Ints) -> SiteTree:

@@ -21,8 +21,7 @@ from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.protection.scheme import Conflict, Scheme
-from dss_switchopt.reliability.practice import breaches
-from dss_switchopt.studies import coordination_cuts
+from dss_switchopt.studies import coordination_cuts as cuts
 from dss_switchopt.studies.question import Question
 from dss_switchopt.studies.ranking import best_plan
 from dss_switchopt.studies.replaceable_fuses import split_on_fuses, with_fuse_replaced
@@ -40,7 +39,7 @@ Recommend = Callable[[Question, SearchResult], int | None]
 
 
 class Coordinated(NamedTuple):
-    """Findings whose recommended plan has settings.
+    """A search result whose recommended plan has settings.
 
     Attributes:
         obstacles: why the plan of the first search has none. Empty if it has.
@@ -51,7 +50,7 @@ class Coordinated(NamedTuple):
     obstacles: tuple[Conflict, ...] = ()
 
 
-class _Verdict(NamedTuple):
+class _CheckedScheme(NamedTuple):
     """A plan's scheme, and those of its conflicts that another plan could avoid."""
 
     scheme: Scheme
@@ -85,11 +84,11 @@ class _Rounds:
         self.first = self.pool = first
         self.rounds, self.bound = 1, -math.inf
         self.forced = set(node_of(question.forced).tolist())
-        self.verdicts: dict[bytes, _Verdict] = {}
+        self.schemes: dict[bytes, _CheckedScheme] = {}
 
     def run(self) -> Coordinated:
         plan, self.bound = self._best_of(self.question, self.first)
-        if plan is None or not (obstacles := self._verdict(plan).conflicts):
+        if plan is None or not (obstacles := self._checked(plan).conflicts):
             return Coordinated(self.first)
         question, start = self.question, plan
         parties = [party for conflict in obstacles for party in conflict.parties]
@@ -105,21 +104,15 @@ class _Rounds:
         """Search ever narrower questions until a plan has settings. Say if a chain was cut."""
         shortened = False
         for spread in _SPREADS:
-            scheme, conflicts = self._verdict(plan)
+            scheme, conflicts = self._checked(plan)
             if not conflicts:
                 return shortened
             self._add_repaired(plan)
-            chains = {
-                one: coordination_cuts.chain_of(question, one)
-                for one in conflicts
-                if shortens_chains
-            }
+            chains = {one: cuts.chain_of(question, one) for one in conflicts if shortens_chains}
             if long := [chain for chain in chains.values() if chain]:
-                question, shortened = coordination_cuts.with_shorter_chains(question, long), True
-            blamed = coordination_cuts.culprits(
-                question, plan, [c for c in conflicts if not chains.get(c)]
-            )
-            question = coordination_cuts.without_sites(question, scheme, blamed, spread)
+                question, shortened = cuts.with_shorter_chains(question, long), True
+            blamed = cuts.culprits(question, plan, [c for c in conflicts if not chains.get(c)])
+            question = cuts.without_sites(question, scheme, blamed, spread)
             found, _ = self._search(question)
             if found is None:
                 return shortened
@@ -147,13 +140,9 @@ class _Rounds:
         if len(question.forced) == len(self.question.forced):
             self._add(found)
         else:
-            self._add(_only(found, self._keeps_the_limits))
+            verifier, removed = self.question.verifier, self.question.removed
+            self._add(_only(found, lambda plan: not verifier.breaches(plan, removed)))
         return self._best_of(question, found)
-
-    def _keeps_the_limits(self, plan: Ints) -> bool:
-        verifier = self.question.verifier
-        zones = verifier.evaluator.without(self.question.removed).zones(plan)
-        return not breaches(verifier.feeder, zones, plan, verifier.regime)
 
     def _split_on_fuses(self, plan: Ints) -> tuple[Question, Ints | None]:
         """Return the question and the plan that suit the existing fuses, and raise the bound."""
@@ -169,8 +158,8 @@ class _Rounds:
             self.bound = max(self.bound, bound)
         return narrowed, suited
 
-    def _verdict(self, plan: Ints) -> _Verdict:
-        if plan.tobytes() not in self.verdicts:
+    def _checked(self, plan: Ints) -> _CheckedScheme:
+        if plan.tobytes() not in self.schemes:
             announce("Choosing settings")
             removed = self.question.removed
             peak_amps = self.question.verifier.peak_amps(plan, removed)
@@ -178,17 +167,17 @@ class _Rounds:
             avoidable = [
                 found
                 for found in scheme.conflicts
-                if found.is_new and coordination_cuts.free_parties(self.question, found)
+                if found.is_new and cuts.free_parties(self.question, found)
             ]
-            self.verdicts[plan.tobytes()] = _Verdict(scheme, avoidable)
-        return self.verdicts[plan.tobytes()]
+            self.schemes[plan.tobytes()] = _CheckedScheme(scheme, avoidable)
+        return self.schemes[plan.tobytes()]
 
     def _add_repaired(self, plan: Ints) -> None:
         """Drop devices from a plan until it has settings, and keep what is left."""
         question, feeder = self.question, self.coordinator.feeder
-        while conflicts := self._verdict(plan).conflicts:
+        while conflicts := self._checked(plan).conflicts:
             dropped = set()
-            for culprit in coordination_cuts.culprits(question, plan, conflicts):
+            for culprit in cuts.culprits(question, plan, conflicts):
                 dropped.add(culprit.node)
                 if feeder.device[culprit.node] == devices.FUSE:
                     # The fuse that it replaced is back, and limits what may stand behind it.
@@ -212,28 +201,28 @@ class _Rounds:
         for _ in range(_MOST_STAND_INS):
             found = _only(self.pool, self._may_work)
             row = self.recommend(self.question, found)
-            if row is None or not self._verdict(found.plans[row]).conflicts:
+            if row is None or not self._checked(found.plans[row]).conflicts:
                 return found
-        self._verdict(self.question.forced)
+        self._checked(self.question.forced)
         return _only(
-            self.pool, lambda plan: plan.tobytes() in self.verdicts and self._may_work(plan)
+            self.pool, lambda plan: plan.tobytes() in self.schemes and self._may_work(plan)
         )
 
     def _may_work(self, plan: Ints) -> bool:
-        if verdict := self.verdicts.get(plan.tobytes()):
-            return not verdict.conflicts
+        if checked := self.schemes.get(plan.tobytes()):
+            return not checked.conflicts
         codes = set(plan.tolist())
         return not any(
             all(
                 code_of(party.node, party.kind) in codes
-                for party in coordination_cuts.free_parties(self.question, conflict)
+                for party in cuts.free_parties(self.question, conflict)
             )
-            for verdict in self.verdicts.values()
-            for conflict in verdict.conflicts
+            for checked in self.schemes.values()
+            for conflict in checked.conflicts
         )
 
     def _bounded(self, found: SearchResult) -> SearchResult:
-        """Return findings that claim no more than the bound proves."""
+        """Return a result that claims no more than the bound proves."""
         question, row = self.question, self.recommend(self.question, found)
         value = math.inf if row is None else found.values[row, question.columns[0]]
         has_bound = len(question.options.objectives) == 1 and math.isfinite(self.bound)

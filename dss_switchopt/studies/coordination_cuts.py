@@ -61,9 +61,9 @@ def with_shorter_chains(question: Question, chains: list[list[ProtectiveDevice]]
     tree = question.tree
     if tree.series_limits is None:
         return question
-    series_limits, nodes = tree.series_limits.copy(), np.arange(len(tree.end))
+    limits = tree.series_limits.copy()
     for top, *rest in chains:
-        on_paths = np.where(nodes < top.node, tree.end > top.node, nodes < tree.end[top.node])
+        on_paths = question.verifier.feeder.tree.in_line_with(top.node)
         column = NEW_FUSES if top.is_fuse else RECLOSERS
-        series_limits[on_paths, column] = np.minimum(series_limits[on_paths, column], len(rest))
-    return replace(question, tree=replace(tree, series_limits=series_limits))
+        limits[on_paths, column] = np.minimum(limits[on_paths, column], len(rest))
+    return replace(question, tree=replace(tree, series_limits=limits))

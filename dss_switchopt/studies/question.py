@@ -9,7 +9,6 @@ from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InfeasibleError, InputError, counted
 from dss_switchopt.reliability.evaluator import NO_DEVICES
-from dss_switchopt.reliability.practice import breaches
 from dss_switchopt.reliability.terms import yearly_prices
 from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.solvers.problem import TOLERANCE, Budget, SiteTree
@@ -24,10 +23,10 @@ class Question:
     """A prepared search.
 
     Attributes:
-        columns: the assessor's measures that count: the objectives, then any ceiling's.
+        columns: the verifier's measures that count: the objectives, then any ceiling's.
         forced, removed: the devices that every plan has, and that every plan takes out.
         count: how many more devices the solver may place; None for any number.
-        purse: the money that is left for them, if it limits more than their count.
+        budget: the money that is left for them, if it limits more than their count.
         deadline: the `time.monotonic()` at which the solver settles for the best plan so far.
     """
 
@@ -62,9 +61,7 @@ def prepare(model: Model, options: Options, planned: bool = False) -> Question:
     removed = model.sites.movable(options.kinds) if options.relocate else NO_DEVICES
     if len(forced):
         model.sites.check(forced, removed, options.coordinate)
-        if broken := breaches(
-            model.feeder, verifier.evaluator.without(removed).zones(forced), forced, verifier.regime
-        ):
+        if broken := verifier.breaches(forced, removed):
             raise InputError(
                 f"The rules force devices that cannot be built: {broken[0]}. Change [candidates] "
                 "force."
@@ -78,9 +75,8 @@ def prepare(model: Model, options: Options, planned: bool = False) -> Question:
     columns = [verifier.measures.index(name) for name in names]
     tree = model.site_trees.get(verifier, options, columns, removed)
     if options.coordinate and model.coordinator:
-        tree = replace(
-            tree, allowed=model.coordinator.narrowed(tree.allowed, options.kinds, removed)
-        )
+        allowed = model.coordinator.narrowed(tree.allowed, options.kinds, removed)
+        tree = replace(tree, allowed=allowed)
     if options.exactly and (count or 0) > tree.site_count:
         raise InfeasibleError(
             f"Exactly {options.devices} devices cannot be placed: there are only "
@@ -93,7 +89,7 @@ def prepare(model: Model, options: Options, planned: bool = False) -> Question:
 def verifier_and_deadline(
     model: Model, options: Options, planned: bool = False
 ) -> tuple[PlanVerifier, float]:
-    """Start a time limit. Return an assessor that keeps it, and the solver's deadline."""
+    """Start a time limit. Return a verifier that keeps it, and the solver's deadline."""
     if options.time_limit is None:
         return model.verifiers.get(options.regime, planned), math.inf
     has_flows = options.restoration == "full" and model.feeder.tree.ties and model.cases.base

@@ -48,10 +48,10 @@ def with_fuse_replaced(coordinator: Coordinator, question: Question, node: int) 
         return None
     fixed, allowed = tree.fixed.copy(), tree.allowed.copy()
     fixed[node], allowed[node] = RECLOSER, 0
-    allowed, series_limits = limited(coordinator.feeder, fixed, allowed, True)
+    allowed, limits = limited(coordinator.feeder, fixed, allowed, True)
     return replace(
         question,
-        tree=replace(tree, fixed=fixed, allowed=allowed, series_limits=series_limits),
+        tree=replace(tree, fixed=fixed, allowed=allowed, series_limits=limits),
         forced=np.union1d(question.forced, [code_of(node, RECLOSER)]),
         count=None if count is None else count - 1,
         budget=budget,

@@ -4,7 +4,7 @@ The solver *promises* a value for each plan, as if all screened transfers passed
 give a worse one. The search then branches: a transfer that failed alone is barred, and of several
 that failed together each is barred in turn. Every plan is promised at least its verified value in
 some branch, so the best promise of all branches is a bound. If that does not settle soon, wider
-bars lead to plans that pass, and the bound gives their gap.
+cuts lead to plans that pass, and the bound gives their gap.
 """
 
 import time
@@ -34,11 +34,11 @@ class SearchResult:
     """The plans that a search came across, with their verified values.
 
     Attributes:
-        values: [plan, measure] over all the assessor's measures.
+        values: [plan, measure] over all the verifier's measures.
         solution: the solver's first answer, but `proven`, `bound` and `stopped_by` are those of
             the whole search. `proven` speaks of the largest count.
         limits: the transfer limits of the last round.
-        doubts: by count, the lowest value that a plan may have, where none was found that has it.
+        open_bounds: by count, the lowest value that a plan may have, if none found has it.
     """
 
     plans: list[Ints]
@@ -54,7 +54,7 @@ class SearchResult:
         return self.solution.proven and not self.open_bounds
 
 
-class _Branch(NamedTuple):
+class _Subproblem(NamedTuple):
     """The solver's answer under some limits. `promised` has a row for each of its plans."""
 
     limits: TransferLimits
@@ -127,12 +127,12 @@ class _Search:
 
     def _branch_of(
         self, problem: Problem, limits: TransferLimits, solution: Solution, failures: list[Failure]
-    ) -> _Branch:
+    ) -> _Subproblem:
         sizes = np.array([len(plan) for plan in solution.plans]) + len(self.question.forced)
         promised = problem.tree.evaluator.values(solution.plans) + problem.offset
-        return _Branch(limits, sizes, promised, failures)
+        return _Subproblem(limits, sizes, promised, failures)
 
-    def _explore(self, limits: TransferLimits) -> _Branch | None:
+    def _explore(self, limits: TransferLimits) -> _Subproblem | None:
         """Solve under some limits. Return None if a limit on time or memory prevents that."""
         if time.monotonic() >= self.problem.deadline:
             self.stopped_by = "time"
@@ -143,7 +143,7 @@ class _Search:
         self.stopped_by = solution.stopped_by or ""
         return self._branch_of(problem, limits, solution, failures) if solution.proven else None
 
-    def _unkept(self, branch: _Branch) -> Flags:
+    def _unkept(self, branch: _Subproblem) -> Flags:
         """Flag the promises that no verified plan is as good as."""
         question, options = self.question, self.question.options
         values, promised = self.values[:, question.columns], branch.promised + question.tolerance
@@ -158,7 +158,7 @@ class _Search:
             unkept[row] = not (rivals <= promised[row]).all(axis=1).any()
         return unkept
 
-    def _open_bounds(self, branches: list[_Branch]) -> dict[int, float]:
+    def _open_bounds(self, branches: list[_Subproblem]) -> dict[int, float]:
         open_bounds: dict[int, float] = {}
         for branch in branches:
             for row in np.flatnonzero(self._unkept(branch)).tolist():
@@ -178,8 +178,8 @@ class _Search:
         bound = min(open_bounds.values(), default=np.inf)
         return bound if bound < best - question.tolerance[0] else None
 
-    def _holds(self, branches: list[_Branch]) -> bool:
-        """Say whether no verified plan beats all promises, as one would if a bar were too wide."""
+    def _holds(self, branches: list[_Subproblem]) -> bool:
+        """Say whether no verified plan beats all promises, as one would if a cut were too wide."""
         if self.question.options.exactly:
             return True
         lowest = min(branch.promised[:, 0].min() for branch in branches)
@@ -187,7 +187,7 @@ class _Search:
             self.values[:, self.question.columns[0]].min() >= lowest - self.question.tolerance[0]
         )
 
-    def _most_promising(self, branches: list[_Branch]) -> _Branch | None:
+    def _most_promising(self, branches: list[_Subproblem]) -> _Subproblem | None:
         """Return the branch with the best unkept promise among those that can be narrowed."""
         ranked = [
             (branch.promised[unkept, 0].min(), place)
@@ -197,7 +197,7 @@ class _Search:
         ]
         return branches[min(ranked)[1]] if ranked else None
 
-    def _branch_and_bound(self, first: _Branch) -> list[_Branch]:
+    def _branch_and_bound(self, first: _Subproblem) -> list[_Subproblem]:
         """Return branches that cover all plans."""
         branches = [first]
         while self.rounds <= _BRANCHING_ROUNDS and (branch := self._most_promising(branches)):
@@ -211,13 +211,13 @@ class _Search:
                 break
         return branches
 
-    def _is_much_closer(self, parent: _Branch, branches: list[_Branch]) -> bool:
+    def _is_much_closer(self, parent: _Subproblem, branches: list[_Subproblem]) -> bool:
         """Say whether the last branching closed enough of the gap to be worth more power flows."""
         before, now = (min(b.promised[:, 0].min() for b in some) for some in ([parent], branches))
         best = self.values[:, self.question.columns[0]].min()
         return bool(now - before >= _LEAST_PROGRESS * (best - before))
 
-    def _guess(self, branches: list[_Branch]) -> None:
+    def _guess(self, branches: list[_Subproblem]) -> None:
         """Bar ever more, until the plans that the solver finds pass."""
         branch = self._most_promising(branches)
         for rounds in range(_GUESSING_ROUNDS):
@@ -226,8 +226,8 @@ class _Search:
             limits = branch.limits
             for failure in branch.failures:
                 if cuts.still_allowed(limits, [failure]):
-                    bar = cuts.guessed_bar(self.restorer, failure, rounds >= _GENTLE_ROUNDS)
-                    limits = limits.with_bars([bar])
+                    cut = cuts.guessed_cut(self.restorer, failure, rounds >= _GENTLE_ROUNDS)
+                    limits = limits.with_cuts([cut])
             branch = self._explore(limits)
 
     def _out_of_time(self, solution: Solution) -> Solution:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from dss_switchopt import InfeasibleError, evaluate, optimize, pareto
-from dss_switchopt.restoration.ties import Bar
+from dss_switchopt.restoration.ties import TransferCut
 from dss_switchopt.solvers import exhaustive
 from dss_switchopt.solvers.exact import contexts
 from dss_switchopt.solvers.exact import method as exact_method
@@ -228,7 +228,7 @@ def test_barred_transfers_against_every_plan(tmp_path, batch, automated):
             "objectives": (draw.choice(list(INDEX)),),
         }
         question = prepare(model, Options(devices=3, **asked))
-        limits, bars = question.verifier.limits, []
+        limits, cuts = question.verifier.limits, []
         serving = [
             (tie_class, end) for tie_class, ends in enumerate(limits.classes) for end in ends
         ]
@@ -236,8 +236,8 @@ def test_barred_transfers_against_every_plan(tmp_path, batch, automated):
             path = limits.ends[end].path.tolist()
             devices, zones = (sorted(draw.choices(path, k=2)) for _ in range(2))
             spans = range(devices[0], devices[1] + 1), range(zones[0], zones[1] + 1)
-            bars.append(Bar(tie_class, end, *spans))
-        tree = replace(question.tree, reach=limits.with_bars(bars).reach())
+            cuts.append(TransferCut(tie_class, end, *spans))
+        tree = replace(question.tree, reach=limits.with_cuts(cuts).reach())
         barred += len(tree.reach.barred) > 0
         problem = replace(problem_of(question), tree=tree)
         exact, tried = (

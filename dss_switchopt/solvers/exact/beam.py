@@ -9,8 +9,8 @@ import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.jit import heavy_kernel, leaf
-from dss_switchopt.solvers import watch
-from dss_switchopt.solvers.exact.dominance import has_the_rooms, worst_excess
+from dss_switchopt.solvers import cancellation
+from dss_switchopt.solvers.exact.dominance import has_the_headroom, worst_excess
 from dss_switchopt.solvers.exact.label_sets import sieve
 from dss_switchopt.solvers.exact.layout import HAS_RESOURCES, TERMS, TOLERANCE, block_start
 from dss_switchopt.solvers.exact.trace import COUNT
@@ -39,7 +39,7 @@ def thinned(labels: Floats, context: Floats, with_bound: bool) -> Floats:
 
 
 def _fitted(labels: Floats, context: Floats) -> Floats:
-    return sieve(labels, labels[:0], context, False, watch.new_flag())
+    return sieve(labels, labels[:0], context, False, cancellation.new_flag())
 
 
 @leaf
@@ -57,7 +57,8 @@ def _find_heirs(labels: Floats, context: Floats, first: Ints, end: Ints) -> tupl
         for rival in range(first[row], end[row], 1 + (end[row] - first[row]) // _MOST_HEIRS_TRIED):
             is_cheaper = labels[rival, -1] <= labels[row, -1]
             if rival == row or (
-                context[0, HAS_RESOURCES] and not (is_cheaper and has_the_rooms(labels, rival, row))
+                context[0, HAS_RESOURCES]
+                and not (is_cheaper and has_the_headroom(labels, rival, row))
             ):
                 continue
             debt = 0.0

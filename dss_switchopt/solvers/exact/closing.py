@@ -18,14 +18,14 @@ from dss_switchopt.solvers.exact.layout import (
 )
 from dss_switchopt.solvers.exact.rows import copy_row
 from dss_switchopt.solvers.exact.trace import COUNT, SECOND_TRACE
-from dss_switchopt.solvers.series_limits import take_room
+from dss_switchopt.solvers.series_limits import use_headroom
 from dss_switchopt.vocabulary.devices import REMOTE_KINDS
 
 # A table this small is compared in full at every step.
 FEW_LABELS = 100
 # The columns of an option. From PRICE on there is one an objective.
-KIND, TAKES_ROOM, ADDS_COUNT, MONEY, OPTION_TRACE, PRICE = range(6)
-# A node's weights, its rooms, and what `Heights.taken_over` says of it.
+KIND, SERIES_KIND, ADDS_COUNT, MONEY, OPTION_TRACE, PRICE = range(6)
+# A node's weights, its series limits, and what `Levels.taken_over` says of it.
 Site = tuple[Floats, Floats, Floats]
 
 
@@ -63,7 +63,7 @@ def _put_on_top(label: Floats, context: Floats, site: Site, option: Floats, shar
     label[SECOND_TRACE] = option[OPTION_TRACE]
     if context[0, HAS_RESOURCES]:
         label[-1] += option[MONEY]
-        if not take_room(label[-RESOURCES:], series_limits, int(option[TAKES_ROOM])):
+        if not use_headroom(label[-RESOURCES:], series_limits, int(option[SERIES_KIND])):
             return False
     is_remote = REMOTE_KINDS >> int(option[KIND]) & 1
     for m in range(len(context)):

@@ -12,7 +12,6 @@ from dss_switchopt.reliability.behaviour import SETTLES, WEIGHT
 from dss_switchopt.reliability.reach import ANY_TIE, NO_REACH, NO_TIE
 from dss_switchopt.solvers import series_limits
 from dss_switchopt.solvers.exact import layout
-from dss_switchopt.solvers.exact.heights import Entries
 from dss_switchopt.solvers.exact.layout import (
     END_ENTRY,
     ENTRIES,
@@ -22,6 +21,7 @@ from dss_switchopt.solvers.exact.layout import (
     MAY_LACK_TIES,
     term_start,
 )
+from dss_switchopt.solvers.exact.restoration_levels import Entries
 from dss_switchopt.solvers.passes import exposure, nearest_device, open_sums
 from dss_switchopt.solvers.problem import TOLERANCE, Budget, SiteTree
 from dss_switchopt.vocabulary import devices
@@ -56,8 +56,9 @@ class Contexts:
         self.has_resources = tree.series_limits is not None or budget is not None
         self.base = np.zeros((size, objectives, term_start(columns - 1)))
         self._fill_settings(tree, pruning)
-        self.base[:, :, layout.LIMITS + layout.ROOMS] = budget.most if budget else np.inf
-        self.base[:, :, layout.LIMITS : layout.LIMITS + layout.ROOMS] = _useful_rooms(tree)[:, None]
+        money = layout.LIMITS + layout.HEADROOMS
+        self.base[:, :, money] = budget.most if budget else np.inf
+        self.base[:, :, layout.LIMITS : money] = _useful_headroom(tree)[:, None]
         fields = self.base[:, :, layout.FIRST_TERM :]
         low, high = exposure(tree)
         fields[:, :, LOW :: layout.TERM_WIDTH] = low[:, :, 1:]
@@ -122,11 +123,11 @@ def _as_rows(entries: Entries) -> Ints:
     return np.array(entries, np.int64).reshape(-1, 2)
 
 
-def _useful_rooms(tree: SiteTree) -> Floats:
-    """Return [node, room]: the most room that the devices at and above a node can use."""
+def _useful_headroom(tree: SiteTree) -> Floats:
+    """Return [node, series limit]: the most headroom that the devices at and above a node can use."""
     if tree.series_limits is None:
-        return np.full((len(tree.node), layout.ROOMS), np.inf)
-    takers = np.empty((len(tree.node), layout.ROOMS))
+        return np.full((len(tree.node), layout.HEADROOMS), np.inf)
+    takers = np.empty((len(tree.node), layout.HEADROOMS))
     takers[:, series_limits.RECLOSERS] = tree.allowed >> devices.RECLOSER & 1
     takers[:, series_limits.NEW_FUSES] = tree.allowed >> devices.FUSE & 1
     takers[:, series_limits.OLD_FUSES] = tree.series_limits[:, series_limits.HAS_FUSE]
@@ -134,7 +135,7 @@ def _useful_rooms(tree: SiteTree) -> Floats:
     useful[:, series_limits.NEW_FUSES] += useful[:, series_limits.OLD_FUSES] * (
         useful[:, series_limits.NEW_FUSES] > 0
     )
-    return np.asarray(np.minimum(useful, tree.series_limits[:, : layout.ROOMS]))
+    return np.asarray(np.minimum(useful, tree.series_limits[:, : layout.HEADROOMS]))
 
 
 @kernel
@@ -173,7 +174,7 @@ def _with_ties(
             context[m, fields + LOW] = max(
                 base[m, fields + LOW] - elsewhere, inside[m, term, _WEIGHT]
             )
-            # Each entry gets the faults that join the path between its height and the next.
+            # Each entry gets the faults that join the path between its level and the next.
             lower = around[m, term, _FAULTS] - inside[m, term, _FAULTS]
             for entry in range(len(entries) - 1, -1, -1):
                 if entries[entry, 0] != tie_class[term]:

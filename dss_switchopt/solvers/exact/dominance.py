@@ -26,6 +26,7 @@ from dss_switchopt.solvers.exact.layout import (
     FIRST_ENTRY,
     FIRST_REMOTE_ENTRY,
     HAS_RESOURCES,
+    HEADROOMS,
     HIGH,
     LIMITS,
     LOW,
@@ -36,7 +37,6 @@ from dss_switchopt.solvers.exact.layout import (
     NESTED,
     RATE,
     RESOURCES,
-    ROOMS,
     SLACK,
     TERMS,
     TOLERANCE,
@@ -68,13 +68,13 @@ def set_marks(labels: Floats, row: int, context: Floats) -> None:
 
 @leaf
 def fit(labels: Floats, row: int, context: Floats) -> bool:
-    """Cut a label's ranges and rooms to what a context allows. Say whether it is of any use."""
+    """Cut a label's ranges and headroom to what a context allows. Say whether it is of any use."""
     if context[0, HAS_RESOURCES]:
         at = labels.shape[1] - RESOURCES
-        if labels[row, at + ROOMS] > context[0, LIMITS + ROOMS]:
+        if labels[row, at + HEADROOMS] > context[0, LIMITS + HEADROOMS]:
             return False
-        for room in range(ROOMS):
-            labels[row, at + room] = min(labels[row, at + room], context[0, LIMITS + room])
+        for column in range(HEADROOMS):
+            labels[row, at + column] = min(labels[row, at + column], context[0, LIMITS + column])
     terms = int(context[0, TERMS])
     for m in range(len(context)):
         lows = block_start(context, m) + 1 + terms
@@ -171,7 +171,7 @@ def _narrow(labels: Floats, i: int, j: int, context: Floats, m: int, lead: float
 
 
 @inlined
-def has_the_rooms(labels: Floats, i: int, j: int) -> bool:
+def has_the_headroom(labels: Floats, i: int, j: int) -> bool:
     """Say whether all that may stand above label `j` may also stand above `i`."""
     at = labels.shape[1] - RESOURCES
     return bool(
@@ -206,7 +206,7 @@ def beats(labels: Floats, i: int, j: int, context: Floats) -> bool:
     """Say whether label `i` makes `j` needless. If it does not, narrow the ranges of `j`."""
     spared, needed = labels[j, COUNT] - labels[i, COUNT], 0.0
     if context[0, HAS_RESOURCES]:
-        if not has_the_rooms(labels, i, j):
+        if not has_the_headroom(labels, i, j):
             return False
         # Money is priced into the cost. A rival must lead even without that, or by the slack.
         saved = labels[j, -1] - labels[i, -1]
@@ -232,7 +232,7 @@ def outclasses(labels: Floats, i: int, j: int, context: Floats) -> bool:
     m = len(context) - 1
     if labels[i, MARKS + m] >= labels[j, MARKS + m] - context[m, SLACK]:
         return False
-    if context[0, HAS_RESOURCES] and not has_the_rooms(labels, i, j):
+    if context[0, HAS_RESOURCES] and not has_the_headroom(labels, i, j):
         return False
     excess, ruled_out = worst_excess(labels, i, j, context, m)
     return bool(excess - ruled_out < -context[m, SLACK])

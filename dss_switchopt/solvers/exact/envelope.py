@@ -13,6 +13,7 @@ from dss_switchopt.grid.codes import code_of
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import heavy_kernel, leaf, step
 from dss_switchopt.reliability.behaviour import TRIP, WEIGHT
+from dss_switchopt.solvers.cancellation import OUT_OF_MEMORY
 from dss_switchopt.solvers.exact.envelope_chains import chain_length, climb_chain
 from dss_switchopt.solvers.exact.envelope_lines import (
     COST,
@@ -28,7 +29,6 @@ from dss_switchopt.solvers.exact.envelope_lines import (
 )
 from dss_switchopt.solvers.exact.rows import copy_row, doubled
 from dss_switchopt.solvers.exact.trace import COUNT, TRACE, link_traces
-from dss_switchopt.solvers.watch import OUT_OF_MEMORY
 
 
 @leaf

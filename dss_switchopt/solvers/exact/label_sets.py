@@ -4,14 +4,15 @@ import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.jit import heavy_kernel, inlined, leaf, step
+from dss_switchopt.solvers.cancellation import OUT_OF_MEMORY
 from dss_switchopt.solvers.exact.dominance import beats, fit, may_beat, outclasses, set_marks
 from dss_switchopt.solvers.exact.layout import (
     HAS_RESOURCES,
+    HEADROOMS,
     MARGIN,
     MARKS,
     NARROWS,
     RESOURCES,
-    ROOMS,
     SLACK,
     TERMS,
     TOLERANCE,
@@ -20,7 +21,6 @@ from dss_switchopt.solvers.exact.layout import (
 )
 from dss_switchopt.solvers.exact.rows import copy_row, doubled
 from dss_switchopt.solvers.exact.trace import COUNT, SECOND_TRACE, TRACE
-from dss_switchopt.solvers.watch import OUT_OF_MEMORY
 
 
 @leaf
@@ -184,8 +184,9 @@ def _write_sum(
             labels[row, low] = max(one[i, low], other[j, low])
             labels[row, low + terms] = min(one[i, low + terms], other[j, low + terms])
     if context[0, HAS_RESOURCES]:
-        for room in range(labels.shape[1] - RESOURCES, labels.shape[1] - RESOURCES + ROOMS):
-            labels[row, room] = min(one[i, room], other[j, room])
+        first = labels.shape[1] - RESOURCES
+        for column in range(first, first + HEADROOMS):
+            labels[row, column] = min(one[i, column], other[j, column])
 
 
 @heavy_kernel(lambda one, other, *_: comparisons(one, other) * min(len(one), len(other)) / 4)

@@ -23,14 +23,14 @@ import numpy as np
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.reliability.behaviour import WEIGHT
-from dss_switchopt.solvers import watch
+from dss_switchopt.solvers import cancellation
 from dss_switchopt.solvers.exact import closing, layout
 from dss_switchopt.solvers.exact.beam import thinned
 from dss_switchopt.solvers.exact.bounds import Bounds
 from dss_switchopt.solvers.exact.closing import FEW_LABELS, past_a_node, restated
 from dss_switchopt.solvers.exact.contexts import Contexts, Pruning
-from dss_switchopt.solvers.exact.heights import Entries, Heights, lowest_height, places
 from dss_switchopt.solvers.exact.label_sets import combine, sieve
+from dss_switchopt.solvers.exact.restoration_levels import Entries, Levels, lowest_level, places
 from dss_switchopt.solvers.exact.trace import link_traces, new_links
 from dss_switchopt.solvers.problem import Problem, SimpleTree, SiteTree
 from dss_switchopt.solvers.series_limits import unlimited
@@ -54,7 +54,7 @@ class _Labels(NamedTuple):
 
 
 class Sweep:
-    """One pass over a tree, for the count and the purse of a problem.
+    """One pass over a tree, for the count and the budget of a problem.
 
     Attributes:
         stop: the flag that ends the exact search. The sweep then runs on with few labels.
@@ -63,12 +63,10 @@ class Sweep:
     def __init__(
         self, tree: SiteTree, problem: Problem, pruning: Pruning, bounds: Bounds | None = None
     ) -> None:
-        self.tree, self.bounds, self.heights = tree, bounds, Heights(tree)
+        self.tree, self.bounds, self.levels = tree, bounds, Levels(tree)
         self.contexts = Contexts(tree, pruning, problem.budget)
         self.most, self.count_step = problem.count or 0, int(problem.count is not None)
-        self.money = (
-            problem.budget.prices if problem.budget else np.zeros(devices.KIND_COUNT)
-        ).tolist()
+        self.money = problem.budget.prices if problem.budget else np.zeros(devices.KIND_COUNT)
         self.marks_decide = isinstance(tree, SimpleTree) and not self.contexts.has_resources
         self.objectives, self.terms = tree.terms.shape[1], tree.terms.shape[2] - 1
         self.keeps_bound = self.objectives == 1 or problem.ceiling is not None
@@ -76,14 +74,13 @@ class Sweep:
         self.shares, self.options = list(tree.behaviour.shares), cache(self._options)
         self.empty = self._empty()
         self.weight = np.ascontiguousarray(tree.terms[:, :, WEIGHT])
-        self.series_limits = (
-            unlimited(len(tree.node)) if tree.series_limits is None else tree.series_limits
-        )
+        limits = tree.series_limits
+        self.series_limits = unlimited(len(tree.node)) if limits is None else limits
         self.links = new_links()
         self.held_bytes = 0
         self.exact = True
         # `flag` is the one that the kernels obey.
-        self.stop = self.flag = watch.new_flag()
+        self.stop = self.flag = cancellation.new_flag()
 
     def run(self) -> Floats:
         """Return the root's labels, with their values as marks."""
@@ -93,22 +90,22 @@ class Sweep:
             children = waiting.pop(node, [])
             table = self._subtree(node, parents[node], children) if self.exact else None
             if table is None or self.flag[0]:
-                if self.stop[0] == watch.CANCELLED:
+                if self.stop[0] == cancellation.CANCELLED:
                     raise KeyboardInterrupt
-                self.exact, self.flag = False, watch.new_flag()
+                self.exact, self.flag = False, cancellation.new_flag()
                 table = self._subtree(node, parents[node], children)
             waiting.setdefault(parents[node], []).append(table)
             self.held_bytes += table.labels.nbytes
             for child in children:
                 self.held_bytes -= child.labels.nbytes
             if self.exact and 2 * (self.held_bytes + self.links.nbytes) > caps.MAX_SOLVER_BYTES:
-                self.stop[0] = watch.OUT_OF_MEMORY
+                self.stop[0] = cancellation.OUT_OF_MEMORY
         return waiting[0][0].labels
 
     def _subtree(self, node: int, parent: int, children: list[_Labels]) -> _Labels:
         if not self.exact:
             children = [self._thin(node, child) for child in children]
-        entries = self.heights.at(node, [child.entries for child in children])
+        entries = self.levels.at(node, [child.entries for child in children])
         if len(children) > 1:
             children = sorted(children, key=lambda child: len(child.labels))
         table = self._restated(children[0] if children else self.empty, entries)
@@ -126,7 +123,7 @@ class Sweep:
     def _empty(self) -> _Labels:
         """Return the table of a subtree without faults or sites."""
         block = [0.0] * (1 + self.terms) + [-np.inf] * self.terms + [np.inf] * self.terms
-        resources = [*[np.inf] * layout.ROOMS, 0.0] if self.contexts.has_resources else []
+        resources = [*[np.inf] * layout.HEADROOMS, 0.0] if self.contexts.has_resources else []
         label = [0.0] * (layout.MARKS + 2 * self.objectives) + block * self.objectives + resources
         return _Labels(np.array([label]), (), np.zeros_like(self.contexts.whole[0]), 1)
 
@@ -158,7 +155,7 @@ class Sweep:
             row[closing.KIND], row[closing.PRICE :] = kind or fixed, tree.prices[kind]
             if kind:
                 row[closing.ADDS_COUNT], row[closing.MONEY] = self.count_step, self.money[kind]
-                row[closing.TAKES_ROOM] = devices.NONE if tree.series_limits is None else kind
+                row[closing.SERIES_KIND] = devices.NONE if tree.series_limits is None else kind
             rows.append(row)
         return np.array(rows)
 
@@ -184,7 +181,7 @@ class Sweep:
     def _with_site(self, node: int, parent: int, table: _Labels) -> _Labels:
         entries = above = table.entries
         fixed, inside, columns = self.fixed[node], self.contexts.whole[node], _ALL_COLUMNS
-        if lowest_height(entries) > parent:
+        if lowest_level(entries) > parent:
             above = tuple(entry for entry in entries if entry[1] <= parent)
             columns = self._columns(entries, above)
         inner = context = self.contexts.within(parent, inside, above)
@@ -197,7 +194,7 @@ class Sweep:
             table.labels,
             self.tree.terms[node],
             (inner, context),
-            (self.weight[node], self.series_limits[node], self.heights.taken_over(node, entries)),
+            (self.weight[node], self.series_limits[node], self.levels.taken_over(node, entries)),
             self.shares[parent == 0],
             self.options(fixed, self.allowed[node]),
             columns,

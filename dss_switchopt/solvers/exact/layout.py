@@ -5,8 +5,8 @@ its resources, if the problem has any. A block holds::
 
     settled cost | open terms | low end of each term's range | high end | restored weight
 
-The restored weight has an entry for each tie class and each *height*: a zone top from which on
-the ties can take over something else. A context has a row an objective.
+The restored weight has an entry for each tie class and each restoration *level*: a zone top from
+which on the ties can take over something else. A context has a row an objective.
 """
 
 from dss_switchopt.plumbing.arrays import Floats
@@ -14,8 +14,8 @@ from dss_switchopt.plumbing.jit import inlined
 
 # Marks are a block's cost at the lowest and the highest weights. They settle many comparisons.
 MARKS = 3
-# The resources are the three rooms of `solvers.rooms`, and then the money spent.
-ROOMS, RESOURCES = 3, 4
+# The resources are the three headrooms of `solvers.series_limits`, and then the money spent.
+HEADROOMS, RESOURCES = 3, 4
 (
     MARGIN,  # What a device must at least save.
     SLACK,  # By how much a label may trail in the last objective, and still be of use.

@@ -109,7 +109,7 @@ def _padded(problem: Problem, plans: list[Ints]) -> list[Ints]:
 
 
 def _solve_free(problem: Problem) -> Solution:
-    """Let the prices or the purse decide the count."""
+    """Let the prices or the budget decide the count."""
     if problem.ceiling is not None and not problem.budget:
         return weighted.under_a_ceiling(problem, problem.ceiling)
     if problem.budget and problem.ceiling is None:

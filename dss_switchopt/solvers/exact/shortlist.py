@@ -94,10 +94,8 @@ def _fill_savings(
                 share = change[int(above == 0), fixed[node], column]
                 least = most = share[SETTLES] * gains[node, m, WEIGHT]
                 for part, outer in ((PASSES, column), (CONVERTS, min(column + 1, last))):
-                    one, other = (
-                        share[part] * low[above, m, outer],
-                        share[part] * high[above, m, outer],
-                    )
+                    one = share[part] * low[above, m, outer]
+                    other = share[part] * high[above, m, outer]
                     least, most = least + min(one, other), most + max(one, other)
                 saving[node, m] += gains[node, m, column] * max(most, 0.0)
                 saving[node, m] += losses[node, m, column] * min(least, 0.0)

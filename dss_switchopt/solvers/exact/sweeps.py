@@ -9,7 +9,7 @@ from dss_switchopt.grid.codes import code_of
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.reliability.behaviour import WEIGHT
-from dss_switchopt.solvers import watch
+from dss_switchopt.solvers import cancellation
 from dss_switchopt.solvers.contraction import contract, offset_of
 from dss_switchopt.solvers.exact import envelope
 from dss_switchopt.solvers.exact.bounds import Bounds
@@ -92,7 +92,7 @@ def _by_labels(
     problem: Problem, tree: SiteTree, pruning: Pruning, bounds: Bounds | None = None
 ) -> Swept:
     labels = Sweep(tree, problem, pruning, bounds)
-    table = watch.watched(labels.run, labels.stop, problem.deadline)
+    table = cancellation.run_cancellable(labels.run, labels.stop, problem.deadline)
     found = _unfolded(problem, tree, table, labels.links, MARKS)
     if labels.exact:
         return found
@@ -104,13 +104,13 @@ def _by_labels(
     if problem.ceiling is not None:
         floors = floors[floors[:, 1] <= problem.ceiling + 10 * pruning.tolerance[1]]
     bound = float(floors[:, 0].min()) if labels.keeps_bound and len(floors) else None
-    return found._replace(stopped_by=watch.REASONS[labels.stop[0]], bound=bound)
+    return found._replace(stopped_by=cancellation.REASONS[labels.stop[0]], bound=bound)
 
 
 def _by_envelopes(problem: Problem, tree: SiteTree, pruning: Pruning) -> Swept:
     kind = tree.kinds[0] if tree.kinds else devices.NONE
     highest_x = tree.terms[nearest_device(tree, tree.fixed > 0), :, WEIGHT]
-    count, stop = problem.count or 0, watch.new_flag()
+    count, stop = problem.count or 0, cancellation.new_flag()
 
     def run() -> tuple[Floats, Ints]:
         return envelope.solve_envelopes(
@@ -128,9 +128,9 @@ def _by_envelopes(problem: Problem, tree: SiteTree, pruning: Pruning) -> Swept:
         )
 
     is_brief = len(tree.node) * max(count, 20) < _BRIEF_SWEEP
-    table, links = run() if is_brief else watch.watched(run, stop, problem.deadline)
+    table, links = run() if is_brief else cancellation.run_cancellable(run, stop, problem.deadline)
     found = _unfolded(problem, tree, table, links, COST)
-    return found._replace(stopped_by=watch.REASONS.get(stop[0]))
+    return found._replace(stopped_by=cancellation.REASONS.get(stop[0]))
 
 
 def _rough_bound(problem: Problem, shortlist: Shortlist) -> float:

@@ -21,7 +21,7 @@ from dss_switchopt.solvers.problem import TOLERANCE, Budget, Problem, Solution
 
 # How many more weighted sums fill in the curve of benefit against money.
 _CURVE_POINTS = 5
-# The first sweep for a purse allows this share of the gap. Most optima lie well within it.
+# The first sweep for a budget allows this share of the gap. Most optima lie well within it.
 _FIRST_SHARE = 1 / 16
 # After a limit, a few quick sweeps still close in on the ceiling.
 _MOST_ROUGH_SWEEPS = 5

@@ -121,9 +121,8 @@ class Trials:
     def hoped_subsets(self, chosen: Flags) -> Floats:
         """Return the same for the parts of the plan that the rows of `chosen` flag."""
         codes = np.broadcast_to(self._plan, chosen.shape)[chosen]
-        return self._hopes_of_parts.packed_values(codes, np.append(0, chosen.sum(axis=1).cumsum()))[
-            :, 0
-        ]
+        starts = np.append(0, chosen.sum(axis=1).cumsum())
+        return self._hopes_of_parts.packed_values(codes, starts)[:, 0]
 
     @cached_property
     def _hopes(self) -> Abridged:
@@ -177,14 +176,13 @@ class Trials:
         counts = np.bincount(kind_of(plan), minlength=devices.KIND_COUNT)
         reclosers = counts[devices.RECLOSER] + _RECLOSERS_A_FUSE * counts[devices.FUSE]
         self._other_work += max(reclosers, 1) / _MOST_RECLOSERS
-        scheme = self._coordinator.scheme(
-            plan, self.removed, verifier.peak_amps(plan, self.removed)
-        )
+        peak_amps = verifier.peak_amps(plan, self.removed)
+        scheme = self._coordinator.scheme(plan, self.removed, peak_amps)
         return next((conflict.text for conflict in scheme.conflicts if conflict.is_new), None)
 
 
 def _own_verifier(outcome: Outcome, planned: bool, seconds: float) -> PlanVerifier:
-    """Return an assessor like the study's, whose power flows end after some seconds."""
+    """Return a verifier like the study's, whose power flows end after some seconds."""
     verifier = copy.copy(outcome.verifier)
     if verifier.is_verified:
         verifier.restorer = _Recorder(verifier.restorer, seconds)

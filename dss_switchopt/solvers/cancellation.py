@@ -20,7 +20,7 @@ def new_flag() -> Ints:
     return np.zeros(1, np.int64)
 
 
-def watched(work: Callable[[], Answer], stop: Ints, deadline: float) -> Answer:
+def run_cancellable(work: Callable[[], Answer], stop: Ints, deadline: float) -> Answer:
     """Run `work` in a thread. Set `stop` at the deadline, or when the wait is interrupted."""
     answers: list[Answer] = []
     errors: list[BaseException] = []

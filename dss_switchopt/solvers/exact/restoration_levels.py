@@ -1,6 +1,6 @@
 """The entries of restored weight that the labels of a subtree need.
 
-An entry is a (tie class, height). It holds for the zone tops from that height down to the next.
+An entry is a (tie class, level). It holds for the zone tops from that level down to the next.
 """
 
 from bisect import bisect_right
@@ -20,7 +20,7 @@ Entries = tuple[Entry, ...]
 Changes = tuple[tuple[Entry, bool], ...]
 
 
-class Heights:
+class Levels:
     """When ties can take over each node of a tree."""
 
     def __init__(self, tree: SiteTree) -> None:
@@ -66,12 +66,12 @@ def _taken_over(changes: Changes, entries: Entries, availability: float) -> Floa
 
 
 @lru_cache(4096)
-def lowest_height(entries: Entries) -> int:
-    """Return the lowest height of some entries, which is the first to be left behind."""
-    return max((height for _, height in entries), default=0)
+def lowest_level(entries: Entries) -> int:
+    """Return the lowest level of some entries, which is the first to be left behind."""
+    return max((level for _, level in entries), default=0)
 
 
 def places(known: Entries, wanted: Entries) -> Ints:
-    """Return, for each wanted entry, the known one that holds at its height, or -1."""
+    """Return, for each wanted entry, the known one that holds at its level, or -1."""
     found = [(bisect_right(known, entry) - 1, entry[0]) for entry in wanted]
     return np.array([at if at >= 0 and known[at][0] == tie else -1 for at, tie in found], np.int64)
