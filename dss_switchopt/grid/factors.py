@@ -10,6 +10,7 @@ from dss_switchopt.grid.stretches import zone_of_nodes
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.errors import InputError, counted, suggestion
+from dss_switchopt.plumbing.notes import assumption
 from dss_switchopt.rules import Rules, schema
 
 CLASSES = schema.WORDS["kind"]
@@ -80,7 +81,7 @@ def calibrated(rates: Rates, tree: Tree, rules: Rules) -> Rates:
                 "repair_hours": figures["repair_hours"] * factors.repair_factor,
             }
         )
-    assumptions = [*rates.assumptions, _sentence(rules)]
+    assumptions = [*rates.assumptions, assumption("calibrated", _sentence(rules))]
     return replace(rates, branch=scaled[0], bus=scaled[1], assumptions=assumptions)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from dss_switchopt.grid.remote import RemoteControl, remote_control
 from dss_switchopt.grid.tree import Tree, summed_below
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.errors import counted, some
+from dss_switchopt.plumbing.notes import Note, assumption, warning
 from dss_switchopt.rules import Rules
 from dss_switchopt.vocabulary import devices
 
@@ -98,14 +99,15 @@ class Feeder:
         )
 
     @cached_property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Note]:
         """What the reader, the reduction and the rules found doubtful."""
         found = [*self.tree.network.warnings, *self.tree.warnings, *self.rules.warnings]
         if not self.faults.per_year.any():
-            found.append("Nothing in the model fails. Give its lines a length or a failure rate.")
+            text = "Nothing in the model fails. Give its lines a length or a failure rate."
+            found.append(warning("nothing-fails", text))
         return found + self.rates.warnings + self.remote.warnings + self._shared_breakers()
 
-    def _shared_breakers(self) -> list[str]:
+    def _shared_breakers(self) -> list[Note]:
         """Warn where several loaded lines leave a busbar that only an assumed breaker protects."""
         tree, notes = self.tree, []
         branches = tree.network.branches
@@ -120,28 +122,31 @@ class Feeder:
                     feeders.append(tree.element(node))
                 node = tree.end[node] if is_line or protects else node + 1
             if len(feeders) > 1:
-                notes.append(
+                text = (
                     f"{len(feeders)} feeders share the one assumed breaker at "
                     f"{tree.bus_name(head)}: {some(feeders)}. So a fault on one interrupts them "
                     "all, which raises SAIFI. If each has a breaker, add those to the model."
                 )
+                notes.append(warning("shared-breaker", text, feeders))
         return notes
 
     @cached_property
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Any]:
         """The defaults that stood in for data."""
         tree = self.tree
-        added = int(_lacks_breaker(tree).sum())
-        where = "energy meter" if tree.network.meters else "source"
-        breakers = [f"A free breaker at {counted(added, where)}."] if added else []
-        notes = [*self.rates.assumptions, *breakers, *tree.network.assumptions]
+        notes = list(self.rates.assumptions)
+        if buses := [tree.bus_name(head) for head in np.flatnonzero(_lacks_breaker(tree)).tolist()]:
+            where = counted(len(buses), "energy meter" if tree.network.meters else "source")
+            notes.append(assumption("assumed-breaker", f"A free breaker at {where}.", buses))
+        notes += tree.network.assumptions
         names = tree.network.branches.name
         spare = tree.redundant[: len(names)] & (self.rates.branch["faults_per_year"] > 0)
-        if spare.any():
-            notes.append(
+        if listed := [names[at] for at in np.flatnonzero(spare)]:
+            text = (
                 "Their own protection clears them, and a parallel path carries all the load, so "
-                f"faults interrupt nobody on {some([names[at] for at in np.flatnonzero(spare)])}."
+                f"faults interrupt nobody on {some(listed)}."
             )
+            notes.append(assumption("redundant-circuits", text, listed))
         return notes
 
 

@@ -6,6 +6,7 @@ from dss_switchopt.grid import network as net
 from dss_switchopt.grid.topology import DisjointSets, Forest
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.errors import InputError, counted, some
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.vocabulary import devices
 
 # A ring or two that were left closed are a slip, and not a meshed grid.
@@ -15,7 +16,7 @@ _WARNINGS_SHOWN = 10
 
 def describe_loops(
     network: net.Network, forest: Forest, branches: Ints, edges: Ints, vertex_of_bus: Ints
-) -> list[str]:
+) -> list[Note]:
     """Return a warning a loop. `edges` are those of the forest, and `branches` their origin."""
     if not forest.looped.any() and not forest.coupled.any():
         return []
@@ -37,19 +38,21 @@ def describe_loops(
     for branch in to_open[:_WARNINGS_SHOWN]:
         group = merged[np.searchsorted(branches, branch)]
         fed_twice = len(set(sources[forest.group[sources] == group])) > 1
-        warnings.append(
+        text = (
             f"{table.name[branch]} closes a {'path between sources' if fed_twice else 'loop'}. "
             f"Its {(forest.group == group).sum():,} buses count as one node, in which no device "
             "acts or is placed. Open that element if the feeder runs radially."
         )
+        warnings.append(warning("closed-loop", text, [table.name[branch]]))
     if rest := names[_WARNINGS_SHOWN:]:
-        warnings.append(f"More loops, treated alike, are closed by {some(rest)}.")
-    couplers = sorted(table.name[branch] for branch in branches[forest.coupled & ~on_loop])
-    if couplers:
-        warnings.append(
+        text = f"More loops, treated alike, are closed by {some(rest)}."
+        warnings.append(warning("closed-loop", text, rest))
+    if couplers := sorted(table.name[branch] for branch in branches[forest.coupled & ~on_loop]):
+        text = (
             "Closed switches between parallel paths count as bus couplers, and isolate nothing: "
             f"{some(couplers)}. Open any that is normally open."
         )
+        warnings.append(warning("bus-couplers", text, couplers))
     return warnings
 
 

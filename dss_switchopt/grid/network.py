@@ -125,9 +125,9 @@ class Network:
     limits: OwnLimits = field(default_factory=OwnLimits)
     generators: list[int] = field(default_factory=list)
     generation_kw: float = 0.0
-    assumptions: list[str] = field(default_factory=list)
+    assumptions: list[Any] = field(default_factory=list)
     figures_always_count: bool = False
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Any] = field(default_factory=list)
     controls: dict[str, int] = field(default_factory=dict)
 
 

@@ -10,6 +10,7 @@ from dss_switchopt.grid import network as net
 from dss_switchopt.grid.matching import matching
 from dss_switchopt.plumbing.arrays import Flags, Floats
 from dss_switchopt.plumbing.errors import InputError, counted, some, suggestion
+from dss_switchopt.plumbing.notes import Note, assumption, warning
 from dss_switchopt.rules import schema
 from dss_switchopt.rules.rules import Rules
 
@@ -28,8 +29,8 @@ class Rates:
     bus: net.Figures
     load: net.Figures
     has_prices: bool
-    assumptions: list[str]
-    warnings: list[str]
+    assumptions: list[Note]
+    warnings: list[Note]
 
 
 class _Ledger:
@@ -55,6 +56,9 @@ class _Ledger:
         lacking: Flags = np.isnan(self.values[figure])
         return lacking
 
+    def names(self, chosen: Flags) -> list[str]:
+        return [self.facts["name"][row] for row in np.flatnonzero(chosen)]
+
 
 def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
     """Return every element's figures. `studied` flags the branches that the notes speak of."""
@@ -62,7 +66,7 @@ def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
     branch = _Ledger(_FAULT_FIGURES, _branch_facts(network))
     bus = _Ledger(_FAULT_FIGURES, {"name": buses.name, "alias": buses.alias, "kv": buses.kv})
     load = _Ledger(schema.LOAD_FIGURES, _load_facts(network))
-    warnings: list[str] = []
+    warnings: list[Note] = []
     shape_mean = np.full(len(loads.name), np.nan) if loads.shape_mean is None else loads.shape_mean
     shaped = np.zeros(len(loads.name), bool)
     _apply_overrides(rules, branch, bus, load)
@@ -79,7 +83,8 @@ def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
             match = rule.get("match", {})
             chosen = matching(match, ledger.facts) & _scope(section, match, network)
             if match and not chosen.any() and list(match) != ["construction"]:
-                warnings.append(f"Rule [[{section}]] number {number} matches nothing in the model.")
+                text = f"Rule [[{section}]] number {number} matches nothing in the model."
+                warnings.append(warning("rule-matches-nothing", text))
             if rule.get("use_model_values"):
                 ledger.offer(own, chosen)
             if rule.get("load_factor") == schema.SHAPE:
@@ -182,7 +187,7 @@ def _rows_by_name(ledger: _Ledger, prefix: str) -> dict[str, tuple[_Ledger, list
     return rows
 
 
-def _unused_figures(network: net.Network, rules: Rules) -> list[str]:
+def _unused_figures(network: net.Network, rules: Rules) -> list[Note]:
     asked = any(
         "use_model_values" in rule
         for section in ("line", "transformer", "bus")
@@ -191,94 +196,89 @@ def _unused_figures(network: net.Network, rules: Rules) -> list[str]:
     given = network.branches.figures or network.buses.figures
     if asked or network.figures_always_count or not given:
         return []
-    return [
+    text = (
         "The model has failure data of its own, which was not used. To use it, set "
         "use_model_values = true in a [[line]], [[transformer]] or [[bus]] rule."
-    ]
+    )
+    return [warning("model-values-unused", text)]
 
 
-def _shape_note(load: _Ledger, asked: Flags, shape_mean: Floats, warnings: list[str]) -> str:
+def _shape_note(load: _Ledger, asked: Flags, shape_mean: Floats, warnings: list[Note]) -> Note:
     """Say what the shapes gave, and warn of the loads that have none or a strange one."""
-    has_shape, names = asked & ~np.isnan(shape_mean), load.facts["name"]
-    for doubtful, problem in (
-        (asked & ~has_shape, "no OpenDSS yearly or daily shape, so the next rule or 1 applies"),
-        (has_shape & (shape_mean > 1 + 1e-6), "a shape whose mean is above the load's kW"),
+    has_shape, is_high = asked & ~np.isnan(shape_mean), shape_mean > 1 + 1e-6
+    for code, doubtful, problem in (
+        ("no-shape", ~has_shape, "no OpenDSS yearly or daily shape, so the next rule or 1 applies"),
+        ("shape-above-load", is_high, "a shape whose mean is above the load's kW"),
     ):
-        if listed := [names[row] for row in np.flatnonzero(doubtful)]:
-            warnings.append(
-                f'load_factor = "shape" finds, for {counted(len(listed), "load")}, {problem}: '
-                f"{some(listed)}."
-            )
+        if names := load.names(asked & doubtful):
+            loads = counted(len(names), "load")
+            text = f'load_factor = "shape" finds, for {loads}, {problem}: {some(names)}.'
+            warnings.append(warning(code, text, names))
     kw = load.facts["kw"][has_shape]
     overall = f", {kw @ shape_mean[has_shape] / kw.sum():.3g} overall" if kw.any() else ""
-    return f"Load factors from the shapes of {counted(len(kw), 'load')}{overall}."
+    text = f"Load factors from the shapes of {counted(len(kw), 'load')}{overall}."
+    return assumption("load-factors-from-shapes", text)
 
 
-def _unmeasured_lines(branch: _Ledger, studied: Flags) -> list[str]:
+def _unmeasured_lines(branch: _Ledger, studied: Flags) -> list[Note]:
     rate = np.nan_to_num(branch.values["faults_per_year"])
-    unknown = branch.facts["unrated"] & studied & (rate == 0)
-    names = [branch.facts["name"][row] for row in np.flatnonzero(unknown)]
-    if not names:
-        return []
-    return [
-        f"{counted(len(names), 'section')} with neither length_km nor faults_per_year "
-        f"never fail: {some(names)}."
-    ]
+    names = branch.names(branch.facts["unrated"] & studied & (rate == 0))
+    sections = counted(len(names), "section")
+    text = f"{sections} with neither length_km nor faults_per_year never fail: {some(names)}."
+    return [warning("lines-without-length", text, names)] if names else []
 
 
-def _branch_defaults(branch: _Ledger, studied: Flags) -> list[str]:
+def _default(code: str, words: str, chosen: Flags, noun: str) -> list[Note]:
+    """Return the note that some words apply to so many elements, if there are any."""
+    count = int(chosen.sum())
+    return [assumption(code, f"{words} {counted(count, noun)}.")] if count else []
+
+
+def _branch_defaults(branch: _Ledger, studied: Flags) -> list[Note]:
     kind, cable = branch.facts["kind"], branch.facts["cable"]
     line, service = kind == net.LINE, kind == net.SERVICE_TRANSFORMER
-    notes = []
+    measured, notes = studied & ((branch.facts["length_km"] > 0) | service), []
     for noun, chosen, key, (rate, hours) in (
         ("overhead line", line & ~cable, "faults_per_km_year", schema.OVERHEAD_DEFAULT),
         ("cable", line & cable, "faults_per_km_year", schema.CABLE_DEFAULT),
         ("service transformer", service, "faults_per_year", schema.SERVICE_TRANSFORMER_DEFAULT),
     ):
-        measured = (branch.facts["length_km"] > 0) | service
-        if count := int((chosen & studied & measured & branch.lacking("faults_per_year")).sum()):
-            unit = "a km-year" if key in _PER_KM else "a year"
-            notes.append(f"Default rate of {rate:g} faults {unit} for {counted(count, noun)}.")
+        words = f"Default rate of {rate:g} faults {'a km-year' if key in _PER_KM else 'a year'} for"
+        unrated = chosen & measured & branch.lacking("faults_per_year")
+        notes += _default("default-rate", words, unrated, noun)
         branch.offer({key: rate}, chosen)
-        failing = studied & (branch.values["faults_per_year"] > 0)
-        if count := int((chosen & failing & branch.lacking("repair_hours")).sum()):
-            notes.append(f"Default repair time of {hours:g} h for {counted(count, noun)}.")
+        failing = chosen & studied & (branch.values["faults_per_year"] > 0)
+        words = f"Default repair time of {hours:g} h for"
+        notes += _default("default-repair", words, failing & branch.lacking("repair_hours"), noun)
         branch.offer({"repair_hours": hours}, chosen)
-    if count := int((service & studied & branch.lacking("fused")).sum()):
-        notes.append(f"By default, a fuse of its own on {counted(count, 'service transformer')}.")
+    words, unfused = "By default, a fuse of its own on", service & studied & branch.lacking("fused")
+    notes += _default("default-transformer-fuse", words, unfused, "service transformer")
     branch.offer({"fused": service.astype(float)})
     if count := int((studied & branch.lacking("faults_per_year")).sum()):
-        notes.append(
-            f"By default, switches, regulators and substation equipment do not fail ({count:,})."
-        )
+        text = f"By default, switches, regulators and substation equipment do not fail ({count:,})."
+        notes.append(assumption("default-no-faults", text))
     return notes + _fault_defaults(branch, "element")
 
 
-def _fault_defaults(ledger: _Ledger, noun: str) -> list[str]:
+def _fault_defaults(ledger: _Ledger, noun: str) -> list[Note]:
     ledger.offer({"faults_per_year": 0.0, "temporary_faults_per_year": 0.0})
-    notes = []
-    for rate, time, default, wording in (
-        ("faults_per_year", "repair_hours", schema.OTHER_REPAIR_HOURS, "repair time of {:g} h"),
-        (
-            "temporary_faults_per_year",
-            "temporary_minutes",
-            schema.TEMPORARY_MINUTES,
-            "duration of {:g} min for a temporary fault",
-        ),
-    ):
-        if count := int(((ledger.values[rate] > 0) & ledger.lacking(time)).sum()):
-            notes.append(f"Default {wording.format(default)} for {counted(count, noun)}.")
-        ledger.offer({time: default})
-    return notes
+    hours, minutes = schema.OTHER_REPAIR_HOURS, schema.TEMPORARY_MINUTES
+    untimed = (ledger.values["faults_per_year"] > 0) & ledger.lacking("repair_hours")
+    notes = _default("default-repair", f"Default repair time of {hours:g} h for", untimed, noun)
+    untimed = (ledger.values["temporary_faults_per_year"] > 0) & ledger.lacking("temporary_minutes")
+    words = f"Default duration of {minutes:g} min for a temporary fault for"
+    ledger.offer({"repair_hours": hours, "temporary_minutes": minutes})
+    return notes + _default("default-temporary-duration", words, untimed, noun)
 
 
-def _other_defaults(bus: _Ledger, load: _Ledger, rules: Rules) -> list[str]:
+def _other_defaults(bus: _Ledger, load: _Ledger, rules: Rules) -> list[Note]:
     notes = _fault_defaults(bus, "bus")
     # One who exports loses no energy, but is a customer.
-    connected: Floats = load.facts["connected"].astype(float)
-    if count := int((load.lacking("customers") * connected).sum()):
-        notes.append(f"Default of one customer each for {counted(count, 'load')}.")
+    connected = load.facts["connected"]
+    uncounted = connected & load.lacking("customers")
+    notes += _default("default-customers", "Default of one customer each for", uncounted, "load")
     load.offer({"customers": connected, "load_factor": 1.0, "cost_per_kwh": rules.cost.per_kwh})
     if (load.values["load_factor"] == 1).all():
-        notes.append("Load factor 1: every outage interrupts the model's full load.")
+        text = "Load factor 1: every outage interrupts the model's full load."
+        notes.append(assumption("default-load-factor", text))
     return notes

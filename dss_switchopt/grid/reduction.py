@@ -13,6 +13,7 @@ from dss_switchopt.grid.tree import Supply, Tree, subtree_ends
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Flags, Ints
 from dss_switchopt.plumbing.errors import InputError, counted, some
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.vocabulary import devices
 
 
@@ -172,7 +173,7 @@ def _parallels(
     return {section[0][0]: section for section in sections.values()}
 
 
-def _place_devices(network: net.Network, nodes: _Nodes) -> list[str]:
+def _place_devices(network: net.Network, nodes: _Nodes) -> list[Note]:
     """Fill `nodes.device`. Parallel elements have only the weakest of their devices."""
     branches = network.branches
     members = np.flatnonzero((nodes.of_branch >= 0) & nodes.is_start[nodes.of_branch])
@@ -192,19 +193,19 @@ def _place_devices(network: net.Network, nodes: _Nodes) -> list[str]:
     nodes.device[sites] = kind_of_rank[weakest[sites]]
     bypassed = np.concatenate([members, members])[ranks > weakest[sites]]
     names = sorted({branches.name[branch] for branch in bypassed})
-    if not names:
-        return []
-    return [f"Devices that a parallel element bypasses do not count: on {some(names)}."]
+    text = f"Devices that a parallel element bypasses do not count: on {some(names)}."
+    return [warning("bypassed-devices", text, names)] if names else []
 
 
-def _heads(network: net.Network, nodes: _Nodes, subtree_end: Ints, warnings: list[str]) -> Flags:
+def _heads(network: net.Network, nodes: _Nodes, subtree_end: Ints, warnings: list[Note]) -> Flags:
     """Flag where the outermost meters stand, or else the sources."""
     is_head = np.zeros(len(nodes.parent), bool)
     for branch, end in network.meters:
         node = nodes.of_branch[branch]
         if node < 0:
             name = network.branches.name[branch]
-            warnings.append(f"The meter on {name} is ignored: that element is not energised.")
+            text = f"The meter on {name} is ignored: that element is not energised."
+            warnings.append(warning("meter-not-energised", text, [name]))
             continue
         has_length = network.branches.kind[branch] != net.SWITCH
         at_end = nodes.is_start[node] and has_length and end != nodes.upstream_end[branch]
@@ -220,7 +221,7 @@ def _heads(network: net.Network, nodes: _Nodes, subtree_end: Ints, warnings: lis
 
 def _left_out(
     network: net.Network, energised: Flags, studied: Flags, within_ties: Flags
-) -> list[str]:
+) -> list[Note]:
     loads, real = network.loads, ~network.buses.virtual & ~within_ties
     kw = loads.kw.clip(0)
     if not kw[studied[loads.bus]].any():
@@ -235,20 +236,18 @@ def _left_out(
             "Check for an open element or a misspelt bus."
         )
     warnings = []
-    for out, why in (
-        (~energised & real, "that no source reaches"),
-        (energised & ~studied & real, "outside the energy meters' zones"),
+    for code, out, why in (
+        ("buses-not-energised", ~energised & real, "that no source reaches"),
+        ("buses-not-metered", energised & ~studied & real, "outside the energy meters' zones"),
     ):
-        if out.any():
-            names = sorted(network.buses.name[bus] for bus in np.flatnonzero(out))
-            warnings.append(
-                f"Left out: {counted(len(names), 'bus')} {why}, with "
-                f"{kw[out[loads.bus]].sum():,.1f} kW ({some(names)})."
-            )
+        if names := sorted(network.buses.name[bus] for bus in np.flatnonzero(out)):
+            load = f"{kw[out[loads.bus]].sum():,.1f} kW"
+            text = f"Left out: {counted(len(names), 'bus')} {why}, with {load} ({some(names)})."
+            warnings.append(warning(code, text, names))
     negative = np.flatnonzero(studied[loads.bus] & (loads.kw < 0))
-    if len(negative):
-        names = sorted(loads.name[load] for load in negative)
-        warnings.append(f"Negative loads are generation and lose no energy: {some(names)}.")
+    if names := sorted(loads.name[load] for load in negative):
+        text = f"Negative loads are generation and lose no energy: {some(names)}."
+        warnings.append(warning("negative-loads", text, names))
     return warnings
 
 

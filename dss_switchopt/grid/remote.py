@@ -9,6 +9,7 @@ from dss_switchopt.grid.matching import matching_names
 from dss_switchopt.grid.tree import Tie, Tree
 from dss_switchopt.plumbing.arrays import Flags, Ints
 from dss_switchopt.plumbing.errors import some
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.rules import Rules
 from dss_switchopt.vocabulary import devices
 
@@ -23,7 +24,7 @@ class RemoteControl(NamedTuple):
 
     is_on: bool
     branches: Flags
-    warnings: list[str]
+    warnings: list[Note]
 
     def closes(self, tie: Tie) -> bool:
         """Say whether a tie is remote."""
@@ -47,16 +48,13 @@ def remote_control(tree: Tree, rules: Rules, device: Ints) -> tuple[Ints, Remote
     for pattern in rules.automation.remote:
         fits = matching_names([pattern], branches.name, branches.alias)
         if not fits[operable].any():
-            warnings.append(f"[automation] remote: '{pattern}' matches no switch and no tie.")
+            text = f"[automation] remote: '{pattern}' matches no switch and no tie."
+            warnings.append(warning("pattern-matches-nothing", text))
         named |= fits
     device[switches[named[tree.branch[switches]]]] = devices.REMOTE_SWITCH
-    fused = np.flatnonzero(
-        (device == devices.REMOTE_SWITCH) & (tree.on_way(device == devices.FUSE) > 0)
-    )
-    if len(fused):
+    fused = (device == devices.REMOTE_SWITCH) & (tree.on_way(device == devices.FUSE) > 0)
+    if sites := [tree.site_name(node) for node in np.flatnonzero(fused).tolist()]:
         device[fused] = devices.SWITCH
-        warnings.append(
-            "Remote switches that stand behind a fuse, and so count as manual: "
-            f"{some([tree.site_name(node) for node in fused.tolist()])}."
-        )
+        text = f"Remote switches that stand behind a fuse, and so count as manual: {some(sites)}."
+        warnings.append(warning("remote-switch-behind-fuse", text, sites))
     return device, RemoteControl(True, remote | named, warnings)

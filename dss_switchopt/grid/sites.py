@@ -12,6 +12,7 @@ from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.grid.matching import matching_names
 from dss_switchopt.plumbing.arrays import Flags, Ints
 from dss_switchopt.plumbing.errors import InputError, choose, suggestion
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.plan import Placement, Plan
 
@@ -25,7 +26,7 @@ class Sites:
     def __init__(self, feeder: Feeder) -> None:
         self.feeder = feeder
         self.tree = feeder.tree
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
         # The branches of our own plans, which spares a large feeder the index of all its names.
         self._named: dict[str, int] = {}
         self.candidates = self._candidates()
@@ -65,7 +66,8 @@ class Sites:
         for pattern in patterns:
             fits = matching_names([pattern], branches.name, branches.alias)
             if not fits.any():
-                self.warnings.append(f"[candidates] {key}: '{pattern}' matches no element.")
+                text = f"[candidates] {key}: '{pattern}' matches no element."
+                self.warnings.append(warning("pattern-matches-nothing", text))
             chosen |= fits
         return chosen
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from dss_switchopt.grid.network import Network
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.plumbing.notes import Note
 
 
 class Tie(NamedTuple):
@@ -82,7 +83,7 @@ class Tree:
     ties: list[Tie]
     supply: Supply
     redundant: Flags
-    warnings: list[str]
+    warnings: list[Note]
 
     def __len__(self) -> int:
         return len(self.parent)

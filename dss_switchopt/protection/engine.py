@@ -1,6 +1,6 @@
 """What the core and an engine tell each other about faults."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.protection.curves import Catalogue, DeviceSettings
@@ -44,7 +44,7 @@ class FaultStudy(NamedTuple):
     infeed_kva: Floats
     existing: dict[Terminal, ExistingDevice]
     catalogue: Catalogue
-    assumptions: list[str]
+    assumptions: list[Any]
 
 
 class Fault(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.restoration.power_flow import FlowState
 from dss_switchopt.rules.schema import Limits
 
@@ -141,7 +142,7 @@ class LimitChecker:
             return f"{words} of the engine's built-in rating, as the model gives it none"
         return words
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Note]:
         """Return what is wrong with the base case itself."""
         state = self.state
         if not self.is_live:
@@ -149,28 +150,28 @@ class LimitChecker:
             if state.converged:
                 what = "has no live load"
                 remedy = "Check its source's voltage and frequency, and its voltage bases."
-            return [
+            text = (
                 f"The base case {what}, so no tie is credited and the written model cannot be "
-                f"checked against it. {remedy}".strip()
-            ]
+                f"checked against it. {remedy}"
+            )
+            return [warning("base-case-not-live", text.strip())]
         studied, names = self.node >= 0, self.voltage_names
         lowest = np.where(studied, np.nan_to_num(state.lowest_pu), np.inf)
         highest = np.where(studied, np.nan_to_num(state.highest_pu), 0.0)
         too_high = highest > self.max_pu
-        if not (
-            (lowest < self.min_pu).any()
-            or too_high.any()
-            or (self.loading > self.max_percent).any()
-        ):
+        broken = [names[at] for at in np.flatnonzero(too_high | (lowest < self.min_pu))]
+        broken += [self.loading_names[at] for at in np.flatnonzero(self.loading > self.max_percent)]
+        if not broken:
             return []
         at = highest.argmax()
         high = f", the highest {highest[at]:.3f} pu at {names[at]}" if too_high.any() else ""
-        return [
+        text = (
             f"The base case breaks a limit before any switching: the lowest voltage is "
             f"{lowest.min():.3f} pu at {names[lowest.argmin()]}{high}, and "
             f"{self._loaded(int(self.loading.argmax()), self.loading)}. A transfer is refused only "
             "if it makes such a violation worse."
-        ]
+        )
+        return [warning("base-case-breaks-limit", text, broken)]
 
 
 def _least(values: Floats) -> float:

@@ -18,6 +18,7 @@ from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
 from dss_switchopt.plumbing.files.headers import Layout
 from dss_switchopt.plumbing.files.reading import read_sheet
 from dss_switchopt.plumbing.files.text import read_text
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.rules import schema
 from dss_switchopt.rules.validation import check_alternatives, validated
 
@@ -50,10 +51,11 @@ class Rules:
     def load(cls, path: str | os.PathLike[str]) -> Rules:
         """Read a TOML rules file."""
         path = Path(path)
-        notes: list[str] = []
+        notes: list[Any] = []
         content = _parse_toml(read_text(path, notes, caps.MAX_RULES_BYTES), path)
         if not content:
-            notes.append(f"{path.name} holds no rules, so the defaults apply.")
+            text = f"{path.name} holds no rules, so the defaults apply."
+            notes.append(warning("empty-rules", text))
         rules = cls()
         rules._adopt(content, str(path), path.parent)
         rules.files.insert(0, path.absolute())
@@ -70,7 +72,7 @@ class Rules:
         self.candidates = schema.Candidates(**self.given.get("candidates", {}))
         self.calibration = schema.Calibration(**self.given.get("calibration", {}))
         self.files: list[Path] = []
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
         self.overrides: dict[str, dict[str, float]] = {}
         if "overrides" in self.given:
             written = Path(self.given["overrides"].replace("\\", "/"))
@@ -148,7 +150,7 @@ def _parse_toml(text: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}{quoted}. {remedy}") from None
 
 
-def _read_overrides(path: Path, notes: list[str]) -> dict[str, dict[str, float]]:
+def _read_overrides(path: Path, notes: list[Any]) -> dict[str, dict[str, float]]:
     numeric = {
         key: None
         for keys in schema.VALUE_KEYS.values()

@@ -133,3 +133,18 @@ def test_a_chain_of_100_000_sections(tmp_path, restoration):
     # Equal quarters are best: a fault then interrupts 1, 3/4, 1/2 or 1/4 of the load.
     assert result.plan.indices.ens_kwh == pytest.approx(100_000 * 10 / 16)
     assert [entry.element for entry in result.plan.placements] == ["s25000", "s50000", "s75000"]
+
+
+def test_a_note_lists_all_its_elements_though_its_text_shows_a_few(tmp_path):
+    island = "".join(f"\nx{bus},X,Y{bus},1,1,7" for bus in range(4))
+    (note,) = load_text(tmp_path, HEADER + "a,S,A,1,1,10" + island).feeder.tree.warnings
+    assert (note.code, note.level) == ("buses-not-energised", "warning")
+    assert note.elements == ("X", "Y0", "Y1", "Y2", "Y3")
+    assert "and 2 more" in note.text
+
+
+def test_the_defaults_for_rates_and_repairs_have_their_codes(tmp_path):
+    feeder = load_text(tmp_path, "name,from,to,length_km,load_kw\n,,S\na,S,A,2,10").feeder
+    text_of = {note.code: note.text for note in feeder.rates.assumptions}
+    assert text_of["default-rate"].startswith("Default rate of 0.065")
+    assert text_of["default-repair"].startswith("Default repair time of 5 h")

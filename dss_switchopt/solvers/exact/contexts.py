@@ -124,7 +124,7 @@ def _as_rows(entries: Entries) -> Ints:
 
 
 def _useful_headroom(tree: SiteTree) -> Floats:
-    """Return [node, series limit]: the most headroom that the devices at and above a node can use."""
+    """Return [node, series limit]: the most headroom that devices at and above a node can use."""
     if tree.series_limits is None:
         return np.full((len(tree.node), layout.HEADROOMS), np.inf)
     takers = np.empty((len(tree.node), layout.HEADROOMS))

@@ -113,7 +113,7 @@ def _solve_free(problem: Problem) -> Solution:
     if problem.ceiling is not None and not problem.budget:
         return weighted.under_a_ceiling(problem, problem.ceiling)
     if problem.budget and problem.ceiling is None:
-        return weighted.within_a_purse(problem, problem.budget)
+        return weighted.within_a_budget(problem, problem.budget)
     no_margin = np.zeros(problem.tree.terms.shape[1])
     best = sweep(problem, shortlist_of(problem.tree), no_margin)
     if best.stopped_by:

@@ -134,7 +134,7 @@ def under_a_ceiling(problem: Problem, ceiling: float) -> Solution:
     return search.solution([point.plan for point in search.points])
 
 
-def within_a_purse(problem: Problem, budget: Budget) -> Solution:
+def within_a_budget(problem: Problem, budget: Budget) -> Solution:
     """Find the best plan for some money, and the best plans for some smaller sums."""
     tree, shortlist = problem.tree, shortlist_of(problem.tree)
     search = _Search(problem, budget.most, budget.spent)
