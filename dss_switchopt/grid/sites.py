@@ -93,9 +93,8 @@ class Sites:
     def movable(self, kinds: Iterable[int]) -> Ints:
         """Return the codes of the existing devices of these kinds that may be taken out."""
         feeder, tree, kept = self.feeder, self.tree, self.kept
-        nodes = np.flatnonzero(
-            np.isin(feeder.device, list(kinds)) & ~feeder.assumed_fuse & ~tree.is_head
-        )
+        is_own = ~feeder.assumed_fuse & ~tree.is_head
+        nodes = np.flatnonzero(np.isin(feeder.device, list(kinds)) & is_own)
         stays = [any(kept[branch] for branch, _ in tree.terminals(node)) for node in nodes.tolist()]
         return np.delete(code_of(nodes, feeder.device[nodes]), np.flatnonzero(stays))
 
@@ -117,9 +116,8 @@ class Sites:
             node = self.node(placement.element, placement.bus)
             if node in placed:
                 raise InputError(f"Two devices stand at {self.tree.site_name(node)}. Keep one.")
-            placed[node] = devices.KIND_BY_NAME[
-                choose("The device", placement.device, devices.PLACEABLE)
-            ]
+            name = choose("The device", placement.device, devices.PLACEABLE)
+            placed[node] = devices.KIND_BY_NAME[name]
         return np.array(sorted(code_of(*device) for device in placed.items()), np.int64)
 
     def resolve(self, plan: Plan) -> tuple[Ints, Ints]:
@@ -140,10 +138,8 @@ class Sites:
         gone = set(node_of(removed).tolist())
         for node, kind in map(node_and_kind, added.tolist()):
             present = devices.NONE if node in gone else self.feeder.device[node]
-            may_replace = devices.may_replace(
-                kind, coordinate and not self.feeder.assumed_fuse[node]
-            )
-            if present not in may_replace:
+            may_replace_fuse = coordinate and not self.feeder.assumed_fuse[node]
+            if present not in devices.may_replace(kind, may_replace_fuse):
                 remedy = "Choose another site."
                 if present in devices.may_replace(kind, not coordinate):
                     remedy = "Choose another site, or let it replace the fuse with --coordinate."

@@ -21,8 +21,7 @@ class Curve(NamedTuple):
         """Return the seconds at each multiple."""
         logs = np.log(np.fmax(multiples, 1e-9))
         between = np.interp(logs, np.log(self.multiples), np.log(self.seconds), left=np.inf)
-        seconds: Floats = np.exp(between)
-        return seconds
+        return np.exp(between)
 
 
 # Its dial is its time.

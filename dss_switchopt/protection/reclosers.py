@@ -46,8 +46,7 @@ class _Rank(NamedTuple):
 def least_pickup_amps(side: int, load_amps: Floats | float) -> Floats:
     """Return the lowest setting of the phase or the ground element that is above a load."""
     steps = np.ceil(np.fmax(load_amps, _LEAST_PICKUP_AMPS[side]) / _PICKUP_STEP_AMPS)
-    pickups: Floats = steps * _PICKUP_STEP_AMPS
-    return pickups
+    return steps * _PICKUP_STEP_AMPS
 
 
 def choose_recloser(

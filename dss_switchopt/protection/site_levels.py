@@ -19,8 +19,7 @@ _PHASE_COUNT = np.array([mask.bit_count() for mask in range(net.ALL_PHASES + 1)]
 
 def same_voltage(kv: Floats | float, other_kv: Floats | float) -> Flags:
     """Say whether no transformer, other than a regulator, lies between two voltages."""
-    same: Flags = np.abs(np.log(np.divide(kv, other_kv))) < 0.15
-    return same
+    return np.abs(np.log(np.divide(kv, other_kv))) < 0.15
 
 
 def device_terminals(tree: Tree, node: int) -> list[Terminal]:

@@ -138,8 +138,7 @@ class PlanVerifier:
         """Flag the zones that hold a marked node."""
         tops, above = zones.table[:, NODE], zones.table[:, ABOVE]
         below = marked_below(self.feeder.tree.end, marked)[tops]
-        holding: Flags = below > np.bincount(above + 1, below, len(tops) + 1)[1:]
-        return holding
+        return below > np.bincount(above + 1, below, len(tops) + 1)[1:]
 
     def breaches(self, plan: Ints, removed: Ints) -> list[str]:
         """Return, in words, the rules of protection practice that a plan breaks."""

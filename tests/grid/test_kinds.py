@@ -7,7 +7,7 @@ import numpy as np
 from dss_switchopt.grid.codes import code_of, node_and_kind
 from dss_switchopt.reliability.zones import KIND
 from dss_switchopt.vocabulary import devices
-from dss_switchopt.vocabulary.options import Options
+from dss_switchopt.vocabulary.options import Regime
 
 from support.tables import load_text
 
@@ -41,7 +41,7 @@ def test_the_stronger_of_two_devices_at_one_site_counts(tmp_path):
     for old, new in permutations(WEAKEST_FIRST, 2):
         model = load_text(tmp_path, f"{HEADER}b,A,B,1,1,10,{old}")
         plan = np.array([code_of(model.sites.node("b", "A"), devices.KIND_BY_NAME[new])])
-        zones = model.verifiers.get(Options().regime).evaluator.zones(plan)
+        zones = model.verifiers.get(Regime("none", False, False)).evaluator.zones(plan)
         assert devices.NAMES[zones.table[-1, KIND]] == max(old, new, key=WEAKEST_FIRST.index)
 
 

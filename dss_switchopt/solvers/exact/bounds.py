@@ -63,15 +63,13 @@ class Bounds:
         if node not in self.outside or len(labels) < _LEAST_LABELS:
             return labels
         tables = self.stops[self.parents[node]], self.inside[node], self.outside[node]
-        survivors: Floats = labels[_promising(labels, *tables, *self.known, self.tolerance)]
-        return survivors
+        return labels[_promising(labels, *tables, *self.known, self.tolerance)]
 
     def _joined(self, one: Floats, other: Floats) -> Floats:
         return _convolved(one, other, self.budget)
 
     def _own(self, node: int) -> Floats:
-        own: Floats = (self.stops[node] * self.tree.terms[node, :, TRIP])[:, None]
-        return own
+        return (self.stops[node] * self.tree.terms[node, :, TRIP])[:, None]
 
     def _with_device(self, costs: Floats) -> Floats:
         """Return [count, objective] with one more device."""

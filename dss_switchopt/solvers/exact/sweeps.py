@@ -77,9 +77,8 @@ def sweep(
     bounds = Bounds(tree, count, pruning.tolerance, rough.counts, rough.values)
     found = _by_labels(problem, tree, pruning, bounds)
     if found.stopped_by:
-        return found._replace(
-            plans=found.plans + rough.plans, bound=_rough_bound(problem, shortlist)
-        )
+        plans = found.plans + rough.plans
+        return found._replace(plans=plans, bound=_rough_bound(problem, shortlist))
     return found
 
 
