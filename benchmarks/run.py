@@ -16,7 +16,7 @@ from typing import Any
 import click
 from peer import run_peer
 from questions import CALLS, IEEE_8500, NONE, SEARCHES, Question
-from timing import Run, duration, first_ever, medians, process
+from timing import Run, duration, medians, process
 
 HERE = Path(__file__).resolve().parent
 PROGRAM = Path(sys.executable).with_name("dss-switchopt")
@@ -34,9 +34,7 @@ class Bench:
 
     def __init__(self, data: Path, peer: Path | None, folder: Path) -> None:
         self.data, self.peer, self.folder = data, peer, folder
-        # This fills the cache of kernels.
-        for options in (NONE, {}, {"coordinate": True}):
-            self._call(Question("", IEEE_8500, "optimize", options))
+        process(folder, [PROGRAM, "compile"])
 
     def _call(self, question: Question) -> tuple[dict[str, Any], Run]:
         model = question.model if ":" in question.model else str(self.data / question.model)
@@ -73,14 +71,21 @@ class Bench:
             yield title, bare.time, ours.time, ours.times(bare), ours.memory
 
     def first_runs(self) -> Rows:
-        yield "Command", "The very first time", "The second", "Later", "First against later"
-        for title, arguments in (
-            ("The README's first command", _first_command()),
-            ("`run` on IEEE 8500", ["run", self.data / IEEE_8500]),
+        yield "Command", "First", "Second", "Third", "Later", "Worst against later", "Later to bare"
+        model = self.data / IEEE_8500
+        for title, arguments, bare in (
+            ("The README's first command", _first_command(), []),
+            ("`run` on IEEE 8500", ["run", model], [[sys.executable, "-c", BARE_OPENDSS, model]]),
         ):
-            first, second, *others = first_ever(self.folder, [PROGRAM, *arguments], times=5)
-            later = sorted(others)[1]
-            yield title, first.time, second.time, later.time, first.times(later)
+            command = [PROGRAM, *arguments]
+            cache = tempfile.mkdtemp(dir=self.folder)
+            as_new = {"NUMBA_CACHE_DIR": cache, "DSS_SWITCHOPT_NO_BACKGROUND": ""}
+            firsts = [process(self.folder, command, **as_new) for _ in range(3)]
+            # This waits for the compiler that the first run has started in the background.
+            process(self.folder, [PROGRAM, "compile"], **as_new)
+            later, *script = medians(self.folder, command, *bare, rounds=9, **as_new)
+            ratios = max(firsts).times(later), later.times(*script) if script else ""
+            yield title, *(run.time for run in (*firsts, later)), *ratios
 
     def growth(self) -> Rows:
         yield "Generated OpenDSS feeder", "`run`", "Against the first of its kind", "Against bare"

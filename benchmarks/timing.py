@@ -58,16 +58,14 @@ def process(folder: Path, command: Sequence[object], **environment: str) -> Run:
         return Run(seconds, usage.ru_maxrss / to_mb, output.read())
 
 
-def medians(folder: Path, *commands: Sequence[object], rounds: int = 5) -> list[Run]:
+def medians(
+    folder: Path, *commands: Sequence[object], rounds: int = 5, **environment: str
+) -> list[Run]:
     """Run the commands in turn, round after round, so that noise hits all alike."""
-    runs = [[process(folder, command) for command in commands] for _ in range(rounds)]
+    runs = [
+        [process(folder, command, **environment) for command in commands] for _ in range(rounds)
+    ]
     return [
         column[-1]._replace(seconds=statistics.median(run.seconds for run in column))
         for column in zip(*runs, strict=True)
     ]
-
-
-def first_ever(folder: Path, command: Sequence[object], times: int) -> list[Run]:
-    """Run a command again and again, starting with an empty cache of kernels."""
-    cache = tempfile.mkdtemp(dir=folder)
-    return [process(folder, command, NUMBA_CACHE_DIR=cache) for _ in range(times)]

@@ -26,7 +26,7 @@ def search_options(given: dict[str, Any]) -> Options:
 
 def measure(path: str, function: str, options: dict[str, Any], rules: Any) -> dict[str, Any]:
     """Return the seconds of the first call on a freshly loaded model: the least of three."""
-    jit.always_compile()
+    jit.expect(jit.HUGE)
     times: list[float] = []
     while len(times) < 3 and sum(times[1:]) < 3:
         with load(path, rules) as model:

@@ -17,4 +17,16 @@ def load_ahead(script: Path) -> None:
     with contextlib.suppress(OSError), os.scandir(script.parent) as entries:
         scripts = (entry for entry in islice(entries, 200) if entry.name.lower().endswith(".dss"))
         if sum(entry.stat().st_size for entry in scripts) > _LARGE_MODEL_BYTES:
-            import_module("dss_switchopt.plumbing.jit").load_ahead()
+            _start_numba()
+
+
+def _start_numba() -> None:
+    """Load one cached kernel, since the first takes longer than all the others."""
+    import numpy as np
+
+    from dss_switchopt.plumbing import jit, kernel_cache
+    from dss_switchopt.reliability.terms import sum_subtrees
+
+    if any(kernel_cache.holds(kernel.name) for kernel in jit.KERNELS):
+        jit.expect(jit.SMALL)
+        sum_subtrees(np.zeros(1, np.int64), np.zeros((1, 1)))

@@ -11,6 +11,7 @@ import click
 
 from dss_switchopt.cli import commands, streams
 from dss_switchopt.cli.calibrate_command import calibrate
+from dss_switchopt.cli.compile_command import compile_in_background, compile_kernels
 from dss_switchopt.cli.risk_command import risk
 from dss_switchopt.plumbing.errors import InfeasibleError, SwitchOptError
 from dss_switchopt.plumbing.version import VERSION
@@ -54,6 +55,7 @@ for command in (
     risk,
     commands.inspect,
     commands.init,
+    compile_kernels,
 ):
     cli.add_command(command)
 
@@ -73,6 +75,7 @@ def main() -> NoReturn:
         cli(prog_name="dss-switchopt")
     except SystemExit as ending:
         status = ending.code if isinstance(ending.code, int) else 1
+    compile_in_background()
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):
             stream.flush()

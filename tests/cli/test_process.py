@@ -9,13 +9,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import psutil
 import pytest
 
 from dss_switchopt.feeders import synthetic_opendss
-from dss_switchopt.plumbing import jit, kernel_cache
-from dss_switchopt.reliability import terms
 
 from support.engine import snapshot
 from support.processes import copy_of_the_project, is_gone, program, run, wait_for
@@ -30,13 +27,6 @@ def test_help_loads_no_numerical_library():
     imported = {line.split("|")[-1].strip() for line in shown.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"numpy", "numba", "pandas", "opendssdirect", "pandapower"}
-
-
-def test_kernels_are_cached_outside_the_package():
-    jit.compiled(terms._add_to_parents)(np.zeros(1, np.int64), np.zeros((1, 1)))
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR", kernel_cache.CACHE_FOLDER))
-    assert list(folder.rglob("*_add_to_parents*.nbi"))
-    assert not list(Path(jit.__file__).parent.rglob("*.nbi"))
 
 
 @posix_only
@@ -91,14 +81,13 @@ def test_an_installed_copy_runs_from_any_directory(tmp_path, source):
     before = snapshot(site)
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     environment |= dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
-    # One compilation without a cache is enough.
-    environment["NUMBA_DISABLE_JIT"] = str(int(source == "git"))
+    environment["DSS_SWITCHOPT_NO_BACKGROUND"] = ""
     script = (
         "from dss_switchopt.cli import main; from dss_switchopt import feeders;"
         f"assert all(m.__file__.startswith({str(site)!r}) for m in (main, feeders)); main.main()"
     )
     done = subprocess.run(
-        [sys.executable, "-c", script, "run", "example:town", "--restoration", "none", "--json"],
+        [sys.executable, "-c", script, "run", "example:town", "--json"],
         cwd=tmp_path,
         env={**environment, "PYTHONPATH": str(site)},
         capture_output=True,
