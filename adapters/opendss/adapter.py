@@ -10,10 +10,12 @@ from dss_switchopt.adapters.opendss import writer
 from dss_switchopt.adapters.opendss.engine_pool import Engines
 from dss_switchopt.adapters.opendss.process import Engine
 from dss_switchopt.adapters.opendss.shared import fault_calls
+from dss_switchopt.grid.codes import kind_of
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.models.adapter import Adapter, Changes, Resimulation
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
 from dss_switchopt.vocabulary import devices
 
@@ -60,19 +62,17 @@ class OpenDSSAdapter(Adapter):
     def files(self, changes: Changes) -> dict[str, str]:
         """Return master.dss, devices.dss, and the cleaned model that they build on."""
         commands = writer.device_commands(self._reading, changes)
-        note = next(iter(self.write_back_notes(changes)), None)
-        return writer.plan_files(commands, note) | self._model_files
+        return writer.plan_files(commands, self.write_back_notes(changes)) | self._model_files
 
-    def write_back_notes(self, changes: Changes) -> list[str]:
+    def write_back_notes(self, changes: Changes) -> list[Note]:
         if changes.settings:
-            return [fault_calls.SETTINGS_NOTE]
-        if (changes.added % devices.KINDS < devices.PROTECTIVE).all():
+            return [writer.SETTINGS_NOTE]
+        if not devices.clears_faults(kind_of(changes.added)).any():
             return []
         return [writer.PICKUP_NOTE if self._flow.base_case().converged else writer.UNSIZED_NOTE]
 
     def resimulate(self, changes: Changes) -> Resimulation:
-        converged, change, tripped = self._flow.running().call("resimulate", self.files(changes))
-        return Resimulation(converged, change, tripped)
+        return Resimulation(*self._flow.running().call("resimulate", self.files(changes)))
 
     def fault_study(self, buses: Ints, ohms: Floats) -> FaultStudy:
         return fault_calls.fault_study(self._flow.running().call, self._reading, buses, ohms)

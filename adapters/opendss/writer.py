@@ -4,39 +4,39 @@ import math
 import re
 from collections.abc import Iterator
 from itertools import chain, count
-from typing import NamedTuple
 
 import numpy as np
 
-from dss_switchopt.adapters.opendss.shared.circuit_data import REMOTE_SWITCH_PREFIX, Reading
+from dss_switchopt.adapters.opendss.shared import kinds
+from dss_switchopt.adapters.opendss.shared.circuit_data import Reading
 from dss_switchopt.adapters.opendss.shared.commands import model_text
-from dss_switchopt.adapters.opendss.shared.fault_calls import (
-    fuse_properties,
-    fuses_disabled,
-    recloser_properties,
-)
+from dss_switchopt.adapters.opendss.shared.fault_calls import NEVER_AMPS, T_LINKS_AMPS
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.grid import network as net
+from dss_switchopt.grid.codes import node_and_kind, node_of
 from dss_switchopt.models.adapter import Changes
-from dss_switchopt.protection.curves import DeviceSettings
+from dss_switchopt.plumbing.notes import Note, assumption
+from dss_switchopt.protection.curves import DeviceSettings, Shot
+from dss_switchopt.protection.site_levels import device_terminals
 from dss_switchopt.vocabulary import devices
 
-PICKUP_NOTE = (
+SETTINGS_NOTE = assumption(
+    "graded-on-engine-curves",
+    "New devices are graded on OpenDSS's own curves, and fuses are T links.",
+)
+PICKUP_NOTE = assumption(
+    "pickups-from-load",
     "Pickups are sized from the highest solved current, transfers included: twice that for a "
-    "recloser, 1.5 times for a fuse. They are starting values, not a coordination study."
+    "recloser, 1.5 times for a fuse. They are starting values, not a coordination study.",
 )
-UNSIZED_NOTE = (
+UNSIZED_NOTE = assumption(
+    "pickups-unsized",
     "Without a solved load current, pickups are set so high that nothing trips. They are "
-    "placeholders, not a coordination study."
+    "placeholders, not a coordination study.",
 )
-_PREFIXES = {
-    devices.SWITCH: "SwtControl.switchopt_",
-    devices.REMOTE_SWITCH: REMOTE_SWITCH_PREFIX,
-    devices.FUSE: "Fuse.switchopt_",
-    devices.RECLOSER: "Recloser.switchopt_",
-}
-_NEVER_AMPS = 1_000_000
-_FUSE_LINKS_AMPS = (6, 10, 15, 25, 40, 65, 100, 140, 200)
+# The engine keeps the trips that devices above had queued, and carries one out if it falls due
+# after a reclosing. Long dead times let those lapse, and let generators drop out.
+_SEQUENCE = "shots=3 recloseintervals=[10 20]"
 _MASTER = """! The model with the devices that dss-switchopt placed.
 Redirect model.dss
 Redirect devices.dss
@@ -46,18 +46,11 @@ Solve
 _STARTS_A_FORMULA = re.compile(r"""(?:^|[,;\t])[\s"]*[=+@-]""")
 
 
-class _Amps(NamedTuple):
-    """The highest phase current, and the residual current as a multiple of it."""
-
-    peak: float
-    residual_share: float
-
-
 def device_commands(reading: Reading, changes: Changes) -> list[str]:
     """Return the commands that take out the removed devices and add the new ones."""
     tree, added, removed = changes.feeder.tree, changes.added, changes.removed
     commands = []
-    for node in (removed // devices.KINDS).tolist():
+    for node in node_of(removed).tolist():
         for branch, end in tree.terminals(node):
             wiring = reading.wiring[branch]
             is_switch = tree.network.branches.kind[branch] == net.SWITCH
@@ -67,17 +60,31 @@ def device_commands(reading: Reading, changes: Changes) -> list[str]:
             commands += [f"Disable {quoted(control)}" for control in controls]
             if is_switch:
                 commands.append(f"Edit {quoted(wiring.element)} switch=no")
-    for code in added.tolist():
-        node, kind = divmod(code, devices.KINDS)
-        names = _free_names(f"{_PREFIXES[kind]}{changes.numbers[node]}", reading.control_names)
-        if changes.feeder.device[node] == devices.FUSE and kind == devices.RECLOSER:
-            commands += fuses_disabled(reading, tree, node)
+    for node, kind in map(node_and_kind, added.tolist()):
+        numbered = f"{kinds.name_start(kind)}{changes.numbers[node]}"
+        names, chosen = _free_names(numbered, reading.control_names), changes.settings.get(node)
+        if changes.feeder.device[node] == devices.FUSE and devices.replaces_fuse(kind):
+            commands += [
+                f"Disable {quoted(name)}"
+                for branch, end in device_terminals(tree, node)
+                for name in reading.wiring[branch].controls[end]
+                if kinds.kind_named(name) == devices.FUSE
+            ]
         for branch, end in tree.terminals(node):
             wiring = reading.wiring[branch]
-            amps = _Amps(changes.peak_amps[branch, end], reading.residual_share[branch])
-            place = quoted(wiring.element), wiring.terminals[end]
-            settings = _settings(kind, *place, amps, changes.settings.get(node))
-            commands.append(f"New {next(names)} {settings}")
+            element, terminal = quoted(wiring.element), wiring.terminals[end]
+            place = f"monitoredobj={element} monitoredterm={terminal}"
+            peak_amps, residual = changes.peak_amps[branch, end], reading.residual_share[branch]
+            match kinds.class_of(kind):
+                case "SwtControl":
+                    # A state that comes before the element is lost.
+                    place = f"switchedobj={element} switchedterm={terminal}"
+                    settings = "normal=closed state=closed"
+                case "Fuse":
+                    settings = _fuse(chosen, peak_amps)
+                case _:
+                    settings = _graded(chosen) if chosen else _ungraded(peak_amps, residual)
+            commands.append(f"New {next(names)} {place} {settings}")
             # Creating a device closes every conductor of its terminal.
             opens = wiring.operation("open", end) + " "
             commands += [text for text in wiring.reopening if text.startswith(opens)]
@@ -90,31 +97,48 @@ def _free_names(numbered: str, taken: set[str]) -> Iterator[str]:
     return (name for name in names if name.lower() not in taken)
 
 
-def _settings(
-    kind: int, element: str, terminal: int, amps: _Amps, chosen: DeviceSettings | None
-) -> str:
-    if kind < devices.PROTECTIVE:
-        # A state that comes before the element is lost.
-        return f"switchedobj={element} switchedterm={terminal} normal=closed state=closed"
-    place = f"monitoredobj={element} monitoredterm={terminal}"
+def _fuse(chosen: DeviceSettings | None, peak_amps: float) -> str:
+    """Return the properties of a Fuse, as it is set, or else sized from its load."""
     if chosen:
-        worded = fuse_properties if kind == devices.FUSE else recloser_properties
-        return f"{place} {worded(chosen)}"
-    if kind == devices.FUSE:
-        least = _NEVER_AMPS if math.isnan(amps.peak) else 1.5 * amps.peak
-        rating = next((link for link in _FUSE_LINKS_AMPS if link >= least), math.ceil(least))
-        return f"{place} ratedcurrent={rating}"
-    pickup = _NEVER_AMPS if math.isnan(amps.peak) else max(math.ceil(amps.peak / 5), 2) * 10
+        (link,) = chosen.slow.phase
+        return f"fusecurve={link.curve.name} ratedcurrent={link.amps:g}"
+    least = NEVER_AMPS if math.isnan(peak_amps) else 1.5 * peak_amps
+    rating = next((amps for amps in T_LINKS_AMPS if amps >= least), math.ceil(least))
+    return f"ratedcurrent={rating}"
+
+
+def _graded(settings: DeviceSettings) -> str:
+    """Return what makes a Recloser operate as it is set."""
+    slow = settings.slow
+    words = [f"phasetrip={slow.phase[0].amps:g}"]
+    words += [f"groundtrip={ground.amps:g}" for ground in slow.ground]
+    words += _curves(slow, "delayed")
+    if settings.fast:
+        words += _curves(settings.fast, "fast")
+    return " ".join([*words, f"numfast={1 if settings.fast else 0}", _SEQUENCE])
+
+
+def _curves(shot: Shot, speed: str) -> list[str]:
+    return [
+        f"{side}{speed}={element.curve.name} td{side[:2]}{speed}={element.dial:g}"
+        for side, elements in zip(Shot._fields, shot, strict=True)
+        for element in elements
+    ]
+
+
+def _ungraded(peak_amps: float, residual_share: float) -> str:
+    """Return the properties of a Recloser that is sized from its load."""
+    pickup = NEVER_AMPS if math.isnan(peak_amps) else max(math.ceil(peak_amps / 5), 2) * 10
     # This clears the residual current even of a single-phase load. Where one phase exports while
     # another draws, the residual is higher still.
-    ground_pickup = math.ceil(0.6 * pickup * max(1.0, round(amps.residual_share, 2)))
+    ground_pickup = math.ceil(0.6 * pickup * max(1.0, round(residual_share, 2)))
     # The engine has built-in curves for phase faults only, and without one a pickup does nothing.
-    return f"{place} phasetrip={pickup} groundtrip={ground_pickup} groundfast=a grounddelayed=d"
+    return f"phasetrip={pickup} groundtrip={ground_pickup} groundfast=a grounddelayed=d"
 
 
-def plan_files(commands: list[str], note: str | None) -> dict[str, str]:
+def plan_files(commands: list[str], notes: list[Note]) -> dict[str, str]:
     """Return master.dss and devices.dss, by name."""
-    header = ["! The devices that dss-switchopt placed.", *([f"! {note}"] if note else [])]
+    header = ["! The devices that dss-switchopt placed.", *(f"! {note.text}" for note in notes)]
     return {"master.dss": _MASTER, "devices.dss": "\n".join([*header, *commands, ""])}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandapower
 
 from dss_switchopt.adapters.pandapower import writer
-from dss_switchopt.adapters.pandapower.faults.study import SETTINGS_NOTE, fault_study, replay
+from dss_switchopt.adapters.pandapower.faults.study import fault_study, replay
 from dss_switchopt.adapters.pandapower.flow import base_case
 from dss_switchopt.adapters.pandapower.net.copies import tidy
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
@@ -17,8 +17,8 @@ from dss_switchopt.adapters.pandapower.power_flow import NetFlow
 from dss_switchopt.adapters.pandapower.read.reader import NetReader
 from dss_switchopt.models.adapter import Adapter, Changes, Resimulation
 from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
-from dss_switchopt.vocabulary import devices
 
 
 class PandapowerAdapter(Adapter):
@@ -64,13 +64,8 @@ class PandapowerAdapter(Adapter):
     def replay(self, changes: Changes, faults: list[Fault]) -> list[Clearing]:
         return replay(self._reader, writer.net_with_devices(self._reader, changes), faults)
 
-    def write_back_notes(self, changes: Changes) -> list[str]:
-        if changes.settings:
-            return (
-                [SETTINGS_NOTE] if (changes.added % devices.KINDS == devices.RECLOSER).any() else []
-            )
-        has_fuse = (changes.added % devices.KINDS == devices.FUSE).any()
-        return [writer.FUSE_NOTE] if has_fuse else []
+    def write_back_notes(self, changes: Changes) -> list[Note]:
+        return writer.notes(changes)
 
     def resimulate(self, changes: Changes) -> Resimulation:
         """Solve the written net as the study does, and also with all the user's saved options."""

@@ -10,24 +10,26 @@ from pandapower.std_types import basic_fuse_std_types
 from dss_switchopt.adapters.pandapower.faults.relays import add_relay
 from dss_switchopt.adapters.pandapower.net.copies import scratch
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
+from dss_switchopt.adapters.pandapower.read import switch_kinds
 from dss_switchopt.adapters.pandapower.read.reader import SWITCHED_AS, NetReader
-from dss_switchopt.adapters.pandapower.read.switch_kinds import PLAIN_LINK
 from dss_switchopt.grid import network as net
+from dss_switchopt.grid.codes import kind_of, node_and_kind, node_of
 from dss_switchopt.models.adapter import Changes
 from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.notes import Note, assumption
 from dss_switchopt.protection.curves import rating_amps
 from dss_switchopt.vocabulary import devices
 
-FUSE_NOTE = (
-    "A fuse is the smallest standard one for 1.5 times the highest solved current, transfers "
-    "included, or the largest scaled up. These are starting values, not a coordination study."
+_RELAY_NOTE = assumption(
+    "relay-is-phase-element",
+    "A recloser's OCRelay is its phase element. pandapower has no ground element or fast shot, so "
+    "those are in the relay's attribute `elements`, and in settings.csv.",
 )
-_TYPES = {
-    devices.SWITCH: "LBS",
-    devices.REMOTE_SWITCH: "remote-switch",
-    devices.FUSE: "fuse",
-    devices.RECLOSER: "recloser",
-}
+_FUSE_NOTE = assumption(
+    "pickups-from-load",
+    "A fuse is the smallest standard one for 1.5 times the highest solved current, transfers "
+    "included, or the largest scaled up. These are starting values, not a coordination study.",
+)
 # For the current in a net whose power flow does not converge.
 _LOW_POWER_FACTOR = 0.8
 # Across a fuse between two buses, at its rated current. Much less, and runpp would not converge.
@@ -38,31 +40,39 @@ def net_with_devices(reader: NetReader, changes: Changes) -> Any:
     """Return a net without the removed devices and with the added ones. It shares objects."""
     feeder, amps = changes.feeder, changes.peak_amps
     grid, tree = scratch(reader.grid), feeder.tree
-    added, removed = changes.added.tolist(), changes.removed.tolist()
     numbers: dict[int, int] = {}
     with quietly():
-        for code in removed:
-            for branch, end in tree.terminals(code // devices.KINDS):
+        for node in node_of(changes.removed).tolist():
+            for branch, end in tree.terminals(node):
                 _take_out(grid, reader.wiring[branch].switches[end])
-        for node, kind in (divmod(code, devices.KINDS) for code in added):
+        for node, kind in map(node_and_kind, changes.added.tolist()):
+            switch_type, tripped_by = switch_kinds.SWITCH_TYPE_AND_OBJECT[kind]
             for branch, end in tree.terminals(node):
                 index = _switch_at(grid, reader, branch, end)
-                grid.switch.loc[index, "type"] = _TYPES[kind]
+                grid.switch.loc[index, "type"] = switch_type
                 numbers[index] = changes.numbers[node]
                 kv, chosen = tree.network.buses.kv[tree.bus[node]], changes.settings.get(node)
-                if kind == devices.RECLOSER and feeder.device[node] == devices.FUSE:
+                if devices.replaces_fuse(kind) and feeder.device[node] == devices.FUSE:
                     _drop_objects(grid, reader.wiring[branch].switches[end])
-                if chosen and kind == devices.FUSE:
+                if chosen and tripped_by == "Fuse":
                     _add_fuse(grid, index, kv, rating_amps(chosen))
                 elif chosen:
                     add_relay(grid, index, chosen)
-                elif kind == devices.FUSE:
+                elif tripped_by == "Fuse":
                     guess = feeder.kw_below[node] / (math.sqrt(3) * kv * _LOW_POWER_FACTOR)
                     current = guess if math.isnan(amps[branch, end]) else amps[branch, end]
                     _add_fuse(grid, index, kv, 1.5 * current)
     if numbers:
         grid.switch["switchopt_number"] = [numbers.get(at, math.nan) for at in grid.switch.index]
     return grid
+
+
+def notes(changes: Changes) -> list[Note]:
+    """Return what to know of the new fuses and relays."""
+    objects = set(map(switch_kinds.object_of, kind_of(changes.added).tolist()))
+    if changes.settings:
+        return [_RELAY_NOTE] if "OCRelay" in objects else []
+    return [_FUSE_NOTE] if "Fuse" in objects else []
 
 
 def _drop_objects(grid: Any, switches: list[int]) -> None:
@@ -75,7 +85,7 @@ def _take_out(grid: Any, switches: list[int]) -> None:
     _drop_objects(grid, switches)
     for index in switches:
         if grid.switch.at[index, "et"] == "b":
-            grid.switch.loc[index, "type"] = PLAIN_LINK
+            grid.switch.loc[index, "type"] = switch_kinds.PLAIN_LINK
         else:
             grid.switch = grid.switch.drop(index)
             grid.res_switch = grid.res_switch.drop(index, errors="ignore")

@@ -7,11 +7,13 @@ from pathlib import Path
 from dss_switchopt.adapters.table.columns import NUMBER_COLUMN
 from dss_switchopt.adapters.table.galias import read_galias
 from dss_switchopt.adapters.table.reader import FeederTable, read_table
+from dss_switchopt.grid.codes import node_and_kind, node_of
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.files.sheet_writer import format_sheet
+from dss_switchopt.plumbing.notes import warning
 from dss_switchopt.vocabulary import devices
 
 _DEVICE_COLUMNS = ("from_device", "to_device")
@@ -30,10 +32,11 @@ class TableAdapter(Adapter):
         upstream = ((far < near) & (tree.branch_node >= 0) & (load_kw > 0)).nonzero()[0]
         if len(upstream):
             names = [tree.network.branches.name[branch] for branch in upstream]
-            table.warnings.append(
+            text = (
                 f"Rows that point towards the source have load: {some(names)}. It stays on their "
                 "'to' bus, which is the upstream one."
             )
+            table.warnings.append(warning("load-on-upstream-bus", text, names))
 
     def changed(self, changes: Changes) -> "TableAdapter":
         sheet = replace(self._table.sheet, columns=self._columns(changes))
@@ -47,9 +50,8 @@ class TableAdapter(Adapter):
     def _columns(self, changes: Changes) -> dict[str, list[str]]:
         sheet, rows = self._table.sheet, self._table.section_rows
         columns = {**sheet.columns, **{name: list(sheet.texts(name)) for name in _DEVICE_COLUMNS}}
-        emptied = changes.removed - changes.removed % devices.KINDS
-        for code in [*emptied.tolist(), *changes.added.tolist()]:
-            node, kind = divmod(code, devices.KINDS)
+        emptied = [(node, devices.NONE) for node in node_of(changes.removed).tolist()]
+        for node, kind in [*emptied, *map(node_and_kind, changes.added.tolist())]:
             for branch, end in changes.feeder.tree.terminals(node):
                 columns[_DEVICE_COLUMNS[end]][rows[branch]] = devices.NAMES[kind]
         if len(changes.added):
@@ -59,7 +61,7 @@ class TableAdapter(Adapter):
     def _numbers(self, changes: Changes) -> list[str]:
         """Return each row's new devices by their number in the plan. A row may have two."""
         cells = [""] * len(self._table.sheet)
-        for node in (changes.added // devices.KINDS).tolist():
+        for node in node_of(changes.added).tolist():
             for branch, _ in changes.feeder.tree.terminals(node):
                 row = self._table.section_rows[branch]
                 cells[row] = f"{cells[row]} {changes.numbers[node]}".strip()

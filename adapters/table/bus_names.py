@@ -9,13 +9,14 @@ import numpy as np
 
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.errors import some
+from dss_switchopt.plumbing.notes import Note, warning
 
 _WHOLE_WITH_DECIMALS = re.compile(r"^((-?\d+)[.,]0+)$", re.MULTILINE)
 _UNSEEN = " \t\n\u00ad\u200b\u200c\u200d\u200e\u200f\u2060"
 
 
 def one_spelling(
-    starts: list[str], ends: list[str], warnings: list[str]
+    starts: list[str], ends: list[str], warnings: list[Note]
 ) -> tuple[list[str], list[str]]:
     """Return the `from` and `to` columns with `1.0` as `1`, where the table has both.
 
@@ -30,10 +31,14 @@ def one_spelling(
     twins = {long: short for long, short in _WHOLE_WITH_DECIMALS.findall(text) if short in names}
     apart = {long: short for long, short in twins.items() if long in fed and short in fed}
     same = {long: short for long, short in twins.items() if long not in apart}
-    for pairs, verdict in ((same, "one bus"), (apart, "two buses, since rows end at both")):
+    for code, pairs, verdict in (
+        ("bus-names-joined", same, "one bus"),
+        ("bus-names-kept-apart", apart, "two buses, since rows end at both"),
+    ):
         if pairs:
             long, short = next(iter(pairs.items()))
-            warnings.append(f"Names such as '{long}' and '{short}' were read as {verdict}.")
+            text = f"Names such as '{long}' and '{short}' were read as {verdict}."
+            warnings.append(warning(code, text, chain(*pairs.items())))
     return [same.get(name, name) for name in starts], [same.get(name, name) for name in ends]
 
 
@@ -48,7 +53,7 @@ def number_buses(starts: list[str], ends: list[str]) -> tuple[list[str], Ints, I
     return list(first_place)[1:], start, end
 
 
-def look_alike_warnings(names: list[str]) -> list[str]:
+def look_alike_warnings(names: list[str]) -> list[Note]:
     """Warn of buses that only letter case, spacing or a stray mark tells apart."""
     # All at once, since a million calls would be slow. No name has a NUL.
     text = "\0".join([*names, ""])
@@ -62,7 +67,8 @@ def look_alike_warnings(names: list[str]) -> list[str]:
         return []
     spellings = Counter(keys)
     alike = sorted((key, name) for key, name in zip(keys, names, strict=True) if spellings[key] > 1)
-    return [
+    text = (
         "Buses whose names differ only in letter case, spacing or punctuation are different "
         f"buses: {some([repr(name) for _, name in alike], 4)}. If they are one, spell them alike."
-    ]
+    )
+    return [warning("look-alike-buses", text, [name for _, name in alike])]

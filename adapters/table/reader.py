@@ -14,6 +14,7 @@ from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.errors import InputError, some, suggestion
 from dss_switchopt.plumbing.files.reading import read_sheet
 from dss_switchopt.plumbing.files.sheet import Sheet
+from dss_switchopt.plumbing.notes import warning
 from dss_switchopt.vocabulary import devices
 
 # Spreadsheets round what they show, so two rates of one section may differ by this share.
@@ -118,20 +119,20 @@ class FeederTable:
             self._column("length_km")[rows],
             [""] * len(rows),
             np.zeros(len(rows), bool),
-            {
-                name: self.numbers[name][rows]
-                for name in columns.SECTION_FIGURES
-                if name in self.numbers
-            },
+            self._figures(columns.SECTION_FIGURES, rows),
         )
 
+    def _figures(self, names: tuple[str, ...], rows: Ints) -> net.Figures:
+        return {name: self.numbers[name][rows] for name in names if name in self.numbers}
+
     def _review_rates(self, names: list[str]) -> None:
-        def warn(wrong: Flags, finding: str, remedy: str) -> None:
+        def warn(code: str, wrong: Flags, finding: str, remedy: str) -> None:
             if named := [names[at] for at in np.flatnonzero(wrong[self.section_rows])]:
-                self.warnings.append(f"{finding}: {some(named)}. {remedy}")
+                self.warnings.append(warning(code, f"{finding}: {some(named)}. {remedy}", named))
 
         by_length = self._any_positive(*columns.RATES.values()) & self._any_positive("length_km")
         warn(
+            "faults-on-open-row",
             self.is_open & (self._any_positive(*columns.RATES) | by_length),
             "A normally_open row carries no load and its faults do not count",
             "If the line is live, give it a closed row of its own.",
@@ -141,15 +142,15 @@ class FeederTable:
                 given = self._column(per_year)
                 derived = self.numbers[per_km] * self._column("length_km")
                 warn(
+                    "rates-disagree",
                     np.abs(given - derived) > _ROUNDING * given,
                     f"Rows whose {per_year} is not length_km times {per_km}",
                     f"Their {per_year} counts.",
                 )
+                is_rateless = np.isnan(derived) & np.isnan(given) & ~self.is_open
                 warn(
-                    (self.numbers[per_km] > 0)
-                    & np.isnan(derived)
-                    & np.isnan(given)
-                    & ~self.is_open,
+                    "rate-without-length",
+                    is_rateless & (self.numbers[per_km] > 0),
                     f"Rows whose {per_km} adds no fault, since they have no length_km",
                     f"Give each a length, or {per_year}.",
                 )
@@ -185,16 +186,8 @@ class FeederTable:
     def _loads(self) -> net.Loads:
         kw = np.nan_to_num(self._column("load_kw"))
         rows = self._without_repeats(np.flatnonzero((kw != 0) | self._any_positive("customers")))
-        return net.Loads(
-            [self.bus_names[bus] for bus in self.end[rows].tolist()],
-            self.end[rows],
-            kw[rows],
-            {
-                name: self.numbers[name][rows]
-                for name in columns.LOAD_FIGURES
-                if name in self.numbers
-            },
-        )
+        names = [self.bus_names[bus] for bus in self.end[rows].tolist()]
+        return net.Loads(names, self.end[rows], kw[rows], self._figures(columns.LOAD_FIGURES, rows))
 
     def _without_repeats(self, rows: Ints) -> Ints:
         """Drop each tie row that repeats its bus's load, as a join of lines and buses leaves it."""
@@ -216,20 +209,19 @@ class FeederTable:
             if earlier or self.is_open[row]:
                 added.append(row)
             earlier.append(own)
-        if repeats:
-            self.warnings.append(
-                "A normally_open row repeats the load of its 'to' bus, which counts once: "
-                f"{self._bus_list(repeats)}."
-            )
-        if added:
-            self.warnings.append(
+        if names := self._buses_of(repeats):
+            text = "A normally_open row repeats the load of its 'to' bus, which counts once"
+            self.warnings.append(warning("repeated-load", f"{text}: {some(names)}.", names))
+        if names := self._buses_of(added):
+            text = (
                 "Load on a normally_open row, or on a second row into one bus, is added to the "
-                f"'to' bus: {self._bus_list(added)}. If another row has it already, empty it."
+                f"'to' bus: {some(names)}. If another row has it already, empty it."
             )
+            self.warnings.append(warning("added-load", text, names))
         return np.delete(rows, np.searchsorted(rows, repeats))
 
-    def _bus_list(self, rows: list[int]) -> str:
-        return some([self.bus_names[bus] for bus in dict.fromkeys(self.end[rows].tolist())])
+    def _buses_of(self, rows: list[int]) -> list[str]:
+        return [self.bus_names[bus] for bus in dict.fromkeys(self.end[rows].tolist())]
 
 
 def read_table(path: Path) -> FeederTable:

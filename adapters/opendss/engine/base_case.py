@@ -13,9 +13,14 @@ from dss_switchopt.adapters.opendss.engine.controls import (
 from dss_switchopt.adapters.opendss.shared.commands import Command
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.plumbing.errors import InputError, counted, some
+from dss_switchopt.plumbing.notes import Note, assumption, warning
 
 _ITERATIONS = 100
 _CONTROLS_OFF, _TIME_DRIVEN = -1, 2
+_CONTROLS_IDLE_NOTE = assumption(
+    "controls-idle",
+    "Under the script's ControlMode, no regulator, capacitor or protection acts in a transfer.",
+)
 # What most often keeps a distribution model from converging.
 _SUSPECTS = ("Storage", "InvControl", "PVSystem", "Generator", "CapControl", "RegControl")
 
@@ -156,46 +161,45 @@ class BaseCase:
         self._disarmed.update(dict.fromkeys(names))
         return [Command(never_trips(control)) for control in tripped]
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Note]:
         """Return what had to be changed."""
         notes = []
-        if self._faults:
-            notes.append(f"Short circuits in the script were disabled: {some(list(self._faults))}.")
-        if self._disarmed:
-            notes.append(
-                f"{counted(len(self._disarmed), 'existing device')} would trip on normal load: "
-                f"{some(list(self._disarmed))}. They count as protective, and as closed unless "
+        if faults := list(self._faults):
+            text = f"Short circuits in the script were disabled: {some(faults)}."
+            notes.append(warning("short-circuits-disabled", text, faults))
+        if disarmed := list(self._disarmed):
+            text = (
+                f"{counted(len(disarmed), 'existing device')} would trip on normal load: "
+                f"{some(disarmed)}. They count as protective, and as closed unless "
                 "the script opens them, and model.dss raises their pickups. Correct their settings."
             )
+            notes.append(warning("trips-on-load", text, disarmed))
         if self._replaced:
-            notes.append(
+            text = (
                 f"A Solve diverges or hits its control limit: {some(self._replaced)}. "
                 "model.dss sets the taps and switches that it leaves in its place. Raise "
                 "MaxIterations and MaxControlIter before it."
             )
-        multiplier = self.circuit.dss.Solution.LoadMult()
-        if multiplier != 1:
-            notes.append(
+            notes.append(warning("solve-replaced", text))
+        if (multiplier := self.circuit.dss.Solution.LoadMult()) != 1:
+            text = (
                 f"LoadMult={multiplier:g} applies to the power flow, but not to the energy not "
                 "supplied. Set load_factor in a [[load]] rule for that."
             )
+            notes.append(warning("load-multiplier", text))
         return notes
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Note]:
         """Return what was added, or holds, without being a fault of the script."""
         notes = list(self.levels.notes)
         for name, own, needed in zip(
             ("MaxIterations", "MaxControlIter"), self._own_limits, self._needed, strict=True
         ):
             if own < needed and self.circuit.converged:
-                notes.append(
-                    f"{name}={_ITERATIONS}, as the base case needs over the script's {own}."
-                )
+                text = f"{name}={_ITERATIONS}, as the base case needs over the script's {own}."
+                notes.append(assumption("iteration-limit-raised", text))
         if self.circuit.dss.Solution.ControlMode() in (_CONTROLS_OFF, _TIME_DRIVEN):
-            notes.append(
-                "Under the script's ControlMode, no regulator, capacitor or protection acts in a "
-                "transfer."
-            )
+            notes.append(_CONTROLS_IDLE_NOTE)
         return notes
 
     def trouble(self) -> str:

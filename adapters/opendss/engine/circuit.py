@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from dss_switchopt.plumbing.errors import InputError
 
 _CONTROL_LOOP_ERROR = 485
 _MANY_COMMANDS = 2000
+GENERATING_CLASSES = ("Generator", "PVSystem", "Storage")
 # These remember earlier solutions in ways that cannot be set back from outside.
 _STATEFUL_CLASSES = (
     *("InvControl", "ExpControl", "StorageController", "GenDispatcher", "UPFCControl"),
@@ -106,7 +108,7 @@ class Circuit:
     @property
     def has_stateful_elements(self) -> bool:
         """Whether any element remembers earlier solutions, beyond taps and capacitor steps."""
-        return any(self.names(kind) for kind in _STATEFUL_CLASSES)
+        return bool(self.names(*_STATEFUL_CLASSES))
 
     @property
     def is_finite(self) -> bool:
@@ -122,10 +124,10 @@ class Circuit:
         """Return the elements of a class."""
         return Elements(self.dss, kind.lower())
 
-    def names(self, kind: str) -> list[str]:
-        """Return the full names of a class's enabled elements."""
-        found = self.elements(kind)
-        return [name for name, enabled in zip(found.names, found.enabled, strict=True) if enabled]
+    def names(self, *classes: str) -> list[str]:
+        """Return the full names of the enabled elements of some classes."""
+        groups = map(self.elements, classes)
+        return [name for found in groups for name in compress(found.names, found.enabled)]
 
     def value(self, element: str, name: str) -> str:
         """Return a property as a script would write it."""

@@ -5,21 +5,15 @@ from typing import NamedTuple
 
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
-from dss_switchopt.vocabulary import devices
 
-_KINDS = {
-    "relay": devices.BREAKER,
-    "recloser": devices.RECLOSER,
-    "fuse": devices.FUSE,
-    "swtcontrol": devices.SWITCH,
-}
+PROTECTIVE_CLASSES = ("Relay", "Recloser", "Fuse")
 _OPEN = 1
 _HIGH_PICKUPS = "phasetrip=1e6 groundtrip=1e6 phaseinst=0 groundinst=0"
 _NEVER_TRIPS = {
-    devices.FUSE: "ratedcurrent=1e6",
-    devices.RECLOSER: _HIGH_PICKUPS,
+    "Fuse": "ratedcurrent=1e6",
+    "Recloser": _HIGH_PICKUPS,
     # Relays for reverse power, voltage, unbalance or distance have no pickup to raise.
-    devices.BREAKER: f"type=current {_HIGH_PICKUPS}",
+    "Relay": f"type=current {_HIGH_PICKUPS}",
 }
 # By class: each pickup, which is 1 A unless it is set, and the curves that give it effect.
 _PICKUPS: dict[str, dict[str, tuple[str, ...]]] = {
@@ -36,7 +30,7 @@ class Control(NamedTuple):
     """A Relay, Recloser, Fuse or SwtControl, and the terminal that it opens."""
 
     name: str
-    kind: int
+    class_name: str
     element: str
     terminal: int
     enabled: bool
@@ -49,12 +43,12 @@ class Controls:
     def __init__(self, circuit: Circuit) -> None:
         self.circuit = circuit
         self.all: list[Control] = []
-        for class_name, kind in _KINDS.items():
+        for class_name in (*PROTECTIVE_CLASSES, "SwtControl"):
             found = circuit.elements(class_name)
-            locks = found.integers("lock") if kind == devices.SWITCH else [0] * len(found)
+            locks = found.integers("lock") if class_name == "SwtControl" else [0] * len(found)
             self.all += [
-                Control(name, kind, element.lower(), int(terminal), bool(enabled), bool(locked))
-                for name, element, terminal, enabled, locked in zip(
+                Control(name, class_name, element.lower(), int(terminal), bool(on), bool(locked))
+                for name, element, terminal, on, locked in zip(
                     found.names,
                     found.texts("switchedobj"),
                     found.integers("switchedterm"),
@@ -64,18 +58,20 @@ class Controls:
                 )
             ]
         self.armed = [control for control in self.all if control.enabled and control.element]
+        self.protective = [one for one in self.armed if one.class_name in PROTECTIVE_CLASSES]
 
-    def _open_phases(self, control: Control) -> list[int]:
+    def open_phases(self, control: Control) -> list[int]:
+        """Return the open conductors of a device's terminal."""
         return self.circuit.open_phases(control.element, control.terminal)
 
     def moved_by(self, action: Callable[[], None]) -> list[Control]:
         """Do something, and return the devices whose terminals open or close meanwhile."""
-        before = [self._open_phases(control) for control in self.armed]
+        before = [self.open_phases(control) for control in self.armed]
         action()
         return [
             control
             for control, was_open in zip(self.armed, before, strict=True)
-            if self._open_phases(control) != was_open
+            if self.open_phases(control) != was_open
         ]
 
     def trips(self) -> tuple[str, ...]:
@@ -86,16 +82,16 @@ class Controls:
     def tripped_among(self, moved: list[Control]) -> list[Control]:
         """Return the protective devices that opened, unless a SwtControl was told to open there."""
         switches, switched = self.circuit.dss.SwtControls, set()
-        for control in (control for control in moved if control.kind == devices.SWITCH):
+        for control in (control for control in moved if control.class_name == "SwtControl"):
             switches.Name(control.name.partition(".")[2])
             if switches.State() == _OPEN:
                 switched.add((control.element, control.terminal))
         return [
             control
             for control in moved
-            if control.kind != devices.SWITCH
+            if control.class_name in PROTECTIVE_CLASSES
             and (control.element, control.terminal) not in switched
-            and self._open_phases(control)
+            and self.open_phases(control)
         ]
 
     def unset_pickups_raised(self) -> dict[str, list[str]]:
@@ -126,7 +122,7 @@ class Controls:
 
 def never_trips(control: Control) -> str:
     """Return the command that keeps a protective device from opening."""
-    return f"Edit {quoted(control.name)} {_NEVER_TRIPS[control.kind]}"
+    return f"Edit {quoted(control.name)} {_NEVER_TRIPS[control.class_name]}"
 
 
 def state_commands(circuit: Circuit, moved: list[Control]) -> list[str]:

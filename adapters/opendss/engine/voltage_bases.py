@@ -15,6 +15,7 @@ from dss_switchopt.adapters.opendss.shared.commands import Command
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.plumbing.arrays import Flags, Floats
 from dss_switchopt.plumbing.errors import counted, some
+from dss_switchopt.plumbing.notes import Note, assumption
 
 SQRT3 = math.sqrt(3)
 # A base within these multiples of a rated voltage belongs to that level.
@@ -26,7 +27,7 @@ class Levels(NamedTuple):
 
     kv: Floats
     added: Sequence[str] = ()
-    notes: Sequence[str] = ()
+    notes: Sequence[Note] = ()
 
 
 def levels(circuit: Circuit, commands: list[Command], may_add: bool, may_fork: bool) -> Levels:
@@ -41,8 +42,8 @@ def levels(circuit: Circuit, commands: list[Command], may_add: bool, may_fork: b
         return Levels(given)
     if may_add and not given.any():
         circuit.command(*calculation)
-        note = "Voltage bases from the rated voltages, as the script sets none."
-        return Levels(_given_kv(circuit), calculation, [note])
+        text = "Voltage bases from the rated voltages, as the script sets none."
+        return Levels(_given_kv(circuit), calculation, [assumption("no-voltage-bases", text)])
     found = _calculated_aside(circuit, commands, calculation, may_fork)
     names, fits = circuit.dss.Circuit.AllBusNames(), _is_same_level(given, found)
     lacking = np.flatnonzero((given == 0) & (found > 0)).tolist() if may_add else []
@@ -50,10 +51,11 @@ def levels(circuit: Circuit, commands: list[Command], may_add: bool, may_fork: b
     circuit.command(*added)
     notes = []
     if unfit := [names[bus] for bus in np.flatnonzero(~fits & (found > 0)).tolist()]:
-        notes.append(
+        text = (
             f"Voltage bases from the rated voltages for {counted(len(unfit), 'bus')} with none "
             f"that fits in the script: {some(unfit)}."
         )
+        notes.append(assumption("unfit-voltage-bases", text, unfit))
     return Levels(np.where(fits | (found == 0), given, found), added, notes)
 
 

@@ -1,10 +1,10 @@
 """Reads the curves and pickups of a circuit's relays, reclosers and fuses."""
 
 from functools import cache
-from typing import NamedTuple
 
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
-from dss_switchopt.adapters.opendss.faults.study import PROTECTIVE_CLASSES
+from dss_switchopt.adapters.opendss.engine.controls import Controls
+from dss_switchopt.adapters.opendss.shared.fault_calls import NEVER_AMPS, T_LINKS_AMPS
 from dss_switchopt.protection.curves import (
     DEFINITE,
     Catalogue,
@@ -15,30 +15,9 @@ from dss_switchopt.protection.curves import (
 )
 from dss_switchopt.protection.engine import ExistingDevice
 
-# The preferred sizes of T links.
-_LINKS_AMPS = (6, 10, 15, 25, 40, 65, 100, 140, 200)
 _SLOW_CURVES = ("very_inv", "ext_inv", "mod_inv")
 _INSTANT_SECONDS = 0.01
-# A pickup this high is there to keep a device from tripping.
-_NEVER_AMPS = 1e6
 _SIDES = (("phase", "ph"), ("ground", "gr"))
-
-
-class Device(NamedTuple):
-    """An enabled protective device, and the terminal that it opens."""
-
-    name: str
-    element: str
-    terminal: int
-
-
-def protective_devices(circuit: Circuit) -> list[Device]:
-    """Return the relays, then the reclosers, then the fuses."""
-    found, value = [], circuit.dss.Properties.Value
-    for name in (name for kind in PROTECTIVE_CLASSES for name in circuit.names(kind)):
-        circuit.dss.Circuit.SetActiveElement(name)
-        found.append(Device(name, value("switchedobj").lower(), int(value("switchedterm"))))
-    return found
 
 
 class SettingsReader:
@@ -51,17 +30,19 @@ class SettingsReader:
     def catalogue(self) -> Catalogue:
         """Return the engine's own curves, as the model may have edited them."""
         t_link, fast, *slow = (self._curve(name) for name in ("tlink", "a", *_SLOW_CURVES))
-        links = tuple(DeviceSettings(Shot((Element(t_link, float(amps)),))) for amps in _LINKS_AMPS)
+        links = tuple(
+            DeviceSettings(Shot((Element(t_link, float(amps)),))) for amps in T_LINKS_AMPS
+        )
         return Catalogue(links, links, tuple(slow), fast)
 
     def existing(self) -> dict[tuple[str, int], ExistingDevice]:
         """Return, by element and terminal, the first device there that has usable settings."""
         found: dict[tuple[str, int], ExistingDevice] = {}
         readers = {"Relay": self._relay, "Recloser": self._recloser, "Fuse": self._fuse}
-        for name, element, terminal in protective_devices(self.circuit):
+        for name, class_name, element, terminal, *_ in Controls(self.circuit).protective:
             earlier = found.get((element, terminal))
             if earlier is None or earlier.settings is None:
-                settings = readers[name.partition(".")[0]](name)
+                settings = readers[class_name](name)
                 is_usable = any(settings.slow)
                 found[element, terminal] = ExistingDevice(name, settings if is_usable else None)
         return found
@@ -85,7 +66,7 @@ class SettingsReader:
         self, name: str, curve_key: str, amps_key: str, dial: float, delay_seconds: float
     ) -> tuple[Element, ...]:
         curve_name, amps = self._text(name, curve_key), self._number(name, amps_key)
-        if curve_name in ("", "none") or not 0 < amps < _NEVER_AMPS or dial <= 0:
+        if curve_name in ("", "none") or not 0 < amps < NEVER_AMPS or dial <= 0:
             return ()
         curve = self._curve(curve_name)
         return (Element(curve, amps, dial, delay_seconds),) if curve.multiples else ()
@@ -132,7 +113,7 @@ class SettingsReader:
         parts: list[tuple[Element, ...]] = []
         for side, _ in _SIDES:
             amps, dial = self._number(name, f"{side}trip"), self._number(name, f"td{side}")
-            if definite > 0 and 0 < amps < _NEVER_AMPS:
+            if definite > 0 and 0 < amps < NEVER_AMPS:
                 parts.append((Element(DEFINITE, amps, definite, breaker),))
             else:
                 parts.append(self._timed(name, f"{side}curve", f"{side}trip", dial, breaker))

@@ -2,13 +2,9 @@
 
 from collections.abc import Callable
 
-from dss_switchopt.adapters.opendss.engine.circuit import Circuit
-from dss_switchopt.adapters.opendss.faults.device_settings import Device, protective_devices
-from dss_switchopt.adapters.opendss.faults.study import (
-    GENERATING_CLASSES,
-    SLOW_CONTROL_CLASSES,
-    enter_fault_mode,
-)
+from dss_switchopt.adapters.opendss.engine.circuit import GENERATING_CLASSES, Circuit
+from dss_switchopt.adapters.opendss.engine.controls import Controls
+from dss_switchopt.adapters.opendss.faults.study import SLOW_CONTROL_CLASSES, enter_fault_mode
 from dss_switchopt.adapters.opendss.shared.fault_calls import NamedFault, Place
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.protection.engine import GROUND, PHASE_TO_PHASE
@@ -36,18 +32,13 @@ class Replayer:
         ]
         # A device that trips on load is to do so in the replay, and not before.
         circuit.command(*commands, *harmless, "Set ControlMode=Off", "Solve")
-        every = protective_devices(circuit)
+        self._controls = controls = Controls(circuit)
         # A reset would close a tie, or a conductor that the model has open.
-        self.devices = [device for device in every if not self._is_open(device)]
-        idle = [device.name for device in set(every) - set(self.devices)]
-        enter_fault_mode(
-            circuit, idle + [name for kind in SLOW_CONTROL_CLASSES for name in circuit.names(kind)]
-        )
+        idle = [device.name for device in controls.protective if controls.open_phases(device)]
+        self.devices = [device for device in controls.protective if device.name not in idle]
+        enter_fault_mode(circuit, idle + circuit.names(*SLOW_CONTROL_CLASSES))
         circuit.command("Set ControlMode=Event")
-        self._units = {name for kind in GENERATING_CLASSES for name in circuit.names(kind)}
-
-    def _is_open(self, device: Device) -> bool:
-        return bool(self.circuit.open_phases(device.element, device.terminal))
+        self._units = set(circuit.names(*GENERATING_CLASSES))
 
     def _wiring(self, fault: NamedFault) -> str:
         self.circuit.dss.Circuit.SetActiveBus(fault.bus)
@@ -79,7 +70,7 @@ class Replayer:
         return opened, seconds
 
     def _opened(self) -> list[Place]:
-        return [(d.element, d.terminal) for d in self.devices if self._is_open(d)]
+        return [(d.element, d.terminal) for d in self.devices if self._controls.open_phases(d)]
 
     def _trip_islanded_units(self) -> None:
         """Do what a generator's own protection would. The engine's feeds a fault for ever."""

@@ -4,14 +4,13 @@ from itertools import combinations
 
 import numpy as np
 
-from dss_switchopt.adapters.opendss.engine.circuit import Circuit
+from dss_switchopt.adapters.opendss.engine.circuit import GENERATING_CLASSES, Circuit
+from dss_switchopt.adapters.opendss.engine.controls import PROTECTIVE_CLASSES
 from dss_switchopt.adapters.opendss.faults.impedances import Blocks, Nodes, radial_impedances
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.protection.engine import FaultLevels
 
-PROTECTIVE_CLASSES = ("Relay", "Recloser", "Fuse")
-GENERATING_CLASSES = ("Generator", "PVSystem", "Storage")
 # None of these acts within the time of a fault.
 SLOW_CONTROL_CLASSES = (
     *("RegControl", "CapControl", "SwtControl", "InvControl", "ExpControl"),
@@ -61,21 +60,19 @@ def residual_amps(circuit: Circuit, elements: list[str]) -> Floats:
 def infeed_kva(circuit: Circuit) -> dict[str, float]:
     """Return, by bus, about the most that its generators feed into a fault."""
     found: dict[str, float] = {}
-    for kind in GENERATING_CLASSES:
-        for name in circuit.names(kind):
-            multiple = _INVERTER_MULTIPLE
-            if kind == "Generator":
-                multiple = 1 / max(float(circuit.value(name, "xdp")), 0.01)
-            bus = circuit.value(name, "bus1").partition(".")[0].lower()
-            found[bus] = found.get(bus, 0.0) + multiple * float(circuit.value(name, "kva"))
+    for name in circuit.names(*GENERATING_CLASSES):
+        multiple = _INVERTER_MULTIPLE
+        if name.startswith("Generator."):
+            multiple = 1 / max(float(circuit.value(name, "xdp")), 0.01)
+        bus = circuit.value(name, "bus1").partition(".")[0].lower()
+        found[bus] = found.get(bus, 0.0) + multiple * float(circuit.value(name, "kva"))
     return found
 
 
 def fault_levels(circuit: Circuit, buses: list[str], ohms: Floats) -> FaultLevels:
     """Return the fault currents at some buses. The circuit is of no further use afterwards."""
     dss = circuit.dss
-    controls = (*PROTECTIVE_CLASSES, *SLOW_CONTROL_CLASSES)
-    enter_fault_mode(circuit, [name for kind in controls for name in circuit.names(kind)])
+    enter_fault_mode(circuit, circuit.names(*PROTECTIVE_CLASSES, *SLOW_CONTROL_CLASSES))
     number: dict[str, int] = {}
     slots: dict[str, int] = {}
     places = []

@@ -12,6 +12,7 @@ from dss_switchopt.adapters.opendss.shared.commands import Command
 from dss_switchopt.grid.network import CABLE_NF_PER_KM
 from dss_switchopt.plumbing.caps import MAX_FIGURE
 from dss_switchopt.plumbing.errors import InputError, counted, some
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.vocabulary.options import KM_PER_UNIT
 
 _UNITS = (None, "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
@@ -23,17 +24,17 @@ _SWITCH_NAME = re.compile(r"(^|[\W\d_])(sw|swt|switch|brk|bkr|breaker|disc|disco
 _SWITCH_LENGTH = 0.001
 _LONGEST_SWITCH_KM = 0.05
 _NOTES = {
-    "erased": "OpenDSS drops the length unit of {}, as an impedance follows it or like= does not "
-    "copy it; the unit in the script was used: {}.",
-    "spelt": "OpenDSS does not know the unit of {} as it is spelt, and its power flow takes none; "
-    "the lengths are in the unit meant: {}. Write mi, kft, km, m, ft, in, cm or mm.",
-    "unknown": "The unit of {} is no length unit, and counts as none: {}. Write mi, kft, km, m, "
-    "ft, in, cm or mm.",
-    "mimic": "Taken for switches, by their names and lack of length, are {}: {}. Write "
+    "unit-dropped": "OpenDSS drops the length unit of {}, as an impedance follows it or like= does "
+    "not copy it; the unit in the script was used: {}.",
+    "unit-misspelt": "OpenDSS does not know the unit of {} as it is spelt, and its power flow "
+    "takes none; the lengths are in the unit meant: {}. Write mi, kft, km, m, ft, in, cm or mm.",
+    "unit-unknown": "The unit of {} is no length unit, and counts as none: {}. Write mi, kft, km, "
+    "m, ft, in, cm or mm.",
+    "line-as-switch": "Taken for switches, by their names and lack of length, are {}: {}. Write "
     "switch=yes or switch=no to say so.",
-    "joint": "Taken to have no length are {} with no unit, and a length of 0.001 at most "
+    "line-as-joint": "Taken to have no length are {} with no unit, and a length of 0.001 at most "
     "or none: {}. Write switch=yes on any that is a switch.",
-    "long": "Switches never fail, but switch=yes is on {} over 50 m long: {}. "
+    "long-switch": "Switches never fail, but switch=yes is on {} over 50 m long: {}. "
     "Use a SwtControl on an ordinary line for those.",
 }
 
@@ -98,8 +99,9 @@ class Lines:
             if self.facts[row].length:
                 self.facts[row] = self.facts[row]._replace(cable=True)
         if km := KM_PER_UNIT.get(self.fallback_unit or ""):
-            lengths = self._switches_without_unit.items()
-            self._noted["long"] += [name for name, n in lengths if n * km > _LONGEST_SWITCH_KM]
+            for name, length in self._switches_without_unit.items():
+                if length * km > _LONGEST_SWITCH_KM:
+                    self._noted["long-switch"].append(name)
 
     def _read(self, line: _Held) -> LineFacts:
         name, length, unit, code = line.name, line.length, _UNITS[line.unit_number], line.code
@@ -124,7 +126,7 @@ class Lines:
             unit = unit or self._written_unit(line, True) or ("m" if code else None)
             cable = self._is_cable(self._line_nf(line), unit)
         if (unit is None or not code) and (stand_in := self._stand_in(line, unit)):
-            return LineFacts(stand_in == "mimic", 0.0, "km", code, False)
+            return LineFacts(stand_in == "line-as-switch", 0.0, "km", code, False)
         if unit:
             self.units[unit] += 1
         else:
@@ -147,7 +149,7 @@ class Lines:
             if not is_placeholder:
                 self._switches_without_unit[line.name] = length
         elif length * KM_PER_UNIT[unit] > _LONGEST_SWITCH_KM:
-            self._noted["long"].append(line.name)
+            self._noted["long-switch"].append(line.name)
 
     def _written_unit(self, line: _Held, may_be_lost: bool) -> str | None:
         """Return the script's unit for a line that has none in the engine."""
@@ -158,28 +160,29 @@ class Lines:
     def _meant_unit(self, element: str) -> str | None:
         written = self.written.of(element)
         if written.unit:
-            self._noted["erased" if written.unit == written.unit_word else "spelt"].append(element)
+            code = "unit-dropped" if written.unit == written.unit_word else "unit-misspelt"
+            self._noted[code].append(element)
         elif not "none".startswith(written.unit_word):
-            self._noted["unknown"].append(element)
+            self._noted["unit-unknown"].append(element)
         return written.unit
 
     def _stand_in(self, line: _Held, unit: str | None) -> str | None:
-        """Tell a line that only stands for a switch ("mimic") or a connection ("joint")."""
+        """Tell a line that only stands for a switch or a connection, by the code of its note."""
         tiny = line.length * (KM_PER_UNIT[unit] if unit else 1.0) <= _SWITCH_LENGTH
         if line.has_switch and self.written.of(line.name).is_former_switch:
-            return "joint"  # This is how a relocated switch is taken out.
+            return "line-as-joint"  # This is how a relocated switch is taken out.
         if unit and not tiny:
             return None
         named_as_switch = bool(_SWITCH_NAME.search(line.name.lower()[5:]))
         if unit and not named_as_switch:
             return None
         if line.has_switch and tiny:
-            return "joint"
+            return "line-as-joint"
         if not tiny and line.has_length:
             return None
-        kind = "mimic" if named_as_switch else "joint"
-        self._noted[kind].append(line.name)
-        return kind
+        code = "line-as-switch" if named_as_switch else "line-as-joint"
+        self._noted[code].append(line.name)
+        return code
 
     def _line_code(self, code: str) -> tuple[str | None, bool]:
         if code not in self._codes:
@@ -216,17 +219,18 @@ class Lines:
             f"they are in with --length-unit: {', '.join(KM_PER_UNIT)}."
         )
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Note]:
         """Return what was assumed about which lines."""
         notes = [
-            wording.format(counted(len(names), "line"), some(names))
-            for kind, wording in _NOTES.items()
-            if (names := self._noted[kind])
+            warning(code, wording.format(counted(len(names), "line"), some(names)), names)
+            for code, wording in _NOTES.items()
+            if (names := self._noted[code])
         ]
         if self.unitless and not self.length_unit:
-            notes.append(
+            text = (
                 f"No length unit on {counted(len(self.unitless), 'line')}: {some(self.unitless)}. "
                 f"They were taken to be in {self.fallback_unit}, like most others. Pass "
                 "--length-unit if not."
             )
+            notes.append(warning("unit-missing", text, self.unitless))
         return notes

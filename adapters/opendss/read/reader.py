@@ -6,24 +6,25 @@ import numpy as np
 
 from dss_switchopt.adapters.opendss.engine.base_case import BaseCase
 from dss_switchopt.adapters.opendss.engine.bulk import Elements
+from dss_switchopt.adapters.opendss.engine.circuit import GENERATING_CLASSES
 from dss_switchopt.adapters.opendss.engine.conductors import phase_bits
 from dss_switchopt.adapters.opendss.engine.controls import Controls
 from dss_switchopt.adapters.opendss.read import ratings, shapes
 from dss_switchopt.adapters.opendss.read.branches import Branches
 from dss_switchopt.adapters.opendss.read.lines import Lines
 from dss_switchopt.adapters.opendss.shared.circuit_data import (
-    REMOTE_SWITCH_PREFIX,
     Reading,
     Wirings,
 )
 from dss_switchopt.adapters.opendss.shared.commands import Script
+from dss_switchopt.adapters.opendss.shared.kinds import kind_named
 from dss_switchopt.grid import network as net
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.caps import MAX_FIGURE
 from dss_switchopt.plumbing.errors import InputError, counted, some
+from dss_switchopt.plumbing.notes import Note, assumption, warning
 from dss_switchopt.vocabulary import devices
 
-_GENERATING_CLASSES = ("generator", "pvsystem", "storage")
 _POSITIVE_SEQUENCE = 1
 # Below this, the ratio of two currents says nothing of a line under load.
 _LEAST_AMPS = 1.0
@@ -41,11 +42,11 @@ class CircuitReader:
         self.base, self.script, self.circuit = base, script, base.circuit
         self.lines = Lines(base.circuit, base.commands, length_unit)
         self.branches = branches = Branches(base, self.lines)
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
         self.assumptions = base.assumptions()
         self.loads, load_buses = self._connected("load")
         _, sources = self._connected("vsource")
-        generating = [self._connected(kind) for kind in _GENERATING_CLASSES]
+        generating = [self._connected(kind) for kind in GENERATING_CLASSES]
         self.generators = [name for found, _ in generating for name in found.names]
         generator_buses = [bus for _, buses in generating for bus in buses]
         branches.finish({*load_buses, *sources})
@@ -84,16 +85,13 @@ class CircuitReader:
                     elements.names[row] for row in np.flatnonzero((amps <= 0) & (first >= 0))
                 ]
         assumptions = list(self.assumptions)
-        if self.branches.neutrals:
-            assumptions.append(
-                "Neutral wires and earthings neither supply a bus nor fail: "
-                f"{some(self.branches.neutrals)}."
-            )
+        if neutrals := self.branches.neutrals:
+            text = f"Neutral wires and earthings neither supply a bus nor fail: {some(neutrals)}."
+            assumptions.append(assumption("neutral-wires", text, neutrals))
         if unrated:
-            assumptions.append(
-                f"No limit on the loading of {counted(len(unrated), 'line')} without a rating: "
-                f"{some(unrated)}."
-            )
+            lines = counted(len(unrated), "line")
+            text = f"No limit on the loading of {lines} without a rating: {some(unrated)}."
+            assumptions.append(assumption("unrated-lines", text, unrated))
         network = replace(
             self.network,
             limits=net.OwnLimits(built_in=built_in - {-1}),
@@ -136,9 +134,10 @@ class CircuitReader:
             )
         if self.circuit.dss.Settings.CktModel() == _POSITIVE_SEQUENCE:
             kw = 3 * kw
-            self.assumptions.append(
+            text = (
                 "Three times each load's kW, as the model is a positive-sequence one of one phase."
             )
+            self.assumptions.append(assumption("positive-sequence", text))
         # The built-in count of one is no data, and is reported as a default.
         is_built_in = (customers == 1).all() and (kw != 0).all()
         figures = {} if is_built_in else {"customers": customers.astype(float)}
@@ -177,10 +176,11 @@ class CircuitReader:
             put("temporary_faults_per_year", first[rows], rate * (1 - permanent), some_of.names)
             all_permanent += [some_of.names[r] for r in np.flatnonzero((rate > 0) & ~has_share)]
         if all_permanent:
-            self.warnings.append(
+            text = (
                 f"faultrate without pctperm on {counted(len(all_permanent), 'element')}: "
                 "where the rules use it, all those faults are permanent (RelCalc would take 20%)."
             )
+            self.warnings.append(warning("all-faults-permanent", text, all_permanent))
         return figures
 
     def _end_at(self, element: str, terminal: int) -> tuple[int, int] | None:
@@ -200,9 +200,9 @@ class CircuitReader:
             if (place := self._end_at(control.element, control.terminal)) is None:
                 continue
             branch, end = place
-            is_remote = control.name.lower().startswith(REMOTE_SWITCH_PREFIX.lower())
-            kind = devices.REMOTE_SWITCH if is_remote else control.kind
-            columns.device[place] = max(columns.device[place], kind)
+            columns.device[place] = devices.stronger(
+                columns.device[place], kind_named(control.name)
+            )
             names = list(self.wiring[branch].controls)
             names[end] += (control.name,)
             self.wiring.unusual[branch] = self.wiring[branch]._replace(
@@ -213,12 +213,14 @@ class CircuitReader:
             elif control.locked:
                 locked_closed.append(control.name)
         if disabled := [control.name for control in self.controls.all if not control.enabled]:
-            self.warnings.append(f"Disabled devices do not count: {some(disabled)}.")
+            text = f"Disabled devices do not count: {some(disabled)}."
+            self.warnings.append(warning("disabled-devices", text, disabled))
         if locked_closed:
-            self.warnings.append(
-                f"Switches that are locked closed count as ones that a crew can open: "
+            text = (
+                "Switches that are locked closed count as ones that a crew can open: "
                 f"{some(locked_closed)}. Remove any that it cannot."
             )
+            self.warnings.append(warning("locked-closed", text, locked_closed))
         return locked
 
     def _controlled_branches(self) -> dict[str, int]:
@@ -258,9 +260,10 @@ class CircuitReader:
         share[first[rows]] = residual / np.maximum(highest, _LEAST_AMPS)
         return share
 
-    def _all_warnings(self) -> list[str]:
+    def _all_warnings(self) -> list[Note]:
         notes = [*self.script.warnings, *self.base.warnings(), *self.warnings]
         notes += self.lines.warnings()
         if partly_open := list(dict.fromkeys(self.branches.partly_open)):
-            notes.append(f"Open on some phases only, and taken as closed: {some(partly_open)}.")
+            text = f"Open on some phases only, and taken as closed: {some(partly_open)}."
+            notes.append(warning("partly-open", text, partly_open))
         return notes

@@ -13,6 +13,7 @@ from dss_switchopt.adapters.opendss.shared.syntax import parameters
 from dss_switchopt.plumbing.caps import MAX_FILE_BYTES, MAX_SCRIPT_FILES
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.text import read_text
+from dss_switchopt.plumbing.notes import Note
 
 _LONG_WORD = re.compile(rf"(?<![^ \t,])[^ \t,]{{{caps.MAX_WORD_CHARACTERS + 1}}}")
 _QUOTE_OR_COMMENT = re.compile(r"[\"'(\[{!/]")
@@ -42,7 +43,7 @@ class ScriptFiles:
 
     def read(self, path: Path) -> str:
         """Return a file's text, and count it against the limits."""
-        notes: list[str] = []
+        notes: list[Note] = []
         text, identity = read_text(path, notes), path.resolve()
         lines = text.count("\n") + _LINES_A_FILE
         if identity in self._seen:
@@ -96,15 +97,16 @@ class ScriptFiles:
         if folder and folder.is_dir():
             self.folder = folder
         else:
-            self.script.warn(
-                f"The folder '{written}' does not exist here. Files are read from {self.folder}."
-            )
+            text = f"The folder '{written}' does not exist here. Files are read from {self.folder}."
+            self.script.warn("missing-folder", text)
 
     def read_coordinates(self, written: str, swapped: bool) -> None:
         """Read a file of buses with their x and y, or with their y and x."""
         path = locate(written, self.folder)
         if path is None or not path.is_file():
-            self.script.warn(f"No coordinates: {missing(written, self.folder)}")
+            self.script.warn(
+                "missing-coordinates", f"No coordinates: {missing(written, self.folder)}"
+            )
             return
         for _, line in code_lines(self.read(path), path.name):
             if _QUOTE_OR_COMMENT.search(line):

@@ -37,6 +37,13 @@ _BUILDS = {
 }
 # These are never run, though in OpenDSS the circuit could be another for them.
 _CONSEQUENTIAL = ("doscmd", "obfuscate", "newactor", "clone", "distribute", "rephase", "alignfile")
+_SKIPPED_NOTES = {
+    False: ("commands-skipped", "Skipped, as they do not build the circuit"),
+    True: (
+        "edits-skipped",
+        "Skipped, though in OpenDSS they could change the circuit or its files",
+    ),
+}
 # Nearly every line is one of these three, and is passed on as it is.
 _PLAIN_NEW = re.compile(
     rf"""new[ \t]+(?:object=)?("?)((?:{"|".join(properties.HARMLESS_CLASSES)})\.[\w#$&+:.-]++)\1"""
@@ -111,17 +118,12 @@ class _Flattener:
                     break
             else:
                 self.files.folder = self.frames.pop().folder_after or self.files.folder
-        for consequential, words in (
-            (False, "Skipped, as they do not build the circuit"),
-            (True, "Skipped, though in OpenDSS they could change the circuit or its files"),
-        ):
-            listed = [
-                f"{name} ({count})"
-                for name, count in sorted(self.skipped.items())
-                if (name.lower() in _CONSEQUENTIAL) == consequential
-            ]
-            if listed:
-                self.script.warn(f"{words}: {', '.join(listed)}.")
+        for consequential, (code, words) in _SKIPPED_NOTES.items():
+            names = sorted(
+                n for n in self.skipped if (n.lower() in _CONSEQUENTIAL) == consequential
+            )
+            if listed := ", ".join(f"{name} ({self.skipped[name]})" for name in names):
+                self.script.warn(code, f"{words}: {listed}.", names)
         return self.script
 
     def enter(self, path: Path, keeps_folder: bool) -> None:
@@ -233,7 +235,8 @@ class _Flattener:
             )
         if written.lower().startswith("circuit."):
             if name != "new":
-                self.script.warn(f"OpenDSS ignores the edit of a Circuit in {command.short_place}.")
+                text = f"OpenDSS ignores the edit of a Circuit in {command.short_place}."
+                self.script.warn("circuit-edit-ignored", text, [written])
                 return
             # The properties of a new circuit are those of its source, after the bus.
             subject = Subject("vsource", "source")

@@ -52,8 +52,9 @@ class Options:
             self._is_snapshot = "snapshot".startswith(value.lower())
             if not self._is_snapshot:
                 self.files.script.warn(
+                    "mode-ignored",
                     f"The script's mode={value} is ignored: the study solves one snapshot, so "
-                    "loads, taps and storage are not as that run would leave them."
+                    "loads, taps and storage are not as that run would leave them.",
                 )
             # Setting any mode also puts every controlled switch in its normal state.
             return [Parameter(name, "snapshot"), *self._static_control()]
@@ -67,7 +68,8 @@ class Options:
         if self._is_snapshot or not self._control_mode.lower().startswith(_TIMED_CONTROL_MODES):
             return []
         self.files.script.warn(
+            "control-mode-ignored",
             f"The script's controlmode={self._control_mode} is ignored with its mode: controls "
-            "act at once in the snapshot."
+            "act at once in the snapshot.",
         )
         return [Parameter("controlmode", "static")]

@@ -8,9 +8,6 @@ from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.grid.network import Network
 from dss_switchopt.plumbing.arrays import Floats
 
-# OpenDSS has no remote switch, so the name of its control says that it is one.
-REMOTE_SWITCH_PREFIX = "SwtControl.switchopt_remote_"
-
 
 class Wiring(NamedTuple):
     """How a branch is operated in the engine.

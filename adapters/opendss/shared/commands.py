@@ -1,8 +1,11 @@
 """A flattened script."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
+
+from dss_switchopt.plumbing.notes import Note, warning
 
 
 class Command(NamedTuple):
@@ -36,11 +39,11 @@ class Script:
     commands: list[Command] = field(default_factory=list)
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
 
-    def warn(self, note: str) -> None:
+    def warn(self, code: str, text: str, elements: Iterable[str] = ()) -> None:
         """Add a warning, once."""
-        if note not in self.warnings:
+        if (note := warning(code, text, elements)) not in self.warnings:
             self.warnings.append(note)
 
 

@@ -1,4 +1,4 @@
-"""Asks the child about faults, and words the settings of new devices."""
+"""The parent's questions about faults, and the child's answers, in the engine's names."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dss_switchopt.adapters.opendss.shared.circuit_data import Reading
-from dss_switchopt.adapters.opendss.shared.syntax import quoted
-from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import some
-from dss_switchopt.protection.curves import Catalogue, DeviceSettings, Shot
+from dss_switchopt.plumbing.notes import assumption
+from dss_switchopt.protection.curves import Catalogue
 from dss_switchopt.protection.engine import (
     Clearing,
     ExistingDevice,
@@ -19,16 +18,17 @@ from dss_switchopt.protection.engine import (
     FaultStudy,
     Terminal,
 )
-from dss_switchopt.protection.site_levels import device_terminals
 
-SETTINGS_NOTE = "New devices are graded on OpenDSS's own curves, and fuses are T links."
-_ASSUMPTION = (
+# The preferred sizes of T links.
+T_LINKS_AMPS = (6, 10, 15, 25, 40, 65, 100, 140, 200)
+# A pickup this high is there to keep a device from tripping.
+NEVER_AMPS = 1_000_000
+_METHOD_NOTE = assumption(
+    "fault-study-method",
     "Fault currents are those of OpenDSS's fault study, with the loads, taps and generation of the "
-    "base case. In the replay, a generator drops out once it is cut off from the source."
+    "base case. In the replay, a generator drops out once it is cut off from the source.",
 )
-# The engine keeps the trips that devices above had queued, and carries one out if it falls due
-# after a reclosing. Long dead times let those lapse, and let generators drop out.
-_SEQUENCE = "shots=3 recloseintervals=[10 20]"
+
 # Has the child's `Service` do something.
 Call = Callable[..., Any]
 # An element in lower case, and one of its terminals.
@@ -62,12 +62,13 @@ def fault_study(call: Call, reading: Reading, buses: Ints, ohms: Floats) -> Faul
     levels[:, buses] = call("about_faults", "levels", names, ohms)
     found: CircuitSurvey = call("about_faults", "survey", network.branches.name)
     terminals = _terminals(reading, {element for element, _ in found.existing})
-    notes = [_ASSUMPTION]
+    notes = [_METHOD_NOTE]
     if found.left_out:
-        notes.append(
+        text = (
             "The engine's fault study takes no store at rest or charging, and no two-phase "
             f"generator. So these feed no fault: {some(found.left_out)}."
         )
+        notes.append(assumption("units-feed-no-fault", text, found.left_out))
     return FaultStudy(
         levels=FaultLevels(*levels),
         residual_amps=found.residual_amps,
@@ -111,38 +112,3 @@ def _terminals(reading: Reading, elements: set[str]) -> dict[Place, Terminal]:
         if name.lower() in elements
         for end in (0, 1)
     }
-
-
-def fuses_disabled(reading: Reading, tree: Tree, node: int) -> list[str]:
-    """Return the commands that take out the fuses which a recloser replaces."""
-    return [
-        f"Disable {quoted(name)}"
-        for branch, end in device_terminals(tree, node)
-        for name in reading.wiring[branch].controls[end]
-        if name.lower().startswith("fuse.")
-    ]
-
-
-def fuse_properties(settings: DeviceSettings) -> str:
-    """Return what makes a Fuse operate as it is set."""
-    (link,) = settings.slow.phase
-    return f"fusecurve={link.curve.name} ratedcurrent={link.amps:g}"
-
-
-def recloser_properties(settings: DeviceSettings) -> str:
-    """Return what makes a Recloser operate as it is set."""
-    slow = settings.slow
-    words = [f"phasetrip={slow.phase[0].amps:g}"]
-    words += [f"groundtrip={ground.amps:g}" for ground in slow.ground]
-    words += _curves(slow, "delayed")
-    if settings.fast:
-        words += _curves(settings.fast, "fast")
-    return " ".join([*words, f"numfast={1 if settings.fast else 0}", _SEQUENCE])
-
-
-def _curves(shot: Shot, speed: str) -> list[str]:
-    return [
-        f"{side}{speed}={element.curve.name} td{side[:2]}{speed}={element.dial:g}"
-        for side, elements in zip(Shot._fields, shot, strict=True)
-        for element in elements
-    ]

@@ -7,13 +7,14 @@ import pandas as pd
 
 from dss_switchopt.adapters.pandapower.net.copies import scratch
 from dss_switchopt.plumbing.errors import some
+from dss_switchopt.plumbing.notes import Note, assumption
 
 _GRID_KA = 10.0
 _WEAKEST_GRID = ("s_sc_min_mva", "rx_min", "x0x_min", "r0x0_min")
 
 
-def with_fault_data(grid: Any) -> tuple[Any, list[str]]:
-    """Return a copy of a net that `calc_sc` can solve, and a sentence for each assumption."""
+def with_fault_data(grid: Any) -> tuple[Any, list[Note]]:
+    """Return a copy of a net that `calc_sc` can solve, and what was assumed."""
     grid, notes = scratch(grid), []
 
     def assume(table: str, meaning: str, **defaults: Any) -> None:
@@ -25,7 +26,8 @@ def with_fault_data(grid: Any) -> tuple[Any, list[str]]:
                 filled.append(column)
             frame[column] = given.astype(object).mask(lacking, default).infer_objects()
         if filled:
-            notes.append(f"For fault currents, {meaning}, where {table} lacks {some(filled, 4)}.")
+            text = f"For fault currents, {meaning}, where {table} lacks {some(filled, 4)}."
+            notes.append(assumption("fault-data-assumed", text))
 
     source, line, trafo, gen = grid.ext_grid, grid.line, grid.trafo, grid.gen
     grid_mva = math.sqrt(3) * _GRID_KA * source.bus.map(grid.bus.vn_kv)

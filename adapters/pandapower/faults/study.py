@@ -14,16 +14,14 @@ from dss_switchopt.adapters.pandapower.net.quiet import quietly
 from dss_switchopt.adapters.pandapower.read.reader import SWITCHED_AS, NetReader
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.notes import assumption
 from dss_switchopt.protection import engine
 from dss_switchopt.protection.engine import Clearing, ExistingDevice, Fault, FaultStudy, Terminal
 
-SETTINGS_NOTE = (
-    "A recloser's OCRelay is its phase element. pandapower has no ground element or fast shot, so "
-    "those are in the relay's attribute `elements`, and in settings.csv."
-)
-_ASSUMPTION = (
+_METHOD_NOTE = assumption(
+    "fault-study-method",
     "Fault currents are those of calc_sc: its maximum case, with generation, for the strongest "
-    "faults, and its minimum case for the weakest."
+    "faults, and its minimum case for the weakest.",
 )
 _FAULT_NAMES = {engine.THREE_PHASE: "3ph", engine.PHASE_TO_PHASE: "2ph", engine.GROUND: "1ph"}
 # Beyond this, inverting the whole admittance matrix takes too much memory.
@@ -52,7 +50,7 @@ def fault_study(reader: NetReader, buses: Ints, ohms: Floats) -> FaultStudy:
                 )
         except InputError as error:
             levels[2:] = np.nan
-            notes.append(f"Ground faults are left out. {error}")
+            notes.append(assumption("no-ground-faults", f"Ground faults are left out. {error}"))
         existing: dict[Terminal, ExistingDevice] = {}
         for terminal, device in _devices(reader, grid):
             if terminal not in existing or existing[terminal].settings is None:
@@ -65,7 +63,7 @@ def fault_study(reader: NetReader, buses: Ints, ohms: Floats) -> FaultStudy:
         infeed_kva=_infeed_kva(grid, reader),
         existing=existing,
         catalogue=relays.catalogue(),
-        assumptions=[_ASSUMPTION, *notes],
+        assumptions=[_METHOD_NOTE, *notes],
     )
 
 

@@ -13,6 +13,7 @@ from dss_switchopt.adapters.pandapower.net.copies import scratch
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
 from dss_switchopt.adapters.pandapower.net.tables import NetTable
 from dss_switchopt.plumbing.errors import InputError, some
+from dss_switchopt.plumbing.notes import Note, assumption, warning
 
 # Saved options that say what the net is. The others say how its last state was solved, and may
 # fail on a switched net: a start from the last results does wherever a section was dead.
@@ -125,37 +126,35 @@ class BaseCase:
             for options in choices
         ]
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Note]:
         """Return what became of the net's controllers and saved options."""
         notes, run = [], self.settings.controllers
         if run:
-            notes.append(
-                f"Controllers settle in the base case and after each switching: {self._names(run)}."
-            )
+            wording = "Controllers settle in the base case and after each switching: {}."
+            notes.append(assumption("controllers-run", *self._about(run, wording)))
         if held := tuple(index for index in self._controllers if index not in run):
-            notes.append(
-                "Controllers that are not run, so that what they control stays as saved: "
-                f"{self._names(held)}."
-            )
+            wording = "Controllers that are not run, so that what they control stays as saved: {}."
+            notes.append(assumption("controllers-not-run", *self._about(held, wording)))
         if dropped := sorted(map(str, self._saved.keys() - self.settings.options.keys())):
-            notes.append(
-                f"Saved solver options that transfers are solved without: {some(dropped, 8)}."
-            )
+            text = f"Saved solver options that transfers are solved without: {some(dropped, 8)}."
+            notes.append(assumption("solver-options-dropped", text, dropped))
         return notes
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Note]:
         """Warn of controllers that had to be left out."""
         if self.trouble or self.settings.controllers == self._runnable:
             return []
-        return [
-            f"The base case solves only without its controllers: {self._names(self._runnable)}. "
-            "Check them with runpp(net, run_control=True). A band narrower than a step never "
-            "settles."
-        ]
+        wording = (
+            "The base case solves only without its controllers: {}. Check them with "
+            "runpp(net, run_control=True). A band narrower than a step never settles."
+        )
+        return [warning("controllers-never-settle", *self._about(self._runnable, wording))]
 
-    def _names(self, indices: tuple[int, ...]) -> str:
-        kinds = {
-            at: getattr(each, "class_name", type(each).__name__)
-            for at, each in self._controllers.items()
-        }
-        return some([f"controller.{index} ({kinds[index]})" for index in indices])
+    def _about(self, indices: tuple[int, ...], wording: str) -> tuple[str, list[str]]:
+        """Return the text and the elements of a note on some controllers."""
+        named = {f"controller.{index}": self._controllers[index] for index in indices}
+        shown = [
+            f"{name} ({getattr(each, 'class_name', type(each).__name__)})"
+            for name, each in named.items()
+        ]
+        return wording.format(some(shown)), list(named)

@@ -1,6 +1,7 @@
 """Reads what draws or feeds power: loads, generators and sources."""
 
 import difflib
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from dss_switchopt.adapters.pandapower.net.tables import NetTable
 from dss_switchopt.grid import network as net
 from dss_switchopt.plumbing.arrays import Flags, Floats
 from dss_switchopt.plumbing.errors import InputError, counted, some
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.rules import schema
 
 POWER_COLUMNS = {
@@ -43,7 +45,7 @@ class Generator(NamedTuple):
     kw: float
 
 
-def loads(grid: Any, buses: NetTable, warnings: list[str]) -> net.Loads:
+def loads(grid: Any, buses: NetTable, warnings: list[Note]) -> net.Loads:
     """Return the loads in service."""
     tables = [NetTable(grid, name) for name in _LOAD_TABLES]
     on = np.concatenate([table.flags("in_service") for table in tables])
@@ -52,28 +54,26 @@ def loads(grid: Any, buses: NetTable, warnings: list[str]) -> net.Loads:
         for key in schema.LOAD_FIGURES
     }
     warnings += [note for table in tables for note in _misspelt_columns(table)]
-    if unbalanced := int(tables[1].flags("in_service").sum()):
-        warnings.append(
-            f"The power flow is balanced, and spreads {counted(unbalanced, 'asymmetric load')} "
-            "over three phases. Single phases may be loaded more."
+    if unbalanced := list(compress(tables[1].names, tables[1].flags("in_service"))):
+        text = (
+            f"The power flow is balanced, and spreads {counted(len(unbalanced), 'asymmetric load')}"
+            " over three phases. Single phases may be loaded more."
         )
+        warnings.append(warning("asymmetric-loads", text, unbalanced))
     return net.Loads(
-        _chosen([name for table in tables for name in table.names], on),
+        list(compress((name for table in tables for name in table.names), on)),
         np.concatenate([table.rows_in("bus", buses) for table in tables])[on],
         np.concatenate([_kw(table) for table in tables])[on],
         {key: values for key, values in figures.items() if not np.isnan(values).all()},
-        _chosen([alias for table in tables for alias in table.aliases], on),
+        list(compress((alias for table in tables for alias in table.aliases), on)),
     )
 
 
-def _chosen(names: list[str], flags: Flags) -> list[str]:
-    return [name for name, chosen in zip(names, flags, strict=True) if chosen]
-
-
-def _misspelt_columns(table: NetTable) -> list[str]:
+def _misspelt_columns(table: NetTable) -> list[Note]:
     columns = {str(column).lower(): column for column in table.frame.columns}
+    wording = "The column '{}' of net.{} is not read. Did you mean '{}'?"
     return [
-        f"The column '{columns[near]}' of net.{table.name} is not read. Did you mean '{key}'?"
+        warning("misspelt-column", wording.format(columns[near], table.name, key), [columns[near]])
         for key in schema.LOAD_FIGURES
         if not table.spellings(key)
         for near in difflib.get_close_matches(key, columns, n=1, cutoff=0.75)
@@ -99,7 +99,7 @@ def generators(grid: Any, buses: NetTable) -> list[Generator]:
     return found
 
 
-def sources(grid: Any, buses: NetTable, warnings: list[str]) -> list[int]:
+def sources(grid: Any, buses: NetTable, warnings: list[Note]) -> list[int]:
     """Return the buses of the external grids and slack gens in service."""
     grids, gens = NetTable(grid, "ext_grid"), NetTable(grid, "gen")
     at = np.concatenate(
@@ -115,11 +115,12 @@ def sources(grid: Any, buses: NetTable, warnings: list[str]) -> list[int]:
             "Add one with pandapower.create_ext_grid."
         )
     links = NetTable(grid, "dcline")
-    if names := _chosen(links.names, links.flags("in_service")):
-        warnings.append(
+    if names := list(compress(links.names, links.flags("in_service"))):
+        text = (
             "A DC line carries its set power in the power flow, but cannot energise a bus by "
             f"itself, so it is neither a source nor a tie: {some(names)}."
         )
+        warnings.append(warning("dc-lines", text, names))
     return found
 
 

@@ -11,6 +11,7 @@ from dss_switchopt.adapters.pandapower.net.tables import NetTable
 from dss_switchopt.adapters.pandapower.read import injections, switch_kinds
 from dss_switchopt.grid import network as net
 from dss_switchopt.plumbing.errors import InputError, some
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.rules import schema
 from dss_switchopt.vocabulary import devices
 
@@ -64,7 +65,7 @@ class NetReader:
         self.branches: list[net.Branch] = []
         self.wiring: list[NetRow] = []
         self.terminals: dict[int, Terminal] = {}
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
         self._aliases: list[str] = []
         self._units: dict[int, float] = {}
         self._limits = net.OwnLimits()
@@ -200,7 +201,7 @@ class NetReader:
                 self._add(branch, NetRow("switch", index, ([index], [index])), aliases[row])
             elif terminal := terminals.get((str(stands_on[row]), element, buses[row])):
                 self._place_switch(index, kind, closed[row], terminal)
-            elif stands_on[row] == "l" and kind >= devices.PROTECTIVE:
+            elif stands_on[row] == "l" and devices.clears_faults(kind):
                 # It protects the line that it names, so pandapower's relays never ask for its bus.
                 self._place_switch(index, kind, closed[row], Terminal(lines[element], 0))
                 astray.append(name)
@@ -210,16 +211,18 @@ class NetReader:
                     f"{element} does not end. Correct its bus or its element."
                 )
         if astray:
-            self.warnings.append(
+            text = (
                 "Protective devices at a bus where their line does not end count at its from_bus, "
                 f"as in pandapower: {some(astray)}. Correct their bus or their element."
             )
+            self.warnings.append(warning("device-off-its-line", text, astray))
 
     def _place_switch(self, index: int, kind: int, closed: bool, terminal: Terminal) -> None:
         number, end = self.terminals[index] = terminal
         branch = self.branches[number]
         device, is_open = list(branch.device), list(branch.is_open)
-        device[end], is_open[end] = max(device[end], kind), is_open[end] or not closed
+        device[end] = devices.stronger(device[end], kind)
+        is_open[end] = is_open[end] or not closed
         self.branches[number] = branch._replace(
             device=(device[0], device[1]), is_open=(is_open[0], is_open[1])
         )

@@ -1,15 +1,25 @@
-"""Tells what kind of device a switch is, from its type and from the fuse or relay on it."""
+"""What each kind of device is in pandapower: a type of switch, and a fuse or a relay on it."""
 
 import math
 import re
+from itertools import chain
 from numbers import Real
 from typing import Any, NamedTuple
 
 from dss_switchopt.adapters.pandapower.net.tables import NetTable
 from dss_switchopt.adapters.table.device_words import device_kind
 from dss_switchopt.plumbing.errors import InputError, some
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.vocabulary import devices
 
+# By kind, the `type` of a new switch, and the object of `net.protection` that trips it.
+SWITCH_TYPE_AND_OBJECT = {
+    devices.SWITCH: ("LBS", None),
+    devices.REMOTE_SWITCH: ("remote-switch", None),
+    devices.FUSE: ("fuse", "Fuse"),
+    devices.RECLOSER: ("recloser", "OCRelay"),
+    devices.BREAKER: ("CB", "OCRelay"),
+}
 # The type of a closed bus-bus switch that only joins its buses.
 PLAIN_LINK = "link"
 # For a type that is more than a device's usual name, such as "CB_DTOC". The first kind with a word
@@ -55,7 +65,7 @@ def read_objects(grid: Any, switches: NetTable) -> dict[int, ProtectionObject]:
         other = found.get(int(float(index)), ProtectionObject(kind))
         amps = min(_setting(device, "i_start_a"), *(1000 * _setting(device, at) for at in _PICKUPS))
         found[int(float(index))] = ProtectionObject(
-            max(kind, other.kind), min(amps, other.trip_amps)
+            devices.stronger(kind, other.kind), min(amps, other.trip_amps)
         )
     return found
 
@@ -66,27 +76,33 @@ def _setting(device: object, name: str) -> float:
 
 
 def device_kinds(
-    switches: NetTable, objects: dict[int, ProtectionObject], warnings: list[str]
+    switches: NetTable, objects: dict[int, ProtectionObject], warnings: list[Note]
 ) -> list[int]:
     """Return the kind of each switch, and warn of the types that tell nothing."""
     labels = switches.texts("type")
     by_label = {label: _kind(label) for label in set(labels)}
     kinds: list[int] = []
-    unknown: dict[str, str] = {}
-    for index, label in zip(switches.index, labels, strict=True):
-        kind = objects[index].kind if index in objects else by_label[label]
-        if kind == devices.BREAKER and by_label[label] == devices.RECLOSER:
-            # pandapower has no recloser, so a relay stands for its control.
-            kind = devices.RECLOSER
+    unknown: dict[str, list[str]] = {}
+    for name, index, label in zip(switches.names, switches.index, labels, strict=True):
+        kind, on_it = by_label[label], objects.get(index)
+        # The object decides. Among the kinds that have such an object, the type does.
+        if on_it and (not kind or object_of(kind) != object_of(on_it.kind)):
+            kind = on_it.kind
         if kind is None:
-            unknown.setdefault(label, f"'{label}' (switch.{index})")
+            unknown.setdefault(label, []).append(name)
         kinds.append(devices.SWITCH if kind is None else kind)
-    if unknown:
-        warnings.append(
-            f"Switches of an unknown type count as manual: {some(list(unknown.values()), 10)}. "
+    if shown := [f"'{label}' ({names[0]})" for label, names in unknown.items()]:
+        text = (
+            f"Switches of an unknown type count as manual: {some(shown, 10)}. "
             "If they clear faults, set their type to CB, recloser or fuse, and otherwise to LBS."
         )
+        warnings.append(warning("unknown-switch-type", text, chain(*unknown.values())))
     return kinds
+
+
+def object_of(kind: int) -> str | None:
+    """Return the class of the object that trips a kind of device, if any does."""
+    return SWITCH_TYPE_AND_OBJECT[kind][1]
 
 
 def _kind(label: str) -> int | None:
@@ -94,5 +110,5 @@ def _kind(label: str) -> int | None:
     if words == PLAIN_LINK:
         return devices.NONE
     if (kind := device_kind(label)) is not None:
-        return max(kind, devices.SWITCH)
+        return devices.SWITCH if kind == devices.NONE else kind
     return next((kind for kind, known in _WORDS if re.search(rf"\b(?:{known})\b", words)), None)

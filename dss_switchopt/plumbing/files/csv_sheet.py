@@ -12,6 +12,7 @@ from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.headers import TITLE_ROWS, Layout, column_names
 from dss_switchopt.plumbing.files.sheet import Sheet, check_cell_count, unguarded
 from dss_switchopt.plumbing.files.text import count_lines, first_piece, read_text
+from dss_switchopt.plumbing.notes import Note
 
 _SEPARATORS = ",;\t|"
 _START_CHARACTERS = 200_000
@@ -34,7 +35,7 @@ def read_csv(path: Path, layout: Layout) -> Sheet:
         raise InputError(f"{path} has over {2 * caps.MAX_BUSES:,} rows. Split it.")
     if path.stat().st_size > _LARGE_BYTES and not find_header(first_piece(path), layout):
         raise layout.no_header(path)
-    notes: list[str] = []
+    notes: list[Note] = []
     text = read_text(path, notes)
     header = find_header(text, layout)
     if header is None:

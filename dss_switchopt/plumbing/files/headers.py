@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dss_switchopt.plumbing.errors import InputError, some
+from dss_switchopt.plumbing.notes import Note, warning
 
 TITLE_ROWS = 50
 
@@ -53,13 +54,13 @@ def plain_word(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.lower())
 
 
-def column_names(label: str, header: Sequence[str], layout: Layout, notes: list[str]) -> list[str]:
+def column_names(label: str, header: Sequence[str], layout: Layout, notes: list[Note]) -> list[str]:
     """Return the name of each column: ours if it is known, the user's if not, or none."""
     by_word = {plain_word(name): name for name in layout.known}
     names = [by_word.get(plain_word(cell), cell.strip()) for cell in header]
     missing = {word: name for word, name in by_word.items() if name not in names}
-    unused = []
-    for name in [name for name in names if name and name not in layout.known]:
+    unused, shown = [name for name in names if name and name not in layout.known], []
+    for name in unused:
         words = difflib.get_close_matches(plain_word(name), missing, len(by_word), cutoff=0.75)
         near = [missing[word] for word in words]
         if any(meant not in layout.lenient for meant in near):
@@ -67,10 +68,11 @@ def column_names(label: str, header: Sequence[str], layout: Layout, notes: list[
                 f"{label}: the column '{name}' is unknown. Did you mean '{near[0]}'? "
                 "Rename it, and convert it if its unit differs."
             )
-        unused.append(f"{name} (did you mean '{near[0]}'?)" if near else name)
+        shown.append(f"{name} (did you mean '{near[0]}'?)" if near else name)
     for name, count in Counter(names).items():
         if name and count > 1:
             raise InputError(f"{label}: the column '{name}' appears twice. Keep one.")
     if unused:
-        notes.append(f"{Path(label).name}: columns that are not used: {some(unused, 6)}.")
+        text = f"{Path(label).name}: columns that are not used: {some(shown, 6)}."
+        notes.append(warning("unused-columns", text, unused))
     return names

@@ -14,6 +14,7 @@ from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.headers import Layout
 from dss_switchopt.plumbing.files.numbers import is_ambiguous, parse_number, proven_mark
 from dss_switchopt.plumbing.files.sheet_writer import without_guard
+from dss_switchopt.plumbing.notes import Note, warning
 
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _YES = {"yes", "y", "true", "t", "1", "1.0", "1,0", "x", "open", "wahr", "vrai", "ja"}
@@ -33,7 +34,7 @@ class Sheet:
     lines: Sequence[int]
     layout: Layout
     separator: str = ","
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -131,10 +132,11 @@ class Sheet:
                 self._number(row, column, None)
         if doubtful:
             row = doubtful[0]
-            self.notes.append(
+            text = (
                 f"{Path(self.place(row)).name}: {column} '{cells[row]}' was read as a decimal. "
                 f"If it means {values[row] * 1000:.0f}, take out the thousands separators."
             )
+            self.notes.append(warning("count-read-as-decimal", text, [column]))
 
 
 def unguarded(columns: dict[str, list[str]], layout: Layout) -> dict[str, list[str]]:

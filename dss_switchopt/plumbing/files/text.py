@@ -13,6 +13,7 @@ from typing import BinaryIO
 
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.notes import Note, warning
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,7 +28,7 @@ _ARCHIVES = (ZIP_START, OLD_OFFICE_START, b"\x1f\x8b")
 _PIECE_SIZE = 256 * 1024
 
 
-def read_text(path: Path, notes: list[str] | None = None, max_bytes: int | None = None) -> str:
+def read_text(path: Path, notes: list[Note] | None = None, max_bytes: int | None = None) -> str:
     """Return a file's text with plain line ends. A guessed code page is added to `notes`."""
     with _opened(path, max_bytes) as file:
         data = file.read()
@@ -44,10 +45,11 @@ def read_text(path: Path, notes: list[str] | None = None, max_bytes: int | None 
             ) from None
         text = _STRAY_BYTES.sub(_as_windows_text, data.decode(errors="surrogateescape"))
         if notes is not None:
-            notes.append(
+            problem = (
                 f"{path.name} has bytes that are not UTF-8, which were read as Windows-1252. "
                 "If names look wrong, save it as UTF-8."
             )
+            notes.append(warning("not-utf-8", problem))
     # DOS ends a file with Ctrl-Z, and joined files keep their byte-order marks.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
     # macOS may write an accent as a character of its own, and names must match between files.

@@ -12,6 +12,7 @@ from dss_switchopt.plumbing.errors import InputError, some
 from dss_switchopt.plumbing.files.headers import TITLE_ROWS, Layout, column_names
 from dss_switchopt.plumbing.files.sheet import Sheet, check_cell_count, unguarded
 from dss_switchopt.plumbing.files.workbook_cells import Row, Unusable, Worksheet, worksheets
+from dss_switchopt.plumbing.notes import Note, warning
 
 _NO_SEPARATOR = ""
 
@@ -24,7 +25,7 @@ class _Table(NamedTuple):
 
 def read_workbook(path: Path, layout: Layout) -> Sheet:
     """Read the one sheet that has the header."""
-    notes: list[str] = []
+    notes: list[Note] = []
     with worksheets(path) as sheets:
         table = _choose(path, sheets, layout, notes)
         rows = list(table.body)
@@ -44,7 +45,7 @@ def read_workbook(path: Path, layout: Layout) -> Sheet:
     return Sheet(label, unguarded(columns, layout), numbers, layout, _NO_SEPARATOR, notes)
 
 
-def _choose(path: Path, sheets: list[Worksheet], layout: Layout, notes: list[str]) -> _Table:
+def _choose(path: Path, sheets: list[Worksheet], layout: Layout, notes: list[Note]) -> _Table:
     tables = [table for sheet in sheets if (table := _table_in(sheet, layout))]
     if not tables:
         titles = [sheet.title for sheet in sheets]
@@ -59,8 +60,10 @@ def _choose(path: Path, sheets: list[Worksheet], layout: Layout, notes: list[str
             f"{path} has a table on several sheets: {some(titles, 6)}. Hide all but one, or "
             "save each as a file of its own."
         )
-    if hidden := [f"'{table.worksheet.title}'" for table in tables if table is not chosen]:
-        notes.append(f"{path.name}: hidden sheets with a table that was not read: {some(hidden)}.")
+    if hidden := [table.worksheet.title for table in tables if table is not chosen]:
+        shown = some([f"'{title}'" for title in hidden])
+        text = f"{path.name}: hidden sheets with a table that was not read: {shown}."
+        notes.append(warning("hidden-sheets", text, hidden))
     return chosen
 
 
