@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dss_switchopt.adapters.opendss import writer
-from dss_switchopt.adapters.opendss.engine_pool import Engines
+from dss_switchopt.adapters.opendss.engine_pool import EnginePool
 from dss_switchopt.adapters.opendss.process import Engine
 from dss_switchopt.adapters.opendss.shared import fault_calls
 from dss_switchopt.grid.codes import kind_of
@@ -25,25 +25,25 @@ class OpenDSSAdapter(Adapter):
 
     def __init__(self, engine: Engine, length_unit: str | None, rating: str) -> None:
         """Take the circuit that an engine has opened, or has begun to."""
-        self._flow, self._length_unit = Engines(engine, rating), length_unit
-        self._reading = self._flow.reading
-        self.network, self.inputs = self._reading.network, self._reading.files
+        self._flow, self._length_unit = EnginePool(engine, rating), length_unit
+        self._data = self._flow.data
+        self.network, self.inputs = self._data.network, self._data.files
         # Written now, while the engine gets ready for its cases.
-        self._model_files = writer.model_files(self._reading)
+        self._model_files = writer.model_files(self._data)
 
     def review(self, tree: Tree) -> None:
         # Raised only now, since for a meshed grid its units are beside the point.
-        if self._reading.unit_error:
-            raise InputError(self._reading.unit_error)
+        if self._data.unit_error:
+            raise InputError(self._data.unit_error)
 
-    def power_flow(self) -> Engines:
+    def power_flow(self) -> EnginePool:
         return self._flow
 
     def close(self) -> None:
         self._flow.close()
 
     def changed(self, changes: Changes) -> OpenDSSAdapter:
-        commands = self._reading.commands + writer.device_commands(self._reading, changes)
+        commands = self._data.commands + writer.device_commands(self._data, changes)
         with self._flow.engine.another().closed_on_error() as engine:
             engine.begin("open_cleaned", commands, self._coordinates, self._length_unit)
             adapter = OpenDSSAdapter(engine, self._length_unit, self._flow.rating)
@@ -52,7 +52,7 @@ class OpenDSSAdapter(Adapter):
 
     @cached_property
     def _coordinates(self) -> dict[str, tuple[float, float]]:
-        buses = self._reading.network.buses
+        buses = self._data.network.buses
         return {
             name.lower(): (x, y)
             for name, (x, y) in zip(buses.name, buses.xy.tolist(), strict=True)
@@ -61,7 +61,7 @@ class OpenDSSAdapter(Adapter):
 
     def files(self, changes: Changes) -> dict[str, str]:
         """Return master.dss, devices.dss, and the cleaned model that they build on."""
-        commands = writer.device_commands(self._reading, changes)
+        commands = writer.device_commands(self._data, changes)
         return writer.plan_files(commands, self.write_back_notes(changes)) | self._model_files
 
     def write_back_notes(self, changes: Changes) -> list[Note]:
@@ -75,12 +75,12 @@ class OpenDSSAdapter(Adapter):
         return Resimulation(*self._flow.running().call("resimulate", self.files(changes)))
 
     def fault_study(self, buses: Ints, ohms: Floats) -> FaultStudy:
-        return fault_calls.fault_study(self._flow.running().call, self._reading, buses, ohms)
+        return fault_calls.fault_study(self._flow.running().call, self._data, buses, ohms)
 
     def replay(self, changes: Changes, faults: list[Fault]) -> list[Clearing]:
-        commands = writer.device_commands(self._reading, changes)
-        return fault_calls.replay(self._flow.running().call, self._reading, commands, faults)
+        commands = writer.device_commands(self._data, changes)
+        return fault_calls.replay(self._flow.running().call, self._data, commands, faults)
 
     def step_command(self, action: str, branch: int, end: int | None) -> str:
-        wiring = self._reading.wiring[branch]
+        wiring = self._data.wiring[branch]
         return "\n".join(wiring.closing) if end is None else wiring.operation(action, end)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 
 from dss_switchopt.adapters.opendss.process import Engine
-from dss_switchopt.adapters.opendss.shared.circuit_data import Reading
+from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData
 from dss_switchopt.plumbing.children import usable_cores
 from dss_switchopt.restoration.power_flow import FlowState, Switching
 
@@ -18,7 +18,7 @@ _MOST_ENGINES = 8
 _SECONDS_A_TURN = 0.05
 
 
-class Engines:
+class EnginePool:
     """The engine that opened a circuit. One that has stopped is started again.
 
     An engine that cannot fork uses one core, so further engines share a long study's cases.
@@ -26,9 +26,9 @@ class Engines:
 
     def __init__(self, engine: Engine, rating: str) -> None:
         self.engine, self.rating = engine, rating
-        self.reading: Reading
+        self.data: CircuitData
         self._base_case: FlowState
-        self.reading, self._base_case, self._forks = engine.call("read", rating)
+        self.data, self._base_case, self._forks = engine.call("read", rating)
         engine.begin("stand_by")
         self._others: list[Engine] = []
         self._solving_seconds = 0.0
@@ -89,7 +89,7 @@ class Engines:
     def _started(self, count: int) -> list[Engine]:
         engines = [self.engine.another() for _ in range(count)]
         for engine in engines:
-            engine.begin("open_cleaned", self.reading.commands, {}, "km")
+            engine.begin("open_cleaned", self.data.commands, {}, "km")
         for engine in engines:
             engine.call("read", self.rating)
         return engines

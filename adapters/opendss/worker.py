@@ -12,7 +12,7 @@ from dss_switchopt.adapters.opendss.engine.resimulation import Resimulator
 from dss_switchopt.adapters.opendss.flow.cases import CircuitFlow
 from dss_switchopt.adapters.opendss.read.reader import CircuitReader
 from dss_switchopt.adapters.opendss.script.flatten import flatten, flatten_commands
-from dss_switchopt.adapters.opendss.shared.circuit_data import Reading
+from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData
 from dss_switchopt.adapters.opendss.shared.commands import Script
 from dss_switchopt.plumbing.children import Parent, usable_cores
 from dss_switchopt.plumbing.errors import InputError
@@ -64,12 +64,12 @@ class Service:
         self._held = [base, self.resimulator]
         self.reader = CircuitReader(base, script, length_unit)
 
-    def read(self, rating: str) -> tuple[Reading, FlowState, bool]:
+    def read(self, rating: str) -> tuple[CircuitData, FlowState, bool]:
         """Return the open circuit, its base case, and whether one child can use several cores."""
-        reading = self.reader.reading(rating)
+        data = self.reader.circuit_data(rating)
         self.flow = CircuitFlow(self.base, self.reader, rating)
         self._held.append(self.flow)
-        return reading, self.flow.base_state, self.flow.forks
+        return data, self.flow.base_state, self.flow.forks
 
     def stand_by(self) -> None:
         """Get ready for cases, while the parent has other things to do."""

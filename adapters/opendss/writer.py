@@ -8,7 +8,7 @@ from itertools import chain, count
 import numpy as np
 
 from dss_switchopt.adapters.opendss.shared import kinds
-from dss_switchopt.adapters.opendss.shared.circuit_data import Reading
+from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData
 from dss_switchopt.adapters.opendss.shared.commands import model_text
 from dss_switchopt.adapters.opendss.shared.fault_calls import NEVER_AMPS, T_LINKS_AMPS
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
@@ -46,13 +46,13 @@ Solve
 _STARTS_A_FORMULA = re.compile(r"""(?:^|[,;\t])[\s"]*[=+@-]""")
 
 
-def device_commands(reading: Reading, changes: Changes) -> list[str]:
+def device_commands(data: CircuitData, changes: Changes) -> list[str]:
     """Return the commands that take out the removed devices and add the new ones."""
     tree, added, removed = changes.feeder.tree, changes.added, changes.removed
     commands = []
     for node in node_of(removed).tolist():
         for branch, end in tree.terminals(node):
-            wiring = reading.wiring[branch]
+            wiring = data.wiring[branch]
             is_switch = tree.network.branches.kind[branch] == net.SWITCH
             controls = (
                 wiring.controls[0] + wiring.controls[1] if is_switch else wiring.controls[end]
@@ -62,19 +62,19 @@ def device_commands(reading: Reading, changes: Changes) -> list[str]:
                 commands.append(f"Edit {quoted(wiring.element)} switch=no")
     for node, kind in map(node_and_kind, added.tolist()):
         numbered = f"{kinds.name_start(kind)}{changes.numbers[node]}"
-        names, chosen = _free_names(numbered, reading.control_names), changes.settings.get(node)
+        names, chosen = _free_names(numbered, data.control_names), changes.settings.get(node)
         if changes.feeder.device[node] == devices.FUSE and devices.replaces_fuse(kind):
             commands += [
                 f"Disable {quoted(name)}"
                 for branch, end in device_terminals(tree, node)
-                for name in reading.wiring[branch].controls[end]
+                for name in data.wiring[branch].controls[end]
                 if kinds.kind_named(name) == devices.FUSE
             ]
         for branch, end in tree.terminals(node):
-            wiring = reading.wiring[branch]
+            wiring = data.wiring[branch]
             element, terminal = quoted(wiring.element), wiring.terminals[end]
             place = f"monitoredobj={element} monitoredterm={terminal}"
-            peak_amps, residual = changes.peak_amps[branch, end], reading.residual_share[branch]
+            peak_amps, residual = changes.peak_amps[branch, end], data.residual_share[branch]
             match kinds.class_of(kind):
                 case "SwtControl":
                     # A state that comes before the element is lost.
@@ -142,10 +142,10 @@ def plan_files(commands: list[str], notes: list[Note]) -> dict[str, str]:
     return {"master.dss": _MASTER, "devices.dss": "\n".join([*header, *commands, ""])}
 
 
-def model_files(reading: Reading) -> dict[str, str]:
+def model_files(data: CircuitData) -> dict[str, str]:
     """Return the files that master.dss reads whatever the plan, by name."""
-    rows, placing = _coordinates(reading.network.buses)
-    files = {"model.dss": model_text(reading.commands) + placing}
+    rows, placing = _coordinates(data.network.buses)
+    files = {"model.dss": model_text(data.commands) + placing}
     if rows:
         files["model.dss"] += "BusCoords buscoords.csv\n"
         files["buscoords.csv"] = rows

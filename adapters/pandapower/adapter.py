@@ -80,7 +80,9 @@ class PandapowerAdapter(Adapter):
                 return run if as_saved.passed else as_saved
         return run
 
-    def _compare(self, written: Any, settings: base_case.Settings, original: Any) -> Resimulation:
+    def _compare(
+        self, written: Any, settings: base_case.RunppSettings, original: Any
+    ) -> Resimulation:
         solved = settings.applied(written)
         if base_case.solve(solved):
             return Resimulation(False, None)

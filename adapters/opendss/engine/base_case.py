@@ -37,7 +37,7 @@ class BaseCase:
     """
 
     circuit: Circuit
-    levels: voltage_bases.Levels
+    levels: voltage_bases.VoltageLevels
 
     def __init__(self, commands: list[Command], label: str, report: Report, may_fork: bool) -> None:
         self.label, self.report, self.may_fork = label, report, may_fork

@@ -140,17 +140,13 @@ class Circuit:
         active = self.dss.CktElement
         if not active.IsOpen(terminal, 0):
             return []
-        return [
-            phase for phase in range(1, active.NumPhases() + 1) if active.IsOpen(terminal, phase)
-        ]
+        return [n for n in range(1, active.NumPhases() + 1) if active.IsOpen(terminal, n)]
 
     def terminal_state(self, element: str, terminal: int) -> list[str]:
         """Return the commands that put a terminal's conductors as they are now."""
         place = f"{quoted(element)} {terminal}"
-        return [
-            f"Close {place}",
-            *(f"Open {place} {n}" for n in self.open_phases(element, terminal)),
-        ]
+        opened = self.open_phases(element, terminal)
+        return [f"Close {place}", *(f"Open {place} {n}" for n in opened)]
 
 
 def _distinct_definitions(commands: list[Command]) -> tuple[int, int]:

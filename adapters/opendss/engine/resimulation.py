@@ -17,7 +17,7 @@ from dss_switchopt.adapters.opendss.shared.commands import model_text
 from dss_switchopt.plumbing.arrays import Floats
 
 
-class Solution(NamedTuple):
+class NodeVoltages(NamedTuple):
     """The voltage of every node, by name."""
 
     converged: bool
@@ -47,7 +47,7 @@ class Resimulator:
         # The engine finds no base for a bus that only a converter or a UPFC feeds.
         self._base_volts = np.where(volts > 0, volts, np.fmax(self._own.volts, 1.0))
 
-    def solve(self, files: dict[str, str]) -> Solution:
+    def solve(self, files: dict[str, str]) -> NodeVoltages:
         """Return the solution of the written files."""
         if self._ahead and not self._was_asked and files["model.dss"].startswith(self._model):
             self.report("solving the written model")
@@ -55,13 +55,13 @@ class Resimulator:
             self._was_asked = True
             with contextlib.suppress(forks.CopyLostError):
                 self._ahead.send(files | {"model.dss": files["model.dss"][len(self._model) :]})
-                solution: Solution = self._ahead.receive().answer
+                solution: NodeVoltages = self._ahead.receive().answer
                 return solution
         self.close()
         with contextlib.closing(Circuit(self.report)) as circuit:
             return _solved(circuit, files)
 
-    def change_pu(self, written: Solution) -> float | None:
+    def change_pu(self, written: NodeVoltages) -> float | None:
         """Return the most that any voltage has moved; None if either has no solution."""
         own, volts = self._own, written.volts
         if not own.converged or not written.converged:
@@ -93,11 +93,11 @@ def _redirect(circuit: Circuit, files: dict[str, str]) -> None:
         circuit.command(*(f"Redirect {Path(folder).name}/{name}" for name in scripts))
 
 
-def _solved(circuit: Circuit, files: dict[str, str]) -> Solution:
+def _solved(circuit: Circuit, files: dict[str, str]) -> NodeVoltages:
     _redirect(circuit, files)
     return _solution(circuit, Controls(circuit).trips())
 
 
-def _solution(circuit: Circuit, tripped: tuple[str, ...]) -> Solution:
+def _solution(circuit: Circuit, tripped: tuple[str, ...]) -> NodeVoltages:
     nodes, volts = circuit.dss.Circuit.AllNodeNames(), circuit.dss.Circuit.AllBusVMag()
-    return Solution(circuit.converged, tripped, nodes, np.asarray(volts))
+    return NodeVoltages(circuit.converged, tripped, nodes, np.asarray(volts))

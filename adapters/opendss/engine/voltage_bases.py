@@ -22,7 +22,7 @@ SQRT3 = math.sqrt(3)
 _LOWEST, _HIGHEST = 0.7, 1.4
 
 
-class Levels(NamedTuple):
+class VoltageLevels(NamedTuple):
     """Each bus's line-to-line voltage, the commands that were run for it, and what to say of it."""
 
     kv: Floats
@@ -30,7 +30,9 @@ class Levels(NamedTuple):
     notes: Sequence[Note] = ()
 
 
-def levels(circuit: Circuit, commands: list[Command], may_add: bool, may_fork: bool) -> Levels:
+def levels(
+    circuit: Circuit, commands: list[Command], may_add: bool, may_fork: bool
+) -> VoltageLevels:
     """Find the levels of the circuit that some commands have built.
 
     The engine's own bases decide when a solution has converged. So those that the script gave stay
@@ -39,11 +41,13 @@ def levels(circuit: Circuit, commands: list[Command], may_add: bool, may_fork: b
     given = _given_kv(circuit)
     calculation = _calculation(circuit, given)
     if not calculation:
-        return Levels(given)
+        return VoltageLevels(given)
     if may_add and not given.any():
         circuit.command(*calculation)
         text = "Voltage bases from the rated voltages, as the script sets none."
-        return Levels(_given_kv(circuit), calculation, [assumption("no-voltage-bases", text)])
+        return VoltageLevels(
+            _given_kv(circuit), calculation, [assumption("no-voltage-bases", text)]
+        )
     found = _calculated_aside(circuit, commands, calculation, may_fork)
     names, fits = circuit.dss.Circuit.AllBusNames(), _is_same_level(given, found)
     lacking = np.flatnonzero((given == 0) & (found > 0)).tolist() if may_add else []
@@ -56,7 +60,7 @@ def levels(circuit: Circuit, commands: list[Command], may_add: bool, may_fork: b
             f"that fits in the script: {some(unfit)}."
         )
         notes.append(assumption("unfit-voltage-bases", text, unfit))
-    return Levels(np.where(fits | (found == 0), given, found), added, notes)
+    return VoltageLevels(np.where(fits | (found == 0), given, found), added, notes)
 
 
 def _calculated_aside(

@@ -8,16 +8,11 @@ import numpy as np
 
 from dss_switchopt.adapters.opendss.engine import forks
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
+from dss_switchopt.adapters.opendss.faults import study
 from dss_switchopt.adapters.opendss.faults.device_settings import SettingsReader
 from dss_switchopt.adapters.opendss.faults.replay import Replayer
-from dss_switchopt.adapters.opendss.faults.study import (
-    fault_levels,
-    infeed_kva,
-    residual_amps,
-    unfit_units,
-)
 from dss_switchopt.adapters.opendss.flow.cases import CircuitFlow
-from dss_switchopt.adapters.opendss.shared.fault_calls import CircuitSurvey, NamedFault, Place
+from dss_switchopt.adapters.opendss.shared.fault_calls import NamedFault, Place, ProtectionData
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.plumbing.children import usable_cores
 from dss_switchopt.restoration.power_flow import Switching
@@ -37,22 +32,18 @@ class FaultRequests(NamedTuple):
         """Return the rows of `FaultLevels` for some buses."""
 
         def work(circuit: Circuit, part: slice) -> Floats:
-            return np.array(fault_levels(circuit, buses[part], ohms[part]))
+            return np.array(study.fault_levels(circuit, buses[part], ohms[part]))
 
         return np.hstack(self._in_parts(work, len(buses), _BUSES_A_PART))
 
-    def survey(self, elements: list[str]) -> CircuitSurvey:
+    def protection_data(self, elements: list[str]) -> ProtectionData:
         """Return the rest of a `FaultStudy`, with the residual currents of some elements."""
 
-        def work(circuit: Circuit, _: slice) -> CircuitSurvey:
+        def work(circuit: Circuit, _: slice) -> ProtectionData:
             reader = SettingsReader(circuit)
-            return CircuitSurvey(
-                residual_amps=residual_amps(circuit, elements),
-                infeed_kva=infeed_kva(circuit),
-                existing=reader.existing(),
-                catalogue=reader.catalogue(),
-                left_out=unfit_units(circuit),
-            )
+            amps, kva = study.residual_amps(circuit, elements), study.infeed_kva(circuit)
+            left_out = study.unfit_units(circuit)
+            return ProtectionData(amps, kva, reader.existing(), reader.catalogue(), left_out)
 
         return self._in_parts(work, 1, 1)[0]
 

@@ -13,8 +13,8 @@ from dss_switchopt.adapters.opendss.engine import forks
 from dss_switchopt.adapters.opendss.engine.base_case import BaseCase
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit, unreported
 from dss_switchopt.adapters.opendss.engine.controls import Controls
-from dss_switchopt.adapters.opendss.flow.control_state import Settings
-from dss_switchopt.adapters.opendss.flow.flow_reader import Gauges
+from dss_switchopt.adapters.opendss.flow.control_state import ControlState
+from dss_switchopt.adapters.opendss.flow.flow_reader import FlowReader
 from dss_switchopt.adapters.opendss.flow.islands import Islands
 from dss_switchopt.adapters.opendss.flow.operations import Operations
 from dss_switchopt.adapters.opendss.flow.patching import can_patch, patched_matrix
@@ -38,21 +38,23 @@ class CircuitFlow:
     def __init__(self, base: BaseCase, reader: CircuitReader, rating: str) -> None:
         self.base, self.wiring, self.generators = base, reader.wiring, reader.generators
         self.circuit, self.controls = base.circuit, reader.controls
-        self.gauges, self.islands = Gauges(reader, rating), Islands(reader.network)
+        self.flow_reader, self.islands = FlowReader(reader, rating), Islands(reader.network)
         self.operations = Operations(reader, self.islands)
         if self.circuit.converged:
-            self.base_state = self.gauges.state(self.circuit)
+            self.base_state = self.flow_reader.state(self.circuit)
         else:
-            self.base_state = self.gauges.unsolved()._replace(trouble=base.trouble())
-        self.settings = Settings(self.circuit)
+            self.base_state = self.flow_reader.unsolved()._replace(trouble=base.trouble())
+        self.control_state = ControlState(self.circuit)
         nodes = self.circuit.dss.Circuit.NumNodes()
-        self.forks = base.may_fork and not (nodes <= _FEW_NODES and self.settings.are_all_state)
+        self.forks = base.may_fork and not (
+            nodes <= _FEW_NODES and self.control_state.can_always_restore
+        )
         self._patches = can_patch(self.circuit)
         prepare = forks.copy_heap_at_once if nodes >= _MANY_NODES else lambda: None
         self._copies = forks.Copies(self._in_copy, prepare)
         # Each is kept until it is asked for, as a copy may finish a case after it was last wanted.
         self._answers: dict[Switching, FlowState] = {}
-        self._is_spoilt = self._is_on_standby = False
+        self._is_dirty = self._is_on_standby = False
 
     def stand_by(self) -> None:
         """Make the circuit ready for cases."""
@@ -116,10 +118,10 @@ class CircuitFlow:
     def _in_copy(self, switching: Switching) -> forks.Done:
         self.circuit.report = unreported
         state = self._solved(switching, must_be_certain=True)
-        return forks.Done(state, not self._is_spoilt)
+        return forks.Done(state, not self._is_dirty)
 
     def _in_place(self, switching: Switching) -> FlowState:
-        if self._is_spoilt:
+        if self._is_dirty:
             self.circuit.close()
             self.circuit = self.base.rebuilt()
             self.controls, self._is_on_standby = Controls(self.circuit), False
@@ -129,7 +131,7 @@ class CircuitFlow:
 
     def _solved(self, switching: Switching, must_be_certain: bool) -> FlowState:
         """Solve a case, and then undo it if that brings back the base case."""
-        circuit, self._is_spoilt = self.circuit, True
+        circuit, self._is_dirty = self.circuit, True
         change = self.operations.of(switching)
         circuit.command(*change.do)
         # A cold start keeps the answer independent of the case before.
@@ -139,11 +141,11 @@ class CircuitFlow:
                 tripped = self.controls.trips()
         except InputError:
             # The engine gave up on this case, which is a failed transfer and not bad input.
-            return self.gauges.unsolved()
+            return self.flow_reader.unsolved()
         if not tripped and not circuit.converged:
-            return self.gauges.unsolved()
-        state = self.gauges.state(circuit, tripped)
-        if not tripped and self.settings.restore(circuit, must_be_certain):
+            return self.flow_reader.unsolved()
+        state = self.flow_reader.state(circuit, tripped)
+        if not tripped and self.control_state.restore(circuit, must_be_certain):
             circuit.command(*change.undo)
-            self._is_spoilt = False
+            self._is_dirty = False
         return state

@@ -26,11 +26,11 @@ class _Reversible(NamedTuple):
     threshold_kw: float
 
 
-class Settings:
+class ControlState:
     """Remembers a circuit's taps, and tells whether a case has left any other trace.
 
     Attributes:
-        are_all_state: whether no case that converges can leave one.
+        can_always_restore: whether no case that converges can leave one.
     """
 
     def __init__(self, circuit: Circuit) -> None:
@@ -52,7 +52,9 @@ class Settings:
             if can_reverse[row]:
                 watched = dss.RegControls.Winding()
                 self._reversibles.append(_Reversible(name, watched, abs(thresholds_kw[row])))
-        self.are_all_state = not (self._has_memory or self._has_switched_banks or self._reversibles)
+        self.can_always_restore = not (
+            self._has_memory or self._has_switched_banks or self._reversibles
+        )
         self._banks, self._directions = _banks(dss), self._flow_directions(dss)
 
     def restore(self, circuit: Circuit, must_be_certain: bool) -> bool:

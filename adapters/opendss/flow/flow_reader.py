@@ -13,7 +13,7 @@ from dss_switchopt.adapters.opendss.shared.syntax import is_yes
 from dss_switchopt.restoration.power_flow import FlowState
 
 
-class Gauges:
+class FlowReader:
     """Reads the base case's circuit, or any that was built from the same commands."""
 
     def __init__(self, reader: CircuitReader, rating: str) -> None:

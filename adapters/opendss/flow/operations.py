@@ -4,6 +4,7 @@ Enable and Disable make the engine list all its buses anew, which takes longer t
 So disabled lines are enabled once and held open, and inverters are cut off at their terminal.
 """
 
+from itertools import compress
 from typing import NamedTuple
 
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
@@ -118,9 +119,5 @@ def _free_inverters(circuit: Circuit) -> list[str]:
     """Return those that are wholly closed, unless a control may steer them."""
     if circuit.has_stateful_elements:
         return []
-    return [
-        name
-        for found in map(circuit.elements, _INVERTERS)
-        for name, has_open in zip(found.names, found.has_open().tolist(), strict=True)
-        if not has_open
-    ]
+    groups = map(circuit.elements, _INVERTERS)
+    return [name for found in groups for name in compress(found.names, ~found.has_open())]

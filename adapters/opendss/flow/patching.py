@@ -7,6 +7,7 @@ from typing import Any
 from dss_python_backend.enums import AltDSSEvent, SparseSolverOptions
 from dss_python_backend.events import get_manager_for_ctx
 
+from dss_switchopt.adapters.opendss.engine.bulk import context_of
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
 
 _BUILT, _STATIC_CONTROL = 1, 0
@@ -35,7 +36,7 @@ def patched_matrix(dss: Any) -> Iterator[None]:
         if controls_have_acted and step == _BUILT:
             dss.YMatrix.SolverOptions(SparseSolverOptions.ReuseNumericFactorization)
 
-    events = get_manager_for_ctx(dss._api_util.ctx)
+    events = get_manager_for_ctx(context_of(dss))
     listeners = {AltDSSEvent.Legacy_CheckControls: on_controls, AltDSSEvent.BuildSystemY: on_build}
     for event, listener in listeners.items():
         events.register_func(event, listener)

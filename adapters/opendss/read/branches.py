@@ -15,36 +15,21 @@ from dss_switchopt.adapters.opendss.read.lines import Lines
 from dss_switchopt.adapters.opendss.shared.circuit_data import Wiring
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.grid import network as net
-from dss_switchopt.vocabulary import devices
+from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.vocabulary.options import KM_PER_UNIT
 
 _OTHER_SERIES_CLASSES = ("autotrans", "reactor", "capacitor", "upfc", "gictransformer")
 _WOUND_CLASSES = ("transformer", "autotrans")
 _NEUTRAL_PU = 0.5
-_NO_DEVICES = (devices.NONE, devices.NONE)
+# A branch is drafted before its buses are known.
+_NOWHERE = (-1, -1)
 
 
-class Group(NamedTuple):
+class ElementGroup(NamedTuple):
     """The elements of one class, with the branch that each starts at; -1 if it makes none."""
 
     elements: Elements
-    first_branch: list[int]
-
-
-class _Draft(NamedTuple):
-    """A branch but for its ends."""
-
-    name: str
-    kind: int
-    length_km: float = 0.0
-    code: str = ""
-    cable: bool = False
-
-    def between(
-        self, bus: tuple[int, int], is_open: tuple[bool, bool], phases: tuple[int, int]
-    ) -> net.Branch:
-        name, kind, length_km, code, cable = self
-        return net.Branch(name, kind, bus, is_open, _NO_DEVICES, phases, length_km, code, cable)
+    first_branch: Ints
 
 
 class _Terminal(NamedTuple):
@@ -71,7 +56,7 @@ class Branches:
         self.solved_buses = len(self.bus_names)
         self.virtual: set[int] = set()
         self.rows: list[net.Branch] = []
-        self.groups: list[Group] = []
+        self.groups: list[ElementGroup] = []
         self.wiring: dict[int, Wiring] = {}
         self.crossings: dict[int, list[tuple[int, int]]] = {}
         self.partly_open: list[str] = []
@@ -81,7 +66,7 @@ class Branches:
         self._read_transformers()
         for kind in _OTHER_SERIES_CLASSES:
             found = self.circuit.elements(kind)
-            self._read(found, [_Draft(name, net.LINK) for name in found.names])
+            self._read(found, [net.Branch(name, net.LINK, _NOWHERE) for name in found.names])
 
     def bus(self, name: str) -> int:
         """Return the number of a bus."""
@@ -113,12 +98,13 @@ class Branches:
     def _read_lines(self, lines: Lines) -> None:
         fallback = lines.fallback_unit or "km"
         drafts = [
-            _Draft(
+            net.Branch(
                 name,
                 net.SWITCH if facts.is_switch else net.LINE,
-                facts.length * KM_PER_UNIT[facts.unit or fallback],
-                facts.code,
-                facts.cable,
+                _NOWHERE,
+                length_km=facts.length * KM_PER_UNIT[facts.unit or fallback],
+                code=facts.code,
+                cable=facts.cable,
             )
             for name, facts in zip(lines.elements.names, lines.facts, strict=True)
         ]
@@ -133,9 +119,9 @@ class Branches:
             for kvs in set(ratings)
         }
         named = zip(found.names, ratings, strict=True)
-        self._read(found, [_Draft(name, kinds[kvs]) for name, kvs in named])
+        self._read(found, [net.Branch(name, kinds[kvs], _NOWHERE) for name, kvs in named])
 
-    def _read(self, found: Elements, drafts: list[_Draft]) -> list[Sequence[str]]:
+    def _read(self, found: Elements, drafts: list[net.Branch]) -> list[Sequence[str]]:
         """Add the branches of one class."""
         all_connections, first_branch = found.connections(), []
         is_wound = found.kind in _WOUND_CLASSES
@@ -155,12 +141,10 @@ class Branches:
             first_branch.append(len(self.rows))
             near, far = buses[:2]
             if is_plain[row] and len(masks) == 2 and near != far:
-                self.rows.append(
-                    draft.between((near, far), (False, False), (masks[near], masks[far]))
-                )
+                self.rows.append(draft._replace(bus=(near, far), phases=(masks[near], masks[far])))
             else:
                 self._add_unusual(found, row, draft, connections)
-        self.groups.append(Group(found, first_branch))
+        self.groups.append(ElementGroup(found, np.array(first_branch, np.int64)))
         return all_connections
 
     def _is_neutral(self, found: Elements, row: int, connections: Sequence[str]) -> bool:
@@ -184,7 +168,7 @@ class Branches:
         return True
 
     def _add_unusual(
-        self, found: Elements, row: int, draft: _Draft, connections: Sequence[str]
+        self, found: Elements, row: int, draft: net.Branch, connections: Sequence[str]
     ) -> None:
         """Add an element that is disabled, has open conductors, or joins three buses."""
         name, enabled, is_wound = draft.name, found.enabled[row], found.kind in _WOUND_CLASSES
@@ -221,14 +205,11 @@ class Branches:
                 else:
                     near_bits, far_bits = at_bus[near][0].bits, at_bus[far][0].bits
                     self.crossings[branch] = list(zip(near_bits, far_bits, strict=True))
-            self.rows.append(
-                draft.between(
-                    (near, far), (is_open[near], is_open[far]), (phases[near], phases[far])
-                )
-            )
+            row_open, row_phases = (is_open[near], is_open[far]), (phases[near], phases[far])
+            self.rows.append(draft._replace(bus=(near, far), is_open=row_open, phases=row_phases))
             numbers = number_at[near], number_at[far]
             self.wiring[branch] = Wiring(name, numbers, tuple(closing), tuple(reopening))
-            draft = _Draft(name, net.LINK)
+            draft = net.Branch(name, net.LINK, _NOWHERE)
 
     def finish(self, occupied: set[int]) -> None:
         """Settle what depends on the buses that have a load, a generator or a source."""
@@ -238,7 +219,7 @@ class Branches:
         uses = Counter(bus for branch in self.rows for bus in branch.bus)
         self.virtual |= {bus for bus in self._neutral_buses - occupied if not uses[bus]}
         lines = self.groups[0]
-        for row, branch in enumerate(lines.first_branch):
+        for row, branch in enumerate(lines.first_branch.tolist()):
             for end, bus in enumerate(self.rows[branch].bus if branch >= 0 else ()):
                 if bus in dangling and uses[bus] == 1:
                     connections = self._line_connections[row]

@@ -49,7 +49,7 @@ class LineFacts(NamedTuple):
     cable: bool
 
 
-class _Held(NamedTuple):
+class _EngineLine(NamedTuple):
     """A line as the engine holds it."""
 
     row: int
@@ -94,7 +94,7 @@ class Lines:
             lines.given("switch").tolist(),
             strict=True,
         )
-        self.facts = [self._read(line) for line in map(_Held._make, rows)]
+        self.facts = [self._read(line) for line in map(_EngineLine._make, rows)]
         for row in np.flatnonzero(np.isin(lines.integers("linetype"), _UNDERGROUND)).tolist():
             if self.facts[row].length:
                 self.facts[row] = self.facts[row]._replace(cable=True)
@@ -103,7 +103,7 @@ class Lines:
                 if length * km > _LONGEST_SWITCH_KM:
                     self._noted["long-switch"].append(name)
 
-    def _read(self, line: _Held) -> LineFacts:
+    def _read(self, line: _EngineLine) -> LineFacts:
         name, length, unit, code = line.name, line.length, _UNITS[line.unit_number], line.code
         if not 0 <= length <= MAX_FIGURE:
             raise InputError(f"{name} has the length {length:g}. Give a positive one.")
@@ -133,11 +133,11 @@ class Lines:
             self.unitless.append(name)
         return LineFacts(False, length, unit, code, cable)
 
-    def _is_like_a_switch(self, line: _Held) -> bool:
+    def _is_like_a_switch(self, line: _EngineLine) -> bool:
         written = self.written.of(line.name)
         return written.is_switch and not written.code
 
-    def _note_if_long(self, line: _Held) -> None:
+    def _note_if_long(self, line: _EngineLine) -> None:
         written = self.written.of(line.name)
         # Converters write length=1 before switch=yes, and mean no length by it.
         is_placeholder = written.length == 1 and not written.code
@@ -151,7 +151,7 @@ class Lines:
         elif length * KM_PER_UNIT[unit] > _LONGEST_SWITCH_KM:
             self._noted["long-switch"].append(line.name)
 
-    def _written_unit(self, line: _Held, may_be_lost: bool) -> str | None:
+    def _written_unit(self, line: _EngineLine, may_be_lost: bool) -> str | None:
         """Return the script's unit for a line that has none in the engine."""
         if not may_be_lost and not self.elements.order("units")[line.row]:
             return None
@@ -166,7 +166,7 @@ class Lines:
             self._noted["unit-unknown"].append(element)
         return written.unit
 
-    def _stand_in(self, line: _Held, unit: str | None) -> str | None:
+    def _stand_in(self, line: _EngineLine, unit: str | None) -> str | None:
         """Tell a line that only stands for a switch or a connection, by the code of its note."""
         tiny = line.length * (KM_PER_UNIT[unit] if unit else 1.0) <= _SWITCH_LENGTH
         if line.has_switch and self.written.of(line.name).is_former_switch:
@@ -192,7 +192,7 @@ class Lines:
             self._codes[code] = (unit, self._is_cable(np.max(codes.Cmatrix()), unit))
         return self._codes[code]
 
-    def _line_nf(self, line: _Held) -> float:
+    def _line_nf(self, line: _EngineLine) -> float:
         self.dss.Lines.Idx(line.row + 1)
         return float(max(self.dss.Lines.CMatrix(), default=0.0))
 

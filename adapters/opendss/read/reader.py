@@ -1,6 +1,7 @@
 """Reads a solved circuit into the engine-neutral network."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from dss_switchopt.adapters.opendss.read import ratings, shapes
 from dss_switchopt.adapters.opendss.read.branches import Branches
 from dss_switchopt.adapters.opendss.read.lines import Lines
 from dss_switchopt.adapters.opendss.shared.circuit_data import (
-    Reading,
+    CircuitData,
     Wirings,
 )
 from dss_switchopt.adapters.opendss.shared.commands import Script
@@ -55,7 +56,7 @@ class CircuitReader:
         self._first_branch = {
             name.lower(): branch
             for group in branches.groups
-            for name, branch in zip(group.elements.names, group.first_branch, strict=True)
+            for name, branch in zip(group.elements.names, group.first_branch.tolist(), strict=True)
             if branch >= 0
         }
         self.controls = Controls(self.circuit)
@@ -72,18 +73,15 @@ class CircuitReader:
             controls=self._controlled_branches(),
         )
 
-    def reading(self, rating: str) -> Reading:
+    def circuit_data(self, rating: str) -> CircuitData:
         """Return everything that the parent process needs."""
         built_in: set[int] = set()
         unrated = []
-        for elements, first_branch in self.branches.groups:
-            first = np.array(first_branch, np.int64)
+        for elements, first in self.branches.groups:
             built_in.update(first[ratings.is_built_in(elements, self.lines, rating)].tolist())
             if elements.kind == "line":
                 amps = elements.numbers(ratings.AMPS_PROPERTY[rating])
-                unrated = [
-                    elements.names[row] for row in np.flatnonzero((amps <= 0) & (first >= 0))
-                ]
+                unrated = list(compress(elements.names, (amps <= 0) & (first >= 0)))
         assumptions = list(self.assumptions)
         if neutrals := self.branches.neutrals:
             text = f"Neutral wires and earthings neither supply a bus nor fail: {some(neutrals)}."
@@ -98,7 +96,7 @@ class CircuitReader:
             assumptions=assumptions,
             warnings=self._all_warnings(),
         )
-        return Reading(
+        return CircuitData(
             network,
             self.wiring,
             [command.text for command in self.base.commands],
@@ -158,10 +156,9 @@ class CircuitReader:
             if len(branches):
                 figures.setdefault(key, np.full(len(self.branches.rows), np.nan))[branches] = values
 
-        for elements, first_branch in self.branches.groups:
+        for elements, first in self.branches.groups:
             if elements.kind == "upfc":
                 continue  # The engine gives it no failure data.
-            first = np.array(first_branch, np.int64)
             rows = np.flatnonzero(elements.given("repair") & (first >= 0))
             some_of = elements.among(rows.tolist())
             put("repair_hours", first[rows], some_of.numbers("repair"), some_of.names)
@@ -229,13 +226,8 @@ class CircuitReader:
 
     def _read_meters(self) -> list[tuple[int, int]]:
         meters = self.circuit.elements("energymeter")
-        places = [
-            self._end_at(element.lower(), terminal)
-            for element, terminal, enabled in zip(
-                meters.texts("element"), meters.integers("terminal"), meters.enabled, strict=True
-            )
-            if enabled
-        ]
+        metered = zip(meters.texts("element"), meters.integers("terminal"), strict=True)
+        places = [self._end_at(name.lower(), at) for name, at in compress(metered, meters.enabled)]
         return [place for place in places if place]
 
     def _generation_kw(self) -> float:
@@ -247,8 +239,7 @@ class CircuitReader:
 
     def _residual_share(self) -> Floats:
         share = np.zeros(len(self.branches.rows))
-        lines, first_branch = self.branches.groups[0]
-        first = np.array(first_branch, np.int64)
+        lines, first = self.branches.groups[0]
         rows = np.flatnonzero(lines.enabled & (first >= 0))
         if not self.circuit.converged or not len(rows):
             return share

@@ -26,7 +26,7 @@ _SPELLINGS = {
 UNIT_OF = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words)}
 
 
-class Written(NamedTuple):
+class ScriptedLine(NamedTuple):
     """The last word of the script on a line or a line code.
 
     Attributes:
@@ -53,7 +53,7 @@ class WrittenLines:
 
     def __init__(self, commands: list[Command]) -> None:
         self.commands = commands
-        self._known: dict[tuple[str, int], Written] = {}
+        self._known: dict[tuple[str, int], ScriptedLine] = {}
 
     @cached_property
     def _places(self) -> dict[str, list[int]]:
@@ -71,7 +71,7 @@ class WrittenLines:
             if command.subject.startswith("line.") and "lik" in command.text.lower()
         }
 
-    def of(self, element: str) -> Written:
+    def of(self, element: str) -> ScriptedLine:
         """Return what the script says of a "Class.name"."""
         # A chain of copies is as long as the user likes, so it is followed without recursion.
         asked = element.lower(), len(self.commands)
@@ -86,7 +86,7 @@ class WrittenLines:
     def _work_out(self, subject: str, before: int) -> tuple[str, int] | None:
         """Follow an element up to a command, or return what has to be known first."""
         kind, _, name = subject.partition(".")
-        written = Written()
+        written = ScriptedLine()
         own = self._places.get(subject, [])
         batches = [place for place in self._places.get(kind, ()) if own and place > own[0]]
         for place in sorted(place for place in own + batches if place < before):
@@ -121,7 +121,7 @@ def _matches(pattern: str, name: str) -> bool:
         return False
 
 
-def _with(written: Written, entry: Parameter) -> Written:
+def _with(written: ScriptedLine, entry: Parameter) -> ScriptedLine:
     if entry.name == "units":
         return written._replace(unit_word=entry.value.lower())
     if entry.name == "linecode":

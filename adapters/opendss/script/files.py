@@ -2,9 +2,9 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from dss_switchopt.adapters.opendss.script.paths import locate, missing
 from dss_switchopt.adapters.opendss.shared import caps
@@ -21,14 +21,6 @@ _QUOTE_OR_COMMENT = re.compile(r"[\"'(\[{!/]")
 _LINES_A_FILE = 20
 
 
-class _Amount(NamedTuple):
-    lines: int = 0
-    characters: int = 0
-
-    def plus(self, lines: int, characters: int) -> "_Amount":
-        return _Amount(self.lines + lines, self.characters + characters)
-
-
 class ScriptFiles:
     """Finds and reads files on behalf of a script.
 
@@ -39,7 +31,8 @@ class ScriptFiles:
     def __init__(self, script: Script) -> None:
         self.script, self.folder = script, Path()
         self._seen: set[Path] = set()
-        self._new, self._repeated = _Amount(), _Amount()
+        self._new: Counter[str] = Counter()
+        self._repeated: Counter[str] = Counter()
 
     def read(self, path: Path) -> str:
         """Return a file's text, and count it against the limits."""
@@ -50,10 +43,10 @@ class ScriptFiles:
             self.count_repeated(lines, len(text))
             return text
         self._seen.add(identity)
-        self._new = self._new.plus(lines, len(text))
+        self._new.update(lines=lines, characters=len(text))
         self.script.files.append(path.absolute())
         self.script.warnings += notes
-        if self._new.characters > MAX_FILE_BYTES or len(self._seen) > MAX_SCRIPT_FILES:
+        if self._new["characters"] > MAX_FILE_BYTES or len(self._seen) > MAX_SCRIPT_FILES:
             raise InputError(
                 f"the script reads over {MAX_FILE_BYTES // 1024**2:,} MB or "
                 f"{MAX_SCRIPT_FILES:,} files, which is the limit. Split the model."
@@ -62,10 +55,10 @@ class ScriptFiles:
 
     def count_repeated(self, lines: int, characters: int) -> None:
         """Count text that a redirect or a variable repeats."""
-        self._repeated = repeated = self._repeated.plus(lines, characters)
-        most_lines = max(caps.FREE_REPEATED_LINES, caps.MAX_GROWTH * self._new.lines)
-        most = max(caps.FREE_REPEATED_CHARACTERS, caps.MAX_GROWTH * self._new.characters)
-        if repeated.lines > most_lines or repeated.characters > most:
+        self._repeated.update(lines=lines, characters=characters)
+        most_lines = max(caps.FREE_REPEATED_LINES, caps.MAX_GROWTH * self._new["lines"])
+        most = max(caps.FREE_REPEATED_CHARACTERS, caps.MAX_GROWTH * self._new["characters"])
+        if self._repeated["lines"] > most_lines or self._repeated["characters"] > most:
             raise InputError(
                 f"the script repeats its files or variables until it is over {caps.MAX_GROWTH} "
                 "times their size, which is the limit. Redirect each file once."

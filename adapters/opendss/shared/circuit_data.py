@@ -42,7 +42,7 @@ class Wirings:
 
 
 @dataclass(frozen=True)
-class Reading:
+class CircuitData:
     """A circuit as it was read.
 
     Attributes:

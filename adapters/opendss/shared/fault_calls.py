@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dss_switchopt.adapters.opendss.shared.circuit_data import Reading
+from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.notes import assumption
@@ -44,7 +44,7 @@ class NamedFault(NamedTuple):
     ahead_of: tuple[Place, ...]
 
 
-class CircuitSurvey(NamedTuple):
+class ProtectionData(NamedTuple):
     """Parts of a `FaultStudy` in the engine's names, and the units that it leaves out."""
 
     residual_amps: Floats
@@ -54,14 +54,14 @@ class CircuitSurvey(NamedTuple):
     left_out: list[str]
 
 
-def fault_study(call: Call, reading: Reading, buses: Ints, ohms: Floats) -> FaultStudy:
+def fault_study(call: Call, data: CircuitData, buses: Ints, ohms: Floats) -> FaultStudy:
     """Return the fault study of some buses."""
-    network = reading.network
+    network = data.network
     names = [network.buses.name[bus] for bus in buses.tolist()]
     levels = np.full((len(FaultLevels._fields), len(network.buses.name)), np.nan)
     levels[:, buses] = call("about_faults", "levels", names, ohms)
-    found: CircuitSurvey = call("about_faults", "survey", network.branches.name)
-    terminals = _terminals(reading, {element for element, _ in found.existing})
+    found: ProtectionData = call("about_faults", "protection_data", network.branches.name)
+    terminals = _terminals(data, {element for element, _ in found.existing})
     notes = [_METHOD_NOTE]
     if found.left_out:
         text = (
@@ -80,35 +80,35 @@ def fault_study(call: Call, reading: Reading, buses: Ints, ohms: Floats) -> Faul
 
 
 def replay(
-    call: Call, reading: Reading, commands: list[str], faults: list[Fault]
+    call: Call, data: CircuitData, commands: list[str], faults: list[Fault]
 ) -> list[Clearing]:
     """Return how the model with some more commands clears each fault."""
     named = [
         NamedFault(
-            reading.network.buses.name[fault.bus],
+            data.network.buses.name[fault.bus],
             fault.kind,
             fault.ohms,
-            tuple(_place(reading, terminal) for terminal in fault.ahead_of),
+            tuple(_place(data, terminal) for terminal in fault.ahead_of),
         )
         for fault in faults
     ]
     answers = call("about_faults", "replay", commands, named)
-    terminals = _terminals(reading, {element for opened, _ in answers for element, _ in opened})
+    terminals = _terminals(data, {element for opened, _ in answers for element, _ in opened})
     return [
         Clearing(tuple(terminals[place] for place in opened if place in terminals), seconds)
         for opened, seconds in answers
     ]
 
 
-def _place(reading: Reading, terminal: Terminal) -> Place:
-    wiring = reading.wiring[terminal[0]]
+def _place(data: CircuitData, terminal: Terminal) -> Place:
+    wiring = data.wiring[terminal[0]]
     return wiring.element.lower(), wiring.terminals[terminal[1]]
 
 
-def _terminals(reading: Reading, elements: set[str]) -> dict[Place, Terminal]:
+def _terminals(data: CircuitData, elements: set[str]) -> dict[Place, Terminal]:
     return {
-        _place(reading, (branch, end)): (branch, end)
-        for branch, name in enumerate(reading.network.branches.name)
+        _place(data, (branch, end)): (branch, end)
+        for branch, name in enumerate(data.network.branches.name)
         if name.lower() in elements
         for end in (0, 1)
     }

@@ -45,9 +45,8 @@ def fault_study(reader: NetReader, buses: Ints, ohms: Floats) -> FaultStudy:
         try:
             levels[2, buses] = amps(buses, engine.GROUND, False)
             for value in np.unique(ohms).tolist():
-                levels[3, buses[ohms == value]] = amps(
-                    buses[ohms == value], engine.GROUND, True, value
-                )
+                alike = buses[ohms == value]
+                levels[3, alike] = amps(alike, engine.GROUND, True, value)
         except InputError as error:
             levels[2:] = np.nan
             notes.append(assumption("no-ground-faults", f"Ground faults are left out. {error}"))

@@ -8,7 +8,7 @@ import pandapower
 from pandapower import control
 
 from dss_switchopt.adapters.pandapower.flow.diagnosis import bad_data
-from dss_switchopt.adapters.pandapower.flow.interpreted import interpreted_loops
+from dss_switchopt.adapters.pandapower.flow.internals import interpreted_loops
 from dss_switchopt.adapters.pandapower.net.copies import scratch
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
 from dss_switchopt.adapters.pandapower.net.tables import NetTable
@@ -40,7 +40,7 @@ _RUN_CONTROLLERS = (
 )
 
 
-class Settings(NamedTuple):
+class RunppSettings(NamedTuple):
     """The options of a power flow, and the indices of the controllers that act in it."""
 
     options: dict[str, Any]
@@ -112,7 +112,7 @@ class BaseCase:
         """Whether the net converges only with its saved algorithm, start or tolerance."""
         return not _SOLVER_OPTIONS.isdisjoint(self.settings.options)
 
-    def _attempts(self) -> list[Settings]:
+    def _attempts(self) -> list[RunppSettings]:
         model = {key: value for key, value in self._saved.items() if key in _MODEL_OPTIONS}
         solver = {
             key: min(value, _CAPS[key]) if key in _CAPS and isinstance(value, Real) else value
@@ -121,7 +121,7 @@ class BaseCase:
         }
         choices = [model, model | solver] if solver else [model]
         return [
-            Settings(options, controllers)
+            RunppSettings(options, controllers)
             for controllers in dict.fromkeys([self._runnable, ()])
             for options in choices
         ]

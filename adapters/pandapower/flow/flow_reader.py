@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from dss_switchopt.adapters.pandapower.flow.graphs import components
-from dss_switchopt.adapters.pandapower.flow.solution import Complexes, Layout, Solution
+from dss_switchopt.adapters.pandapower.flow.solution import BranchMap, Complexes, NetSolution
 from dss_switchopt.adapters.pandapower.read.reader import WINDINGS
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.restoration.power_flow import FlowState
@@ -16,12 +16,12 @@ from dss_switchopt.restoration.power_flow import FlowState
 _AMPS_PER_MVA_AT_1_KV = 1000 / math.sqrt(3)
 
 
-class Gauges:
-    """The gauges of one net. Loading is as in pandapower's results, but winding by winding."""
+class FlowReader:
+    """Reads one net's solutions. Loading is pandapower's, but winding by winding."""
 
-    def __init__(self, layout: Layout, by_power: bool, base: Solution) -> None:
+    def __init__(self, branch_map: BranchMap, by_power: bool, base: NetSolution) -> None:
         """`by_power` says that a transformer's loading is its power, and not its current."""
-        self.layout, reader, network = layout, layout.reader, layout.reader.network
+        self.branch_map, reader, network = branch_map, branch_map.reader, branch_map.reader.network
         self.ends, self.kv = network.branches.bus, network.buses.kv
         limited = [limit.bus for limit in network.limits.buses]
         self.watched_buses = np.append(network.loads.bus, limited).astype(np.int64)
@@ -31,22 +31,22 @@ class Gauges:
         self._read_ratings(reader.grid, by_power)
         self.rated_switches = self._terminals(reader.rated_amps)
         self.switch_amps = np.array(list(reader.rated_amps.values()))
-        self.protected, self.protected_indices = (
-            self._terminals(reader.trip_amps),
-            list(reader.trip_amps),
-        )
+        self.protected = self._terminals(reader.trip_amps)
+        self.protected_indices = list(reader.trip_amps)
         self.trip_amps = np.array(list(reader.trip_amps.values()))
         # A device that would trip before any switching has a setting that means nothing.
-        amps = self._amps(self._branch_mva(base, layout.base_closed), base, layout.base_closed)
+        amps = self._amps(
+            self._branch_mva(base, branch_map.base_closed), base, branch_map.base_closed
+        )
         self.trip_amps[amps[self.protected] >= self.trip_amps] = np.inf
 
     def _terminals(self, switches: dict[int, float]) -> tuple[Ints, Ints]:
-        terminals = [self.layout.reader.terminals[index] for index in switches]
+        terminals = [self.branch_map.reader.terminals[index] for index in switches]
         branches, ends = np.array(terminals, np.int64).reshape(-1, 2).T
         return branches, ends
 
     def _read_ratings(self, grid: Any, by_power: bool) -> None:
-        tables, rated_kv = self.layout.tables, np.full(self.ends.shape, np.nan)
+        tables, rated_kv = self.branch_map.tables, np.full(self.ends.shape, np.nan)
 
         def values(table: str, *columns: str) -> Floats:
             chosen: Floats = grid[table][list(columns)].to_numpy(float)[tables[table].rows]
@@ -71,8 +71,8 @@ class Gauges:
         for ratings in (self.rated_amps, self.rated_mva):
             ratings[~(ratings > 0)] = np.nan
 
-    def state(self, solution: Solution, closed: Flags) -> FlowState:
-        """Read the gauges."""
+    def state(self, solution: NetSolution, closed: Flags) -> FlowState:
+        """Return the state of a solved net."""
         mva = self._branch_mva(solution, closed)
         amps = self._amps(mva, solution, closed)
         by_end = np.fmax(amps / self.rated_amps, mva / self.rated_mva)
@@ -84,7 +84,7 @@ class Gauges:
         first_end = np.where(self.is_line, np.maximum(*amps.T), amps[:, 0])
         return FlowState(True, voltages, voltages, 100 * loading, first_end, tripped)
 
-    def _amps(self, mva: Floats, solution: Solution, closed: Flags) -> Floats:
+    def _amps(self, mva: Floats, solution: NetSolution, closed: Flags) -> Floats:
         """Return [branch, end]. As in pandapower, both ends of a line have its higher current."""
         kv = self.kv.copy()
         kv[: len(solution.vm_pu)] *= solution.vm_pu
@@ -92,9 +92,9 @@ class Gauges:
         amps: Floats = _AMPS_PER_MVA_AT_1_KV * mva / kv[self.ends]
         return np.where(self.is_line[:, None], np.maximum(*amps.T)[:, None], amps) * closed
 
-    def _branch_mva(self, solution: Solution, closed: Flags) -> Floats:
+    def _branch_mva(self, solution: NetSolution, closed: Flags) -> Floats:
         mva: Floats = np.abs(solution.branch_mva)
-        couplers = np.flatnonzero(self.layout.is_ideal & closed[:, 0])
+        couplers = np.flatnonzero(self.branch_map.is_ideal & closed[:, 0])
         if len(couplers):
             taken = np.zeros(len(self.kv), complex)
             taken[: len(solution.drawn_mva)] = solution.drawn_mva

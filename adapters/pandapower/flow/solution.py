@@ -17,7 +17,7 @@ class NeedsRunppError(Exception):
     """Only `runpp` can tell what becomes of this case."""
 
 
-class Solution(NamedTuple):
+class NetSolution(NamedTuple):
     """A converged power flow. Buses are the rows of `net.bus`.
 
     Attributes:
@@ -32,7 +32,7 @@ class Solution(NamedTuple):
     branch_mva: Complexes
 
 
-class Rows(NamedTuple):
+class TableBranches(NamedTuple):
     """The branches that stand for a table, with their places in it, and their windings."""
 
     branches: Ints
@@ -40,7 +40,7 @@ class Rows(NamedTuple):
     windings: Ints
 
 
-class Layout:
+class BranchMap:
     """The reader's branches as arrays.
 
     Attributes:
@@ -55,11 +55,11 @@ class Layout:
         names = np.array([wiring.table for wiring in reader.wiring], str)
         labels = np.array([wiring.row for wiring in reader.wiring], np.int64)
         windings = np.array([wiring.winding for wiring in reader.wiring], np.int64)
-        self.tables: dict[str, Rows] = {}
+        self.tables: dict[str, TableBranches] = {}
         for name in np.unique(names).tolist():
             branches = np.flatnonzero(names == name)
             rows = grid[name].index.get_indexer(labels[branches])
-            self.tables[name] = Rows(branches, rows, windings[branches])
+            self.tables[name] = TableBranches(branches, rows, windings[branches])
         self.is_ideal = np.zeros(len(names), bool)
         if switches := self.tables.get("switch"):
             z_ohm = NetTable(grid, "switch").numbers("z_ohm", 0.0, signed=True)

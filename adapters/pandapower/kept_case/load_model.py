@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dss_switchopt.adapters.pandapower.flow.graphs import sums
-from dss_switchopt.adapters.pandapower.flow.solution import Complexes, Layout
+from dss_switchopt.adapters.pandapower.flow.solution import BranchMap, Complexes
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 
 
@@ -15,7 +15,7 @@ class LoadModel:
     A demand is an array [3, bus] of the parts that go with the voltage to the power 0, 1 and 2.
     """
 
-    def __init__(self, layout: Layout, grid: Any) -> None:
+    def __init__(self, branch_map: BranchMap, grid: Any) -> None:
         loads = grid.load
         self.bus: Ints = grid.bus.index.get_indexer(loads.bus)
         self.on: Flags = loads.in_service.to_numpy(bool)
@@ -29,7 +29,7 @@ class LoadModel:
         self.shares: Complexes = np.array([1 + 1j - current - impedance, current, impedance])
         # runpp visits the buses in this order, and the last of some coupled ones counts for all.
         self.visited: Ints = grid.bus.index.get_indexer(list(set(loads.bus)))
-        units = layout.reader.generators
+        units = branch_map.reader.generators
         self.row_of_generator = np.array(
             [unit.row if unit.table == "load" else -1 for unit in units], np.int64
         )

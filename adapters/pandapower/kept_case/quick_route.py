@@ -8,8 +8,8 @@ import pandas as pd
 from pandapower.control import run_control
 
 from dss_switchopt.adapters.pandapower.flow.base_case import TAP_CONTROLLERS, BaseCase
-from dss_switchopt.adapters.pandapower.flow.interpreted import interpreted_loops
-from dss_switchopt.adapters.pandapower.flow.solution import Layout, Solution
+from dss_switchopt.adapters.pandapower.flow.internals import interpreted_loops
+from dss_switchopt.adapters.pandapower.flow.solution import BranchMap, NeedsRunppError, NetSolution
 from dss_switchopt.adapters.pandapower.kept_case.solver import KeptCase
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
 from dss_switchopt.restoration.power_flow import Switching
@@ -24,11 +24,11 @@ _SAME_PU, _SAME_SHARE = 1e-5, 1e-4
 class QuickRoute:
     """The kept case, with pandapower's own tap controllers acting on it."""
 
-    def __init__(self, layout: Layout, base: BaseCase) -> None:
-        self.layout, self.base, self.case = layout, base, KeptCase(layout, base.grid)
+    def __init__(self, branch_map: BranchMap, base: BaseCase) -> None:
+        self.branch_map, self.base, self.case = branch_map, base, KeptCase(branch_map, base.grid)
         self.controlled = base.settings.applied(base.grid) if base.settings.controllers else None
 
-    def solve(self, switching: Switching) -> Solution | None:
+    def solve(self, switching: Switching) -> NetSolution | None:
         """Return the net solved after a switching, or None if it does not converge.
 
         Raises:
@@ -36,7 +36,7 @@ class QuickRoute:
         """
         if self.controlled is None:
             return self.case.solve(switching, self.case.net.admittance)
-        solutions: list[Solution | None] = []
+        solutions: list[NetSolution | None] = []
 
         def run(grid: Any, **_: object) -> None:
             solutions.append(
@@ -55,27 +55,29 @@ class QuickRoute:
         return solutions[-1]
 
     def _reset_transformers(self, grid: Any, switching: Switching) -> None:
-        for name in self.layout.tables.keys() & {"trafo", "trafo3w"}:
+        for name in self.branch_map.tables.keys() & {"trafo", "trafo3w"}:
             for column in ("tap_pos", "in_service"):
                 grid[name][column] = self.base.grid[name][column].copy()
-        for wiring in (self.layout.reader.wiring[branch] for branch in switching.close):
+        for wiring in (self.branch_map.reader.wiring[branch] for branch in switching.close):
             if wiring.table in ("trafo", "trafo3w"):
                 grid[wiring.table].at[wiring.row, "in_service"] = True
 
 
-def quick_route(layout: Layout, base: BaseCase, expected: Solution) -> QuickRoute | None:
+def quick_route(branch_map: BranchMap, base: BaseCase, expected: NetSolution) -> QuickRoute:
     """Return the quick route, if it represents the net and finds the base case that `runpp` did."""
     if not _is_represented(base):
-        return None
+        raise NeedsRunppError("The net has an element or an option that it does not represent.")
     with quietly(), interpreted_loops(base.grid):
-        route = QuickRoute(layout, base)
+        route = QuickRoute(branch_map, base)
         found = route.solve(Switching())
-    if found is None:
-        return None
     slack_mva = _SAME_SHARE * np.abs(expected.branch_mva).max(initial=0)
-    same_voltages = np.allclose(found.vm_pu, expected.vm_pu, 0, _SAME_PU, equal_nan=True)
-    same_flows = np.allclose(found.branch_mva, expected.branch_mva, 0, slack_mva)
-    return route if same_voltages and same_flows else None
+    if not (
+        found
+        and np.allclose(found.vm_pu, expected.vm_pu, 0, _SAME_PU, equal_nan=True)
+        and np.allclose(found.branch_mva, expected.branch_mva, 0, slack_mva)
+    ):
+        raise NeedsRunppError("It finds another base case.")
+    return route
 
 
 def _is_represented(base: BaseCase) -> bool:

@@ -4,21 +4,26 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from openpyxl.utils import get_column_letter
 
 from dss_switchopt.plumbing.errors import InputError, some
 from dss_switchopt.plumbing.files.headers import TITLE_ROWS, Layout, column_names
 from dss_switchopt.plumbing.files.sheet import Sheet, check_cell_count, unguarded
-from dss_switchopt.plumbing.files.workbook_cells import Row, Unusable, Worksheet, worksheets
+from dss_switchopt.plumbing.files.workbook_cells import (
+    Row,
+    UnusableCell,
+    WorksheetReader,
+    worksheets,
+)
 from dss_switchopt.plumbing.notes import Note, warning
 
 _NO_SEPARATOR = ""
 
 
 class _Table(NamedTuple):
-    worksheet: Worksheet
+    worksheet: WorksheetReader
     header: Row
     body: Iterator[Row]
 
@@ -28,7 +33,7 @@ def read_workbook(path: Path, layout: Layout) -> Sheet:
     notes: list[Note] = []
     with worksheets(path) as sheets:
         table = _choose(path, sheets, layout, notes)
-        rows = list(table.body)
+        rows, merged = list(table.body), list(table.worksheet.merged())
     label = f"{path}, sheet '{table.worksheet.title}'"
     names = column_names(label, list(table.header.cells.values()), layout, notes)
     name_at = dict(zip(table.header.cells, names, strict=True))
@@ -40,12 +45,12 @@ def read_workbook(path: Path, layout: Layout) -> Sheet:
     # A first column without a header is the row index that pandas writes.
     rows = [row for row in rows if not name_at.keys().isdisjoint(row.cells)]
     numbers = [row.number for row in rows]
-    _check_merges(label, table.worksheet, numbers, used)
+    _check_merges(label, merged, numbers, used)
     columns = {name: [row.cells.get(at, "") for row in rows] for at, name in name_at.items()}
     return Sheet(label, unguarded(columns, layout), numbers, layout, _NO_SEPARATOR, notes)
 
 
-def _choose(path: Path, sheets: list[Worksheet], layout: Layout, notes: list[Note]) -> _Table:
+def _choose(path: Path, sheets: list[WorksheetReader], layout: Layout, notes: list[Note]) -> _Table:
     tables = [table for sheet in sheets if (table := _table_in(sheet, layout))]
     if not tables:
         titles = [sheet.title for sheet in sheets]
@@ -53,9 +58,10 @@ def _choose(path: Path, sheets: list[Worksheet], layout: Layout, notes: list[Not
         if {"bus", "line"} <= set(titles):
             hint = "If it is a pandapower net, save that with pandapower.to_json."
         raise layout.no_header(path, hint)
-    chosen, *rivals = [table for table in tables if table.worksheet.is_visible] or tables
-    if rivals:
-        titles = [f"'{table.worksheet.title}'" for table in (chosen, *rivals)]
+    visible = [table for table in tables if table.worksheet.values.sheet_state == "visible"]
+    chosen, *others = visible or tables
+    if others:
+        titles = [f"'{table.worksheet.title}'" for table in (chosen, *others)]
         raise InputError(
             f"{path} has a table on several sheets: {some(titles, 6)}. Hide all but one, or "
             "save each as a file of its own."
@@ -67,7 +73,7 @@ def _choose(path: Path, sheets: list[Worksheet], layout: Layout, notes: list[Not
     return chosen
 
 
-def _table_in(sheet: Worksheet, layout: Layout) -> _Table | None:
+def _table_in(sheet: WorksheetReader, layout: Layout) -> _Table | None:
     rows = sheet.rows()
     for row in islice(rows, TITLE_ROWS):
         if len(row.cells) > 1 and layout.is_header(row.cells.values()):
@@ -83,7 +89,7 @@ def _is_remark(row: Row) -> bool:
 def _check_cells(label: str, rows: list[Row], named: dict[int, str], used: dict[int, str]) -> None:
     for row in rows:
         for column, cell in row.cells.items():
-            if column in used and isinstance(cell, Unusable):
+            if column in used and isinstance(cell, UnusableCell):
                 problem = f"{used[column]} {cell.problem}"
             elif column not in named and column > 1:
                 problem = "it stands under no header. Name its column, or empty it."
@@ -92,9 +98,9 @@ def _check_cells(label: str, rows: list[Row], named: dict[int, str], used: dict[
             raise InputError(f"{label}, cell {get_column_letter(column)}{row.number}: {problem}")
 
 
-def _check_merges(label: str, sheet: Worksheet, numbers: list[int], used: dict[int, str]) -> None:
+def _check_merges(label: str, ranges: list[Any], numbers: list[int], used: dict[int, str]) -> None:
     """Only the first of merged cells has the value. Whether the others share it is unknown."""
-    for merged in sheet.merged:
+    for merged in ranges:
         if bisect_left(numbers, merged.min_row) == bisect_left(numbers, merged.max_row + 1):
             continue
         for column, name in used.items():

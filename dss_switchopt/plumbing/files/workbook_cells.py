@@ -1,6 +1,11 @@
-"""The cells of an .xlsx workbook, through openpyxl."""
+"""The cells of an .xlsx workbook, through openpyxl.
+
+It streams a cell's value or its formula, never both, so the book is opened once for each. It
+streams no merged ranges, so those are taken from the sheet's XML.
+"""
 
 import contextlib
+import posixpath
 import re
 import unicodedata
 import warnings
@@ -8,24 +13,30 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 from openpyxl import load_workbook
+from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.utils.escape import unescape
-
-# The public readers give a cell's formula or its value, never both, and stream no merged ranges.
-from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+from openpyxl.worksheet.cell_range import CellRange
 
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.numbers import StoredNumber
+from dss_switchopt.plumbing.files.sheet import check_cell_count
 
 # Real sheets pack to about a tenth. A small part is harmless however well it packs.
 _MOST_PACKING = 100
 _SMALL_PART_BYTES = 4 * 1024**2
 _NEVER_CALCULATED = re.compile(rb"fullCalcOnLoad=.(1|true)")
+_LINK_ID = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
+_NO_SAVED_VALUE = (
+    "is a formula without a saved value. Open the workbook in a spreadsheet, let it calculate, "
+    "and save it."
+)
 
 
-class Unusable(str):
+class UnusableCell(str):
     """The text of a cell that holds no data. `problem` finishes a sentence about the cell."""
 
     problem: str
@@ -38,87 +49,100 @@ class Row(NamedTuple):
     cells: dict[int, str]
 
 
-class Worksheet:
-    """One sheet, which is read row by row.
+class WorksheetReader(NamedTuple):
+    """One sheet: as openpyxl streams its values and its formulas, and as a part of the archive."""
 
-    Attributes:
-        merged: the ranges of merged cells, once all rows are read.
-    """
+    values: Any
+    formulas: Any
+    part: zipfile.Path
+    is_calculated: bool
 
-    def __init__(self, sheet: Any, is_calculated: bool) -> None:
-        self._sheet, self._is_calculated = sheet, is_calculated
-        self.title: str = sheet.title
-        self.is_visible: bool = sheet.sheet_state == "visible"
-        self.merged: list[Any] = []
+    @property
+    def title(self) -> str:
+        """The name on its tab."""
+        return str(self.values.title)
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows that hold anything."""
-        book = self._sheet.parent
-        with self._sheet._get_source() as source:
-            parser = _Parser(
-                source,
-                self._sheet._shared_strings,
-                data_only=True,
-                epoch=book.epoch,
-                date_formats=book._date_formats,
-                timedelta_formats=book._timedelta_formats,
-            )
-            for number, cells in parser.parse():
-                texts = {cell["column"]: self._text(cell) for cell in cells}
-                if filled := {column: text for column, text in texts.items() if text}:
-                    yield Row(number, filled)
-        self.merged = list(parser.merged_cells.mergeCell) if parser.merged_cells else []
+        for sheet in (self.values, self.formulas):
+            sheet.reset_dimensions()  # Some programs declare too small a size.
+        formula_rows, walked = enumerate(self.formulas.iter_rows(), 1), 0
+        for number, row in enumerate(self.values.iter_rows(), 1):
+            if (walked := walked + len(row)) > caps.MAX_CELLS:
+                check_cell_count(f"The sheet '{self.title}'", number, -(-walked // number))
+            cells = [cell for cell in row if isinstance(cell, ReadOnlyCell)]
+            texts = {cell.column: _text(cell.value, cell.data_type) for cell in cells}
+            if doubtful := [cell.column for cell in cells if self._may_lack_value(cell)]:
+                written = next(found for at, found in formula_rows if at == number)
+                for cell in (written[column - 1] for column in doubtful):
+                    if cell.data_type == "f":
+                        formula = str(getattr(cell.value, "text", cell.value))
+                        texts[cell.column] = _unusable(formula, _NO_SAVED_VALUE)
+            if filled := {column: text for column, text in texts.items() if text}:
+                yield Row(number, filled)
 
-    def _text(self, cell: dict[str, Any]) -> str:
-        value, kind = cell["value"], cell["data_type"]
-        # A program that writes formulas without working them out stores no value, or a zero.
-        lacks_value = (value is None and kind != "str") or (value == 0 and not self._is_calculated)
-        if cell["formula"] is not None and lacks_value:
-            return _unusable(
-                f"={cell['formula']}",
-                "is a formula without a saved value. Open the workbook in a spreadsheet, let it "
-                "calculate, and save it.",
-            )
-        if value is None:
-            return ""
-        if kind == "e":
-            return _unusable(value, f"is the error {value}. Correct it, or empty the cell.")
-        if kind == "d":
-            shown = str(value).removesuffix(" 00:00:00")
-            return _unusable(
-                shown,
-                f"is a date or a time ({shown}). Format the cell as text or as a number, and "
-                "type it again.",
-            )
-        if kind == "b":
-            return str(value).upper()
-        if kind == "n":
-            return StoredNumber(repr(value).removesuffix(".0"))
-        return unicodedata.normalize("NFC", unescape(value)).replace("\ufeff", "").strip()
+    def _may_lack_value(self, cell: Any) -> bool:
+        """A program that writes formulas without working them out stores no value, or a zero."""
+        is_empty = cell.value is None and cell.data_type != "str"
+        return is_empty or (cell.value == 0 and not self.is_calculated)
+
+    def merged(self) -> Iterator[Any]:
+        """Yield the ranges of merged cells."""
+        with self.part.open("rb") as xml:
+            for _, element in ElementTree.iterparse(xml):
+                if element.tag.endswith("}mergeCell"):
+                    yield CellRange(element.get("ref"))
+                element.clear()
 
 
-class _Parser(WorkSheetParser):  # type: ignore[misc]
-    def parse_cell(self, element: Any) -> dict[str, Any]:
-        return {**super().parse_cell(element), "formula": element.findtext(FORMULA_TAG)}
+def _text(value: Any, kind: str) -> str:
+    if value is None:
+        return ""
+    if kind == "e":
+        return _unusable(value, f"is the error {value}. Correct it, or empty the cell.")
+    if kind == "d":
+        shown = str(value).removesuffix(" 00:00:00")
+        remedy = "Format the cell as text or as a number, and type it again."
+        return _unusable(shown, f"is a date or a time ({shown}). {remedy}")
+    if kind == "b":
+        return str(value).upper()
+    if kind == "n":
+        return StoredNumber(repr(value).removesuffix(".0"))
+    return unicodedata.normalize("NFC", unescape(value)).replace("\ufeff", "").strip()
 
 
-def _unusable(text: str, problem: str) -> Unusable:
-    cell = Unusable(text)
+def _unusable(text: str, problem: str) -> UnusableCell:
+    cell = UnusableCell(text)
     cell.problem = problem
     return cell
 
 
 @contextlib.contextmanager
-def worksheets(path: Path) -> Iterator[list[Worksheet]]:
+def worksheets(path: Path) -> Iterator[list[WorksheetReader]]:
     """Open a workbook. Damage that shows while the block reads it is bad input too."""
     try:
         # Given a file, openpyxl does not mind its suffix. It warns of features that we never use.
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            with zipfile.ZipFile(file) as archive:
-                _check_size(path, archive.infolist())
-                is_calculated = not _NEVER_CALCULATED.search(_main_part(archive))
-            book = load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            yield [Worksheet(sheet, is_calculated) for sheet in book.worksheets]
+            archive = zipfile.ZipFile(file)
+            _check_size(path, archive.infolist())
+            values, formulas = (
+                load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
+                for data_only in (True, False)
+            )
+            main = next(
+                part for kind, part in _links(archive, "").values() if kind == "officeDocument"
+            )
+            book, links = archive.read(main), _links(archive, main)
+            is_calculated = not _NEVER_CALCULATED.search(book)
+            parts = {
+                sheet.get("name"): zipfile.Path(archive, links[link][1])
+                for sheet in ElementTree.fromstring(book).iterfind("{*}sheets/{*}sheet")
+                if (link := sheet.get(_LINK_ID))
+            }
+            yield [
+                WorksheetReader(sheet, formulas[sheet.title], parts[sheet.title], is_calculated)
+                for sheet in values.worksheets
+            ]
     except (InputError, MemoryError):
         raise
     except Exception as error:  # The zip, XML and cell readers raise errors of every kind.
@@ -128,9 +152,14 @@ def worksheets(path: Path) -> Iterator[list[Worksheet]]:
         ) from None
 
 
-def _main_part(archive: zipfile.ZipFile) -> bytes:
-    name = "xl/workbook.xml"
-    return archive.read(name) if name in archive.namelist() else b""
+def _links(archive: zipfile.ZipFile, part: str) -> dict[str, tuple[str, str]]:
+    """Return the kind and the name of each part that a part refers to, by the link's id."""
+    folder, name = posixpath.split(part)
+    found = {}
+    for link in ElementTree.fromstring(archive.read(posixpath.join(folder, f"_rels/{name}.rels"))):
+        target = posixpath.normpath(posixpath.join("/", folder, link.attrib["Target"]))
+        found[link.attrib["Id"]] = posixpath.basename(link.attrib["Type"]), target.lstrip("/")
+    return found
 
 
 def _check_size(path: Path, parts: list[zipfile.ZipInfo]) -> None:

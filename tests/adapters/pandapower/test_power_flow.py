@@ -320,3 +320,15 @@ def test_a_wrong_kept_case_is_found_out():
         model.cases.confirm_closest()
     assert flow.quick_route is None
     assert evaluate(model).base.ens_kwh == pytest.approx(RING_WITHOUT_TIE_KWH)
+
+
+def test_without_a_private_function_every_case_takes_runpp_and_the_log_says_so(monkeypatch, caplog):
+    transfer = Switching(((0, 0),), (TIE_LINE,))
+    (expected,) = load(ring()).power_flow().switched([transfer])
+    flow = load(ring()).power_flow()
+    # runpp has its own reference to it.
+    monkeypatch.delattr(pp.build_bus, "_build_bus_ppc")
+    with caplog.at_level("DEBUG", "dss_switchopt"):
+        assert_same(flow.switched([transfer])[0], expected)
+    assert flow.quick_route is None
+    assert "_build_bus_ppc" in caplog.text

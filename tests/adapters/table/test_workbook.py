@@ -173,3 +173,22 @@ def test_csv_does_without_the_library(tmp_path):
     script = "import sys; from dss_switchopt.adapters import load; load('feeder.csv');"
     script += "assert 'openpyxl' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_merged_cells_are_found_on_their_own_sheet(book, path):
+    book.create_sheet("Read me", 0).merge_cells("A1:F9")
+    book.save(path)
+    assert ens_kwh(path) == pytest.approx(ENS_KWH)
+    book["Sheet"].merge_cells("D3:D4")
+    book.save(path)
+    with pytest.raises(InputError, match="D3:D4 are merged"):
+        load(path)
+
+
+def test_a_note_has_a_code_and_names_all_its_elements(book, path):
+    for number in range(7):
+        book.active.cell(1, 7 + number, f"remark {number}")
+    book.save(path)
+    (note,) = load(path).adapter.network.warnings
+    assert (note.code, note.level) == ("unused-columns", "warning")
+    assert note.elements == ("surveyed", *(f"remark {number}" for number in range(7)))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dss_switchopt.adapters.pandapower.flow.base_case import BaseCase, solve
-from dss_switchopt.adapters.pandapower.flow.solution import Complexes, Layout, Solution
+from dss_switchopt.adapters.pandapower.flow.solution import BranchMap, Complexes, NetSolution
 from dss_switchopt.adapters.pandapower.read.reader import SWITCHED_AS, WINDINGS
 from dss_switchopt.restoration.power_flow import Switching
 
@@ -25,16 +25,18 @@ _DRAWING = (
 _FEEDING = ("ext_grid", "gen", "sgen", "asymmetric_sgen")
 
 
-def solve_plainly(layout: Layout, base: BaseCase, switching: Switching) -> Solution | None:
+def solve_in_runpp(
+    branch_map: BranchMap, base: BaseCase, switching: Switching
+) -> NetSolution | None:
     """Return the net solved after a switching, or None if it does not converge."""
     grid = base.settings.applied(base.grid)
-    _operate(layout, grid, switching)
-    return None if solve(grid) else read_results(layout, grid)
+    _operate(branch_map, grid, switching)
+    return None if solve(grid) else read_results(branch_map, grid)
 
 
-def _operate(layout: Layout, grid: Any, switching: Switching) -> None:
-    reader, closed, added = layout.reader, layout.closed(switching), []
-    for branch in np.flatnonzero((closed != layout.base_closed).any(axis=1)).tolist():
+def _operate(branch_map: BranchMap, grid: Any, switching: Switching) -> None:
+    reader, closed, added = branch_map.reader, branch_map.closed(switching), []
+    for branch in np.flatnonzero((closed != branch_map.base_closed).any(axis=1)).tolist():
         table, row, switches, _ = reader.wiring[branch]
         if table != "switch":
             grid[table].at[row, "in_service"] = bool(closed[branch].any())
@@ -55,10 +57,10 @@ def _operate(layout: Layout, grid: Any, switching: Switching) -> None:
         frame.at[frame.index[generator.row], "in_service"] = False
 
 
-def read_results(layout: Layout, grid: Any) -> Solution:
+def read_results(branch_map: BranchMap, grid: Any) -> NetSolution:
     """Return the solution that `runpp` left in a net."""
-    branch_mva = np.zeros(layout.base_closed.shape, complex)
-    for name, (branches, rows, windings) in layout.tables.items():
+    branch_mva = np.zeros(branch_map.base_closed.shape, complex)
+    for name, (branches, rows, windings) in branch_map.tables.items():
         results = grid[f"res_{name}"].reindex(grid[name].index)
         if name == "trafo3w":
             by_winding = np.array([_mva(results, f"_{side}") for side in WINDINGS])
@@ -67,7 +69,7 @@ def read_results(layout: Layout, grid: Any) -> Solution:
         for end, side in enumerate(("_hv", "_lv") if name == "trafo" else ("_from", "_to")):
             branch_mva[branches, end] = _mva(results, side)[rows]
     vm_pu = grid.res_bus.vm_pu.reindex(grid.bus.index).to_numpy(float)
-    return Solution(vm_pu, _drawn_mva(grid) * (vm_pu > 0), branch_mva)
+    return NetSolution(vm_pu, _drawn_mva(grid) * (vm_pu > 0), branch_mva)
 
 
 def _drawn_mva(grid: Any) -> Complexes:
