@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from dss_switchopt.adapters.opendss import writer
 from dss_switchopt.adapters.opendss.engine_pool import EnginePool
 from dss_switchopt.adapters.opendss.process import Engine
-from dss_switchopt.adapters.opendss.shared import fault_calls
 from dss_switchopt.grid.codes import kind_of
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.models.adapter import Adapter, Changes, Resimulation
@@ -75,11 +75,14 @@ class OpenDSSAdapter(Adapter):
         return Resimulation(*self._flow.running().call("resimulate", self.files(changes)))
 
     def fault_study(self, buses: Ints, ohms: Floats) -> FaultStudy:
-        return fault_calls.fault_study(self._flow.running().call, self._data, buses, ohms)
+        return cast(FaultStudy, self._about_faults("fault_study", buses, ohms))
 
     def replay(self, changes: Changes, faults: list[Fault]) -> list[Clearing]:
         commands = writer.device_commands(self._data, changes)
-        return fault_calls.replay(self._flow.running().call, self._data, commands, faults)
+        return cast(list[Clearing], self._about_faults("replay", commands, faults))
+
+    def _about_faults(self, *request: object) -> object:
+        return self._flow.running().call("about_faults", *request)
 
     def step_command(self, action: str, branch: int, end: int | None) -> str:
         wiring = self._data.wiring[branch]

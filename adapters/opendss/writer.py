@@ -10,7 +10,7 @@ import numpy as np
 from dss_switchopt.adapters.opendss.shared import kinds
 from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData
 from dss_switchopt.adapters.opendss.shared.commands import model_text
-from dss_switchopt.adapters.opendss.shared.fault_calls import NEVER_AMPS, T_LINKS_AMPS
+from dss_switchopt.adapters.opendss.shared.kinds import NEVER_AMPS, T_LINKS_AMPS
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.codes import node_and_kind, node_of

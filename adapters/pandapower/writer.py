@@ -5,9 +5,8 @@ from typing import Any
 
 import pandapower
 from pandapower.protection.protection_devices.fuse import Fuse
-from pandapower.std_types import basic_fuse_std_types
 
-from dss_switchopt.adapters.pandapower.faults.relays import add_relay
+from dss_switchopt.adapters.pandapower.faults.relays import add_relay, standard_fuses
 from dss_switchopt.adapters.pandapower.net.copies import scratch
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
 from dss_switchopt.adapters.pandapower.read import switch_kinds
@@ -108,9 +107,7 @@ def _switch_at(grid: Any, reader: NetReader, branch: int, end: int) -> int:
 
 
 def _add_fuse(grid: Any, switch: int, kv: float, least_amps: float) -> None:
-    family = "Siemens NH" if kv <= net.LOW_VOLTAGE_KV else "HV"
-    links = [link for name, link in basic_fuse_std_types().items() if name.startswith(family)]
-    links.sort(key=lambda link: link["i_rated_a"])
+    family, links = standard_fuses(kv <= net.LOW_VOLTAGE_KV)
     link = next((link for link in links if link["i_rated_a"] >= least_amps), None)
     if link is None:
         rating = 50.0 * math.ceil(least_amps / 50)

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import compress
 from typing import Any
 
@@ -26,14 +26,6 @@ _STATEFUL_CLASSES = (
 _CLEARED: list[Any] = []
 # Hears of each step that could crash or hang the engine.
 Report = Callable[[str], None]
-
-
-def each(collection: Any) -> Iterator[None]:
-    """Make each element of a collection active in turn, disabled ones too."""
-    more = collection.First()
-    while more:
-        yield
-        more = collection.Next()
 
 
 def unreported(_: str) -> None:

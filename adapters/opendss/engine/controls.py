@@ -46,16 +46,11 @@ class Controls:
         for class_name in (*PROTECTIVE_CLASSES, "SwtControl"):
             found = circuit.elements(class_name)
             locks = found.integers("lock") if class_name == "SwtControl" else [0] * len(found)
+            elements, terminals = found.texts("switchedobj"), found.integers("switchedterm")
+            rows = zip(found.names, elements, terminals, found.enabled, locks, strict=True)
             self.all += [
                 Control(name, class_name, element.lower(), int(terminal), bool(on), bool(locked))
-                for name, element, terminal, on, locked in zip(
-                    found.names,
-                    found.texts("switchedobj"),
-                    found.integers("switchedterm"),
-                    found.enabled,
-                    locks,
-                    strict=True,
-                )
+                for name, element, terminal, on, locked in rows
             ]
         self.armed = [control for control in self.all if control.enabled and control.element]
         self.protective = [one for one in self.armed if one.class_name in PROTECTIVE_CLASSES]

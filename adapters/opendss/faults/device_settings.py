@@ -4,7 +4,7 @@ from functools import cache
 
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
 from dss_switchopt.adapters.opendss.engine.controls import Controls
-from dss_switchopt.adapters.opendss.shared.fault_calls import NEVER_AMPS, T_LINKS_AMPS
+from dss_switchopt.adapters.opendss.shared.kinds import NEVER_AMPS, T_LINKS_AMPS
 from dss_switchopt.protection.curves import (
     DEFINITE,
     Catalogue,

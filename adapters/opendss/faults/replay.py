@@ -1,19 +1,30 @@
 """Puts faults on a solved circuit, and lets its devices operate in order of time."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from dss_switchopt.adapters.opendss.engine.circuit import GENERATING_CLASSES, Circuit
 from dss_switchopt.adapters.opendss.engine.controls import Controls
 from dss_switchopt.adapters.opendss.faults.study import SLOW_CONTROL_CLASSES, enter_fault_mode
-from dss_switchopt.adapters.opendss.shared.fault_calls import NamedFault, Place
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.protection.engine import GROUND, PHASE_TO_PHASE
 
 _BOLTED_OHMS, _NO_FAULT_OHMS = 1e-4, 1e12
 # Far more than every device on a path needs to lock out.
 _MOST_EVENTS = 200
+# An element in lower case, and one of its terminals.
+Place = tuple[str, int]
 # Names the generators that lose their source when some terminals open.
 CutOff = Callable[[list[Place]], list[str]]
+
+
+class NamedFault(NamedTuple):
+    """A `Fault` in the engine's names."""
+
+    bus: str
+    kind: str
+    ohms: float
+    ahead_of: tuple[Place, ...]
 
 
 class Replayer:

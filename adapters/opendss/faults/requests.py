@@ -2,7 +2,8 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from itertools import product
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,64 +11,94 @@ from dss_switchopt.adapters.opendss.engine import forks
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
 from dss_switchopt.adapters.opendss.faults import study
 from dss_switchopt.adapters.opendss.faults.device_settings import SettingsReader
-from dss_switchopt.adapters.opendss.faults.replay import Replayer
+from dss_switchopt.adapters.opendss.faults.replay import NamedFault, Place, Replayer
 from dss_switchopt.adapters.opendss.flow.cases import CircuitFlow
-from dss_switchopt.adapters.opendss.shared.fault_calls import NamedFault, Place, ProtectionData
-from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.children import usable_cores
+from dss_switchopt.plumbing.errors import some
+from dss_switchopt.plumbing.notes import assumption
+from dss_switchopt.protection.engine import Clearing, Fault, FaultLevels, FaultStudy, Terminal
 from dss_switchopt.restoration.power_flow import Switching
 
 Answer = TypeVar("Answer")
 # Each part has the whole time limit.
 _BUSES_A_PART, _FAULTS_A_PART = 20_000, 60
+_METHOD_NOTE = assumption(
+    "fault-study-method",
+    "Fault currents are those of OpenDSS's fault study, with the loads, taps and generation of the "
+    "base case. In the replay, a generator drops out once it is cut off from the source.",
+)
 
 
-class FaultRequests(NamedTuple):
-    """`on_progress` is called as each part is done."""
+class FaultRequests:
+    """Turns the core's buses and terminals into the engine's names, and the answers back."""
 
-    flow: CircuitFlow
-    on_progress: Callable[[], None]
+    def __init__(self, flow: CircuitFlow, on_progress: Callable[[], None]) -> None:
+        """`on_progress` is called as each part is done."""
+        self.flow, self.on_progress = flow, on_progress
+        self._cores = usable_cores() if flow.forks else 1
+        terminals = product(range(len(flow.wiring.elements)), (0, 1))
+        self._terminal = {self._place(terminal): terminal for terminal in terminals}
 
-    def levels(self, buses: list[str], ohms: Floats) -> Floats:
-        """Return the rows of `FaultLevels` for some buses."""
+    def _place(self, terminal: Terminal) -> Place:
+        wiring = self.flow.wiring[terminal[0]]
+        return wiring.element.lower(), wiring.terminals[terminal[1]]
+
+    def fault_study(self, buses: Ints, ohms: Floats) -> FaultStudy:
+        """Return the fault study of some buses."""
+        every_bus = self.flow.network.buses.name
+        names = [every_bus[bus] for bus in buses.tolist()]
 
         def work(circuit: Circuit, part: slice) -> Floats:
-            return np.array(study.fault_levels(circuit, buses[part], ohms[part]))
+            return np.array(study.fault_levels(circuit, names[part], ohms[part]))
 
-        return np.hstack(self._in_parts(work, len(buses), _BUSES_A_PART))
+        levels = np.full((len(FaultLevels._fields), len(every_bus)), np.nan)
+        levels[:, buses] = np.hstack(self._in_parts(work, len(buses), _BUSES_A_PART))
+        return self._in_parts(lambda circuit, _: self._with_devices(circuit, levels), 1, 1)[0]
 
-    def protection_data(self, elements: list[str]) -> ProtectionData:
-        """Return the rest of a `FaultStudy`, with the residual currents of some elements."""
+    def _with_devices(self, circuit: Circuit, levels: Floats) -> FaultStudy:
+        network, reader, notes = self.flow.network, SettingsReader(circuit), [_METHOD_NOTE]
+        amps, kva = study.residual_amps(circuit, network.branches.name), study.infeed_kva(circuit)
+        existing = reader.existing()
+        if left_out := study.unfit_units(circuit):
+            text = (
+                "The engine's fault study takes no store at rest or charging, and no two-phase "
+                f"generator. So these feed no fault: {some(left_out)}."
+            )
+            notes.append(assumption("units-feed-no-fault", text, left_out))
+        return FaultStudy(
+            levels=FaultLevels(*levels),
+            residual_amps=amps,
+            infeed_kva=np.array([kva.get(bus.lower(), 0.0) for bus in network.buses.name]),
+            existing={self._terminal[at]: existing[at] for at in existing if at in self._terminal},
+            catalogue=reader.catalogue(),
+            assumptions=notes,
+        )
 
-        def work(circuit: Circuit, _: slice) -> ProtectionData:
-            reader = SettingsReader(circuit)
-            amps, kva = study.residual_amps(circuit, elements), study.infeed_kva(circuit)
-            left_out = study.unfit_units(circuit)
-            return ProtectionData(amps, kva, reader.existing(), reader.catalogue(), left_out)
-
-        return self._in_parts(work, 1, 1)[0]
-
-    def replay(
-        self, commands: list[str], faults: list[NamedFault]
-    ) -> list[tuple[list[Place], float | None]]:
-        """Return what each fault leaves open in the model with the commands of devices.dss."""
-        flow = self.flow
+    def replay(self, commands: list[str], faults: list[Fault]) -> list[Clearing]:
+        """Return how the model with the commands of devices.dss clears each fault."""
+        flow, buses = self.flow, self.flow.network.buses.name
+        named = [
+            NamedFault(buses[f.bus], f.kind, f.ohms, tuple(map(self._place, f.ahead_of)))
+            for f in faults
+        ]
         branch_of = {name.lower(): at for at, name in enumerate(flow.wiring.elements)}
 
         def cut_off(opened: list[Place]) -> list[str]:
             terminals = tuple((branch_of[name], 0) for name, _ in opened if name in branch_of)
             return [flow.generators[at] for at in flow.islands.generators(Switching(terminals))]
 
-        def work(circuit: Circuit, part: slice) -> list[tuple[list[Place], float | None]]:
-            replayer = Replayer(circuit, commands, faults[part], cut_off)
-            return [replayer.clear(number) for number in range(len(faults[part]))]
+        def clearing(opened: list[Place], seconds: float | None) -> Clearing:
+            return Clearing(
+                tuple(self._terminal[at] for at in opened if at in self._terminal), seconds
+            )
+
+        def work(circuit: Circuit, part: slice) -> list[Clearing]:
+            replayer = Replayer(circuit, commands, named[part], cut_off)
+            return [clearing(*replayer.clear(number)) for number in range(len(named[part]))]
 
         size = min(-(-len(faults) // self._cores), _FAULTS_A_PART)
         return [one for part in self._in_parts(work, len(faults), size) for one in part]
-
-    @property
-    def _cores(self) -> int:
-        return usable_cores() if self.flow.forks else 1
 
     def _in_parts(
         self, work: Callable[[Circuit, slice], Answer], count: int, size: int

@@ -37,7 +37,7 @@ class CircuitFlow:
 
     def __init__(self, base: BaseCase, reader: CircuitReader, rating: str) -> None:
         self.base, self.wiring, self.generators = base, reader.wiring, reader.generators
-        self.circuit, self.controls = base.circuit, reader.controls
+        self.circuit, self.controls, self.network = base.circuit, reader.controls, reader.network
         self.flow_reader, self.islands = FlowReader(reader, rating), Islands(reader.network)
         self.operations = Operations(reader, self.islands)
         if self.circuit.converged:

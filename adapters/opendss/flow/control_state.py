@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from dss_switchopt.adapters.opendss.engine.circuit import Circuit, each
+from dss_switchopt.adapters.opendss.engine.circuit import Circuit
 
 _VOLTAGE_HOLDING_MODEL = 3
 # The event-driven, time-driven and multirate control modes.
@@ -46,7 +46,7 @@ class ControlState:
         can_reverse = (regulators.integers("reversible") | regulators.integers("cogen")) != 0
         can_reverse &= regulators.enabled
         thresholds_kw = regulators.numbers("revthreshold").tolist()
-        for row, _ in enumerate(() if self._has_memory else each(dss.RegControls)):
+        for row, _ in enumerate(() if self._has_memory else dss.RegControls):
             name, winding = dss.RegControls.Transformer(), dss.RegControls.TapWinding()
             self._taps.append(_Tap(name, winding, _winding(dss, name, winding).Tap()))
             if can_reverse[row]:
@@ -102,5 +102,5 @@ def _winding(dss: Any, transformer: str, winding: int) -> Any:
 def _banks(dss: Any) -> list[_Bank]:
     return [
         _Bank(list(map(int, dss.Capacitors.States())), bool(dss.CktElement.IsOpen(1, 0)))
-        for _ in each(dss.Capacitors)
+        for _ in dss.Capacitors
     ]

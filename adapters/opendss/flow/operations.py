@@ -8,11 +8,10 @@ from itertools import compress
 from typing import NamedTuple
 
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
-from dss_switchopt.adapters.opendss.flow.dispatchers import Dispatchers
 from dss_switchopt.adapters.opendss.flow.islands import Islands
 from dss_switchopt.adapters.opendss.read.reader import CircuitReader
 from dss_switchopt.adapters.opendss.shared.circuit_data import Wiring
-from dss_switchopt.adapters.opendss.shared.syntax import quoted
+from dss_switchopt.adapters.opendss.shared.syntax import parameters, quoted
 from dss_switchopt.restoration.power_flow import Switching
 
 # A control could tell an open element from a disabled one, and a relay could even close it.
@@ -23,6 +22,11 @@ _WATCHING_PROPERTIES = {
 }
 # A Generator goes on injecting behind an open terminal.
 _INVERTERS = ("pvsystem", "storage")
+# By class of dispatcher: the property that lists the units which it steers, and their class.
+_DISPATCHED = {
+    "gendispatcher": ("genlist", "generator"),
+    "storagecontroller": ("elementlist", "storage"),
+}
 
 
 class Change(NamedTuple):
@@ -42,7 +46,7 @@ class Operations:
     def __init__(self, reader: CircuitReader, islands: Islands) -> None:
         circuit, self._wiring, self._islands = reader.circuit, reader.wiring, islands
         self._generators = reader.generators
-        self._dispatchers = Dispatchers(circuit, reader.generators)
+        self._dispatchers = _dispatchers(circuit, reader.generators)
         watched = _watched(circuit)
         self._inverters = {name for name in _free_inverters(circuit) if name.lower() not in watched}
         self._held_open = {
@@ -55,7 +59,9 @@ class Operations:
     def of(self, switching: Switching) -> Change:
         """Return the change that a case makes to a circuit on standby."""
         off = self._islands.generators(switching).union(switching.generators_off)
-        units = [self._generators[at] for at in sorted(off)] + self._dispatchers.idle(off)
+        # A dispatcher whose units are all off would chase its target for ever.
+        idle = [name for name, steered in self._dispatchers.items() if steered and steered <= off]
+        units = [self._generators[at] for at in sorted(off)] + idle
         return _all_of(
             [
                 *(_opened(self._wiring[branch], end) for branch, end in switching.open),
@@ -113,6 +119,22 @@ def _watched(circuit: Circuit) -> set[str]:
         for name in names
         for element in circuit.elements(kind).texts(name)
     }
+
+
+def _dispatchers(circuit: Circuit, generators: list[str]) -> dict[str, set[int]]:
+    """Return, by enabled dispatcher, the places of the generators that it steers."""
+    steered = {}
+    for class_name, (listing, unit_class) in _DISPATCHED.items():
+        for name in circuit.names(class_name):
+            members = parameters(circuit.value(name, listing).strip("[] "))
+            listed = {f"{unit_class}.{member.value}".lower() for member in members}
+            # Without a list it steers every unit of the class.
+            steered[name] = {
+                at
+                for at, unit in enumerate(map(str.lower, generators))
+                if unit in listed or (not listed and unit.startswith(f"{unit_class}."))
+            }
+    return steered
 
 
 def _free_inverters(circuit: Circuit) -> list[str]:

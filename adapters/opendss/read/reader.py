@@ -13,10 +13,7 @@ from dss_switchopt.adapters.opendss.engine.controls import Controls
 from dss_switchopt.adapters.opendss.read import ratings, shapes
 from dss_switchopt.adapters.opendss.read.branches import Branches
 from dss_switchopt.adapters.opendss.read.lines import Lines
-from dss_switchopt.adapters.opendss.shared.circuit_data import (
-    CircuitData,
-    Wirings,
-)
+from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData, Wirings
 from dss_switchopt.adapters.opendss.shared.commands import Script
 from dss_switchopt.adapters.opendss.shared.kinds import kind_named
 from dss_switchopt.grid import network as net
@@ -60,6 +57,7 @@ class CircuitReader:
             if branch >= 0
         }
         self.controls = Controls(self.circuit)
+        self._controlled: dict[str, int] = {}
         self.network = net.Network(
             branches.buses(script.coordinates),
             columns,
@@ -70,7 +68,7 @@ class CircuitReader:
             locked=self._read_controls(columns),
             generators=generator_buses,
             generation_kw=self._generation_kw(),
-            controls=self._controlled_branches(),
+            controls=self._controlled,
         )
 
     def circuit_data(self, rating: str) -> CircuitData:
@@ -90,12 +88,13 @@ class CircuitReader:
             lines = counted(len(unrated), "line")
             text = f"No limit on the loading of {lines} without a rating: {some(unrated)}."
             assumptions.append(assumption("unrated-lines", text, unrated))
-        network = replace(
-            self.network,
-            limits=net.OwnLimits(built_in=built_in - {-1}),
-            assumptions=assumptions,
-            warnings=self._all_warnings(),
-        )
+        warnings = [*self.script.warnings, *self.base.warnings(), *self.warnings]
+        warnings += self.lines.warnings()
+        if partly_open := list(dict.fromkeys(self.branches.partly_open)):
+            text = f"Open on some phases only, and taken as closed: {some(partly_open)}."
+            warnings.append(warning("partly-open", text, partly_open))
+        limits = net.OwnLimits(built_in=built_in - {-1})
+        network = replace(self.network, limits=limits, assumptions=assumptions, warnings=warnings)
         return CircuitData(
             network,
             self.wiring,
@@ -118,9 +117,8 @@ class CircuitReader:
             if opened and kept[row]:
                 self.branches.partly_open.append(found.names[row])
         rows = np.flatnonzero(kept).tolist()
-        return found.among(rows), [
-            self.branches.bus(connections[r].partition(".")[0]) for r in rows
-        ]
+        buses = [self.branches.bus(connections[row].partition(".")[0]) for row in rows]
+        return found.among(rows), buses
 
     def _read_loads(self, buses: list[int]) -> net.Loads:
         names, kw = self.loads.names, self.loads.numbers("kw")
@@ -197,6 +195,7 @@ class CircuitReader:
             if (place := self._end_at(control.element, control.terminal)) is None:
                 continue
             branch, end = place
+            self._controlled[control.name] = branch
             columns.device[place] = devices.stronger(
                 columns.device[place], kind_named(control.name)
             )
@@ -219,10 +218,6 @@ class CircuitReader:
             )
             self.warnings.append(warning("locked-closed", text, locked_closed))
         return locked
-
-    def _controlled_branches(self) -> dict[str, int]:
-        places = {c.name: self._end_at(c.element, c.terminal) for c in self.controls.armed}
-        return {name: place[0] for name, place in places.items() if place}
 
     def _read_meters(self) -> list[tuple[int, int]]:
         meters = self.circuit.elements("energymeter")
@@ -250,11 +245,3 @@ class CircuitReader:
         highest = np.maximum.reduceat(np.abs(currents), starts)[::2]
         share[first[rows]] = residual / np.maximum(highest, _LEAST_AMPS)
         return share
-
-    def _all_warnings(self) -> list[Note]:
-        notes = [*self.script.warnings, *self.base.warnings(), *self.warnings]
-        notes += self.lines.warnings()
-        if partly_open := list(dict.fromkeys(self.branches.partly_open)):
-            text = f"Open on some phases only, and taken as closed: {some(partly_open)}."
-            notes.append(warning("partly-open", text, partly_open))
-        return notes

@@ -41,16 +41,17 @@ def _inverse(name: str) -> Curve:
     return Curve(name, tuple(_MULTIPLES.tolist()), tuple((k / (_MULTIPLES**alpha - 1)).tolist()))
 
 
+def standard_fuses(is_low_voltage: bool) -> tuple[str, list[dict[str, Any]]]:
+    """Return the name of a family of pandapower's fuse types, and its types by rising rating."""
+    family = "Siemens NH" if is_low_voltage else "HV"
+    links = [link for name, link in basic_fuse_std_types().items() if name.startswith(family)]
+    return family, sorted(links, key=lambda link: link["i_rated_a"])
+
+
 def catalogue() -> Catalogue:
     """Return pandapower's standard fuses and inverse curves."""
-    types = sorted(basic_fuse_std_types().values(), key=lambda link: link["i_rated_a"])
-
-    def links(family: str) -> tuple[DeviceSettings, ...]:
-        found = (_link(link) for link in types if link["fuse_type"].startswith(family))
-        return tuple(link for link in found if link)
-
-    curves = tuple(map(_inverse, list(_K_AND_ALPHA)[:3]))
-    return Catalogue(links("HV"), links("Siemens NH"), curves, _FAST)
+    high, low = (tuple(filter(None, map(_link, standard_fuses(lv)[1]))) for lv in (False, True))
+    return Catalogue(high, low, tuple(map(_inverse, list(_K_AND_ALPHA)[:3])), _FAST)
 
 
 def _link(link: dict[str, Any]) -> DeviceSettings | None:

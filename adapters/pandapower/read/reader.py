@@ -58,10 +58,9 @@ class NetReader:
         self.bus = NetTable(grid, "bus")
         self.bus_index: list[int] = self.bus.index
         self.bus_on = self.bus.flags("in_service")
-        kv, places = self.bus.required("vn_kv").tolist(), self.bus.frame.get("geo", [])
-        self.buses = [net.Bus(str(index), kv[row]) for row, index in enumerate(self.bus_index)]
-        for row, place in enumerate(places):
-            self.buses[row] = self.buses[row]._replace(xy=_point(place))
+        places = map(_point, self.bus.frame.get("geo", [None] * len(self.bus)))
+        rows = zip(self.bus_index, self.bus.required("vn_kv").tolist(), places, strict=True)
+        self.buses = [net.Bus(str(index), kv, xy) for index, kv, xy in rows]
         self.branches: list[net.Branch] = []
         self.wiring: list[NetRow] = []
         self.terminals: dict[int, Terminal] = {}
