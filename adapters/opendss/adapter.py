@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from dss_switchopt.grid.tree import Tree
 from dss_switchopt.models.adapter import Adapter, Changes, Resimulation
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InputError
-from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
 from dss_switchopt.vocabulary import devices
 
@@ -64,7 +63,7 @@ class OpenDSSAdapter(Adapter):
         commands = writer.device_commands(self._data, changes)
         return writer.plan_files(commands, self.write_back_notes(changes)) | self._model_files
 
-    def write_back_notes(self, changes: Changes) -> list[Note]:
+    def write_back_notes(self, changes: Changes) -> list[Any]:
         if changes.settings:
             return [writer.SETTINGS_NOTE]
         if not devices.clears_faults(kind_of(changes.added)).any():
