@@ -44,7 +44,7 @@ def test_a_point_that_could_part_thousands_is_refused(tmp_path, separator, first
 )
 def test_other_numbers_settle_the_decimal_mark(tmp_path, separator, first, load_kw, line_km):
     summary = two_rows(tmp_path, first, "3 600 70", separator).feeder.summary
-    assert (summary["load_kw"], summary["line_km"]) == pytest.approx((load_kw, line_km))
+    assert (summary.load_kw, summary.line_km) == pytest.approx((load_kw, line_km))
 
 
 def test_customers_with_three_decimals_are_doubted(tmp_path):
