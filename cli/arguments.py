@@ -81,6 +81,11 @@ plan = together(
     ),
     click.option("--place", multiple=True, metavar="KIND:ELEMENT@BUS", help="Add a device."),
     click.option(
+        "--restoration",
+        type=click.Choice(known.RESTORATIONS, case_sensitive=False),
+        help="How supply is restored.  [default: as the plan was made, or full]",
+    ),
+    click.option(
         "--coordinate/--no-coordinate",
         default=None,
         help="Hold the plan to protection practice, and prove its settings.  [default: as it was "

@@ -54,6 +54,6 @@ def calibrate(**given: Any) -> None:
       dss-switchopt calibrate example:town --saifi 1.8 --saidi 3.2
       dss-switchopt calibrate feeder.dss --history outages.csv --where Feeder=F12
     """
-    from dss_switchopt.cli.calibrating import run_calibration
+    from dss_switchopt.cli.running import run_calibration
 
     run_calibration(**given)

@@ -45,7 +45,6 @@ def run(**given: Any) -> None:
 
 @click.command(cls=GroupedCommand, short_help="Give the indices as it stands, or with a plan.")
 @arguments.plan
-@arguments.restoration
 @_files
 def evaluate(**given: Any) -> None:
     """Give the indices of a model as it stands, or with a plan, which is then written back.
@@ -88,7 +87,6 @@ def pareto(**given: Any) -> None:
 
 @click.command(cls=GroupedCommand, short_help="Check every fault zone's switching by power flow.")
 @arguments.plan
-@arguments.restoration
 @_files
 def check(**given: Any) -> None:
     """Solve the restoration of every fault zone, and list its switching steps.

@@ -15,7 +15,7 @@ from dss_switchopt.cli.compile_command import compile_in_background, compile_ker
 from dss_switchopt.cli.risk_command import risk
 from dss_switchopt.plumbing.errors import InfeasibleError, SwitchOptError
 from dss_switchopt.plumbing.version import VERSION
-from dss_switchopt.results.wording import plain
+from dss_switchopt.presentation.formats import plain
 
 
 class _Commands(click.Group):

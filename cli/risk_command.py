@@ -6,9 +6,7 @@ import click
 
 from dss_switchopt.cli import arguments
 from dss_switchopt.cli.grouped_help import GroupedCommand
-from dss_switchopt.vocabulary.options import OBJECTIVES, RESTORATIONS
-
-_AS_MADE = "  [default: as the plan was made]"
+from dss_switchopt.vocabulary.options import OBJECTIVES
 
 
 @click.command(
@@ -30,12 +28,7 @@ _AS_MADE = "  [default: as the plan was made]"
 @click.option(
     "--objective",
     type=click.Choice(OBJECTIVES, case_sensitive=False),
-    help="What regret is measured in." + _AS_MADE,
-)
-@click.option(
-    "--restoration",
-    type=click.Choice(RESTORATIONS, case_sensitive=False),
-    help="How supply is restored." + _AS_MADE,
+    help="What regret is measured in.  [default: as the plan was made]",
 )
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Solve no samples after this.")
 @arguments.model

@@ -5,7 +5,6 @@ Whatever needs numpy is imported late, so that an engine's process can start fir
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,8 +18,8 @@ from dss_switchopt.cli.loading_ahead import load_ahead
 from dss_switchopt.cli.status_line import StatusLine
 from dss_switchopt.plumbing.errors import InfeasibleError
 from dss_switchopt.plumbing.files.output import check_output, write_files
+from dss_switchopt.plumbing.notes import warnings_of
 from dss_switchopt.plumbing.progress import announce
-from dss_switchopt.results.wording import headline
 
 if TYPE_CHECKING:
     from dss_switchopt.results.result import Result
@@ -34,9 +33,9 @@ def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **
     with StatusLine():
         model = read_model(**{key: given.pop(key) for key in _READING}, meanwhile=load_ahead)
         from dss_switchopt.cli import terminal
-        from dss_switchopt.results.contents import all_files
+        from dss_switchopt.presentation.maps.geography import longitudes_and_latitudes
+        from dss_switchopt.results.files import all_files, geojson_remark
         from dss_switchopt.results.folder import leftover_warnings
-        from dss_switchopt.results.geography import longitudes_and_latitudes
 
         with model:
             inputs = model.inputs + ([given["plan"]] if given.get("plan") else [])
@@ -52,16 +51,18 @@ def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **
                     raise
                 result, refusal = error.result, error
             announce("Writing the results")
-            files = all_files(result.document(), result.outcome, result.fronts, crs)
+            files = all_files(result.document, result.outcome, result.page, crs)
         paths, earlier = _replace_result(folder, files, inputs)
     terminal.print_warnings(leftover_warnings(folder, earlier, files, inputs))
-    # The refusal and the headline are printed in their own places.
-    said = [str(refusal), *headline(result.document())]
-    terminal.print_warnings(note for note in result.warnings if note not in said)
+    # The refusal and the headline have these in their own places.
+    unsaid = (note for note in result.notes if note.code not in ("saidi-unmet", "practice-breach"))
+    terminal.print_warnings(warnings_of(unsaid))
     if as_json:
         click.echo(files["result.json"], nl=False)
     else:
-        terminal.print_result(result, folder, paths)
+        terminal.print_page(result.page)
+        names = [path.name for path in paths]
+        terminal.print_files(folder, names, geojson_remark(result.outcome, files))
     if refusal:
         raise refusal
     return 0 if result.passed else 1
@@ -70,6 +71,7 @@ def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **
 def run_fleet(output: Path | None, as_json: bool, **given: Any) -> int:
     """Study a fleet, write its files and print the outcome. Return the exit status."""
     from dss_switchopt.cli import terminal
+    from dss_switchopt.presentation.fleet_page import fleet_page
 
     folder = output or DEFAULT_OUTPUT
     with StatusLine():
@@ -78,7 +80,9 @@ def run_fleet(output: Path | None, as_json: bool, **given: Any) -> int:
     if as_json:
         click.echo(result.to_json(), nl=False)
     else:
-        terminal.print_fleet(result.to_dict(), folder)
+        terminal.print_page(fleet_page(result.document))
+        each = "and a folder a model, with its assumptions"
+        terminal.print_files(folder, ["report.html", "result.json", "fleet.csv", each])
     return 0 if result.passed else 1
 
 
@@ -86,14 +90,33 @@ def run_inspection(as_json: bool, **given: Any) -> None:
     """Print what was read."""
     with StatusLine(), read_model(**given) as model:
         from dss_switchopt.cli import terminal
-        from dss_switchopt.results.inspection import inspection
+        from dss_switchopt.presentation.inspection_page import inspection_page
+        from dss_switchopt.studies.inspection import inspection
 
         document = inspection(model)
-    terminal.print_warnings(document["warnings"])
+    terminal.print_warnings(warnings_of(document.notes))
     if as_json:
-        click.echo(json.dumps(document, indent=1, allow_nan=False))
+        click.echo(document.to_json(), nl=False)
     else:
-        terminal.print_inspection(document)
+        terminal.print_page(inspection_page(document))
+
+
+def run_calibration(output: Path | None, as_json: bool, **given: Any) -> None:
+    """Calibrate, write the rules and print the outcome."""
+    with StatusLine(), read_model(**{key: given.pop(key) for key in _READING}) as model:
+        from dss_switchopt.cli import terminal
+        from dss_switchopt.presentation.calibration_page import calibration_page
+
+        folder = output or default_folder("calibrate", model.inputs)
+        result = dss_switchopt.calibrate(model, **given)
+    paths = result.save(folder)
+    terminal.print_warnings(result.warnings)
+    if as_json:
+        click.echo(result.to_json(), nl=False)
+    else:
+        terminal.print_page(calibration_page(result.document))
+        advice = f"Pass the rules to any command: --rules {paths[0]}"
+        terminal.print_files(folder, [path.name for path in paths], advice)
 
 
 def default_folder(command: str, inputs: Iterable[Path]) -> Path:

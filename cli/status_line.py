@@ -1,61 +1,31 @@
 """A line on a terminal's stderr that says what is going on, once that takes a while."""
 
 import logging
-import shutil
 import sys
 import threading
 import time
-from typing import NamedTuple, Self
+from typing import Self
 
 from dss_switchopt.plumbing.progress import LOGGER
-from dss_switchopt.results.wording import plain
+from dss_switchopt.presentation.formats import plain
 
-_AFTER_SECONDS = 1.5
-_BAR_WIDTH = 20
-
-
-class Progress(NamedTuple):
-    """An activity, and how far it has come since it was first seen."""
-
-    activity: str
-    done: int = 0
-    total: int | None = None
-    first_done: int = 0
-    first_seen: float = 0.0
-
-    def text(self, now: float) -> str:
-        """Return the activity, with a bar, the count and the time left if it counts its steps."""
-        if not self.total:
-            return plain(self.activity)
-        filled = _BAR_WIDTH * self.done // self.total
-        bar = f"[{'#' * filled}{'-' * (_BAR_WIDTH - filled)}] {self.done:,} of {self.total:,}"
-        if self.done > self.first_done:
-            seconds_each = (now - self.first_seen) / (self.done - self.first_done)
-            bar += f", about {max(seconds_each * (self.total - self.done), 1):,.0f} s left"
-        return f"{plain(self.activity)} {bar}"
+_AFTER_SECONDS, _EVERY_SECONDS = 1.5, 0.2
+_WITH_A_COUNT = "{desc} {bar:20} {n:,} of {total:,}, {remaining} left"
 
 
 class StatusLine(logging.Handler):
-    """Shows the library's latest activity while the block runs."""
+    """Shows the library's latest activity while the block runs, with a bar if it counts steps."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.progress = Progress("Starting")
+        self.latest: tuple[str, int, int | None] = "Starting", 0, None
         self.shown = sys.stderr.isatty()
         self._done = threading.Event()
         self._painter = threading.Thread(target=self._paint, daemon=True)
 
     def emit(self, record: logging.LogRecord) -> None:
         activity = getattr(record, "activity", record.getMessage())
-        done, total, last = (
-            getattr(record, "done", 0) or 0,
-            getattr(record, "total", None),
-            self.progress,
-        )
-        if (activity, total) == (last.activity, last.total) and done >= last.done:
-            self.progress = last._replace(done=done)
-        else:
-            self.progress = Progress(activity, done, total, done, time.monotonic())
+        self.latest = activity, getattr(record, "done", 0) or 0, getattr(record, "total", None)
 
     def __enter__(self) -> Self:
         if self.shown:
@@ -71,12 +41,21 @@ class StatusLine(logging.Handler):
             self._painter.join()
 
     def _paint(self) -> None:
-        started, width = time.monotonic(), 0
-        while not self._done.wait(0.2):
-            if (seconds := time.monotonic() - started) >= _AFTER_SECONDS:
-                line = f"{seconds:3.0f} s  {self.progress.text(time.monotonic())}"
-                line = line[: shutil.get_terminal_size().columns - 1]
-                print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
-                width = len(line)
-        if width:
-            print(f"\r{' ' * width}\r", end="", file=sys.stderr, flush=True)
+        started = time.monotonic()
+        if self._done.wait(_AFTER_SECONDS):
+            return
+        from tqdm import tqdm
+
+        tqdm.set_lock(threading.RLock())  # Its own lock would start a helper process.
+        while not self._done.is_set():
+            activity, done, total = self.latest
+            layout = _WITH_A_COUNT if total else "{desc}"
+            with tqdm(
+                total=total, initial=done, bar_format=layout, leave=False, dynamic_ncols=True
+            ) as bar:
+                while self.latest[::2] == (activity, total) and not self._done.is_set():
+                    bar.n = self.latest[1]
+                    bar.set_description_str(
+                        f"{time.monotonic() - started:3.0f} s  {plain(activity)}"
+                    )
+                    self._done.wait(_EVERY_SECONDS)

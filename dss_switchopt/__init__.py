@@ -14,7 +14,7 @@ from dss_switchopt.plumbing.errors import InfeasibleError, InputError, SwitchOpt
 from dss_switchopt.plumbing.version import VERSION
 
 if TYPE_CHECKING:
-    from dss_switchopt.adapters.fleet.sharing import fleet
+    from dss_switchopt.adapters.fleet_loading import fleet
     from dss_switchopt.models.model import Model
     from dss_switchopt.results.result import Result
     from dss_switchopt.rules import Rules
@@ -60,7 +60,7 @@ _HOMES = {
     "check": "studies.evaluate",
     "compare": "studies.compare",
     "evaluate": "studies.evaluate",
-    "fleet": "adapters.fleet.sharing",
+    "fleet": "adapters.fleet_loading",
     "maintenance": "studies.maintenance",
     "optimize": "studies.optimize",
     "pareto": "studies.pareto",

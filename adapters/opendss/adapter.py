@@ -11,8 +11,9 @@ from dss_switchopt.adapters.opendss import writer
 from dss_switchopt.adapters.opendss.engine_pool import EnginePool
 from dss_switchopt.adapters.opendss.process import Engine
 from dss_switchopt.grid.codes import kind_of
+from dss_switchopt.documents.resimulation import Resimulation
 from dss_switchopt.grid.tree import Tree
-from dss_switchopt.models.adapter import Adapter, Changes, Resimulation
+from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy

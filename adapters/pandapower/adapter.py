@@ -15,7 +15,8 @@ from dss_switchopt.adapters.pandapower.net.copies import tidy
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
 from dss_switchopt.adapters.pandapower.power_flow import NetFlow
 from dss_switchopt.adapters.pandapower.read.reader import NetReader
-from dss_switchopt.models.adapter import Adapter, Changes, Resimulation
+from dss_switchopt.documents.resimulation import Resimulation
+from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
 

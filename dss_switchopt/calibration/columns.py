@@ -9,6 +9,7 @@ from dss_switchopt.plumbing.errors import InputError, choose, some, suggestion
 from dss_switchopt.plumbing.files.headers import Layout, plain_word
 from dss_switchopt.plumbing.files.reading import read_sheet
 from dss_switchopt.plumbing.files.sheet import Sheet
+from dss_switchopt.plumbing.notes import Note, warning
 
 DATES = ("start", "end")
 NUMBERS = ("minutes", "customers", "customer_minutes", "served")
@@ -64,7 +65,7 @@ def open_record(path: Path, mapped: list[tuple[str, str]]) -> tuple[Sheet, Sheet
         else:
             cells = zip(*(whole.columns[part] for part in parts), strict=True)
             columns[name] = [" ".join(row).strip() for row in cells]
-    notes = [note for note in whole.notes if "columns that are not used" not in note]
+    notes = [note for note in whole.notes if note.code != "unused-columns"]
     notes += _near_misses([name for name in whole.columns if name not in known], columns)
     ours = Layout([], [], NUMBERS, counts=("customers", "served"))
     return replace(whole, columns=columns, layout=ours, notes=notes), whole
@@ -86,7 +87,7 @@ def _no_column(sheet: Sheet, option: str, header: str) -> InputError:
     return InputError(f"{option}: {sheet.label} has no column '{header}'.{hint}")
 
 
-def _near_misses(unused: list[str], found: Mapping[str, object]) -> list[str]:
+def _near_misses(unused: list[str], found: Mapping[str, object]) -> list[Note]:
     """Name the columns that look like one of ours, since leaving them out changes the answer."""
     notes = []
     for name in ("element", "device", "planned"):
@@ -94,7 +95,10 @@ def _near_misses(unused: list[str], found: Mapping[str, object]) -> list[str]:
         near += difflib.get_close_matches(name, unused, cutoff=0.75)
         if near and name not in found:
             notes.append(
-                f"The column '{near[0]}' is not used. To use it: --column {name}={near[0]}."
+                warning(
+                    "column-near-miss",
+                    f"The column '{near[0]}' is not used. To use it: --column {name}={near[0]}.",
+                )
             )
     return notes
 

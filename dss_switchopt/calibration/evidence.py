@@ -1,6 +1,6 @@
 """Calibrates a model to what is known: stated totals, a record, or both."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from dss_switchopt.calibration.observed import Observed, Spreads, spread_of_tota
 from dss_switchopt.calibration.places import Located, locate
 from dss_switchopt.calibration.tuning import Tuning, rounded
 from dss_switchopt.calibration.zones import ZoneRates, zone_rates
+from dss_switchopt.documents.calibration import CalibrationPart, FittedFactors, ObservedIndices
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.vocabulary.plan import HOURS_A_YEAR
 
@@ -27,9 +28,11 @@ class Totals(NamedTuple):
     years: float
 
 
-def tune(tuning: Tuning, stated: Totals, record: Observed | None) -> dict[str, Any]:
+def tune(
+    tuning: Tuning, stated: Totals, record: Observed | None, with_cost: bool
+) -> CalibrationPart:
     """Calibrate, and return the "calibration" part of the document."""
-    before = tuning.model.feeder
+    before, uncalibrated = tuning.model.feeder, tuning.indices(with_cost)
     totals = _with_record(stated, record) if record else stated
     _check(totals, before.rules.study.sustained_after_minutes)
     located = locate(record.history, record.counted, before) if record else None
@@ -55,30 +58,32 @@ def tune(tuning: Tuning, stated: Totals, record: Observed | None) -> dict[str, A
         local_spread=before.rules.calibration.local_spread,
     )
     after = tuning.model.feeder
-    return {
-        "fitted_to": targets.level,
-        "years": stated.years if is_stated else totals.years,
-        "observed": {
-            "saifi": totals.saifi,
-            "saidi_hours": totals.saidi_hours,
-            "caidi_hours": targets.caidi_hours,
-            "maifi": totals.maifi,
-        },
-        "confidence": CONFIDENCE,
-        "intervals": {key: list(ends) for key, ends in intervals.items()},
-        "factors": dict(tuning.content["calibration"]),
-        "scaled_times": list(tuning.times) if targets.caidi_hours else [],
-        "classes": class_rows(before, after),
-        "zones": zone_rows(zones, after, spreads.rate) if zones else [],
-        "spread_between_zones": zones.unevenness if zones else None,
-        "history": record.to_dict() | _matches(located) if record and located else None,
-    }
+    return CalibrationPart(
+        before=uncalibrated,
+        modelled=tuning.indices(with_cost),
+        fitted_to=targets.level,
+        years=stated.years if is_stated else totals.years,
+        observed=ObservedIndices(
+            saifi=totals.saifi,
+            saidi_hours=totals.saidi_hours,
+            caidi_hours=targets.caidi_hours,
+            maifi=totals.maifi,
+        ),
+        confidence=CONFIDENCE,
+        intervals=intervals,
+        factors=FittedFactors(**tuning.content["calibration"]),
+        scaled_times=list(tuning.times) if targets.caidi_hours else [],
+        classes=class_rows(before, after),
+        zones=zone_rows(zones, after, spreads.rate) if zones else [],
+        spread_between_zones=zones.unevenness if zones else None,
+        history=record.part(located) if record and located else None,
+    )
 
 
 def _with_record(stated: Totals, record: Observed) -> Totals:
     """Return the record's totals, but for those that are stated."""
     seen = record.totals(record.counted)
-    saifi, saidi = stated.saifi or seen["saifi"], stated.saidi_hours or seen["saidi_hours"]
+    saifi, saidi = stated.saifi or seen.saifi, stated.saidi_hours or seen.saidi_hours
     return Totals(saifi, saidi, stated.maifi, record.history.period.years)
 
 
@@ -131,11 +136,3 @@ def _shared(
         level = spread_of_total(record.by_day(np.ones(len(located.is_first)), located.is_first))
     beyond_chance = max(level**2 - 1 / len(located.places), 0.0)
     return float(np.sqrt(zones.shared_spread**2 + beyond_chance))
-
-
-def _matches(located: Located) -> dict[str, Any]:
-    return {
-        "faults": int(located.is_first.sum()),
-        "faults_placed": len(located.places),
-        "unmatched": located.unmatched,
-    }

@@ -17,6 +17,7 @@ from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.errors import InputError, counted, some
 from dss_switchopt.plumbing.files.dates import has_clock
 from dss_switchopt.plumbing.files.sheet import Sheet
+from dss_switchopt.plumbing.notes import Note, assumption, warning
 
 # With outages on so many days, a silence of half the period is hardly chance.
 _BUSY_DAYS = 12
@@ -55,8 +56,8 @@ class History:
     customers: Floats
     customer_minutes: Floats
     planned: Flags
-    inferred: list[str]
-    warnings: list[str]
+    inferred: list[Note]
+    warnings: list[Note]
 
     @property
     def has_customers(self) -> bool:
@@ -69,7 +70,7 @@ def read_history(path: str | os.PathLike[str], reading: Reading, modelled: float
     everything, raw = open_record(Path(path), reading.column)
     rows = picked_rows(everything, raw, reading.where)
     sheet = only(everything, rows)
-    inferred: list[str] = []
+    inferred: list[Note] = []
     order = settle_order(everything, reading.date_order, inferred)
     start = [moment for moment in moments(sheet, "start", order) if moment]
     if len(start) < len(sheet):
@@ -139,8 +140,11 @@ def _minutes(sheet: Sheet, start: list[datetime], order: str) -> Floats:
         str(sheet.lines[row]) for row in np.flatnonzero(abs(stated - elapsed) > 1).tolist()
     ]:
         sheet.notes.append(
-            f"minutes is not end less start in {counted(len(differing), 'row')} "
-            f"(line {some(differing)}). minutes was used: check its unit."
+            warning(
+                "minutes-differ",
+                f"minutes is not end less start in {counted(len(differing), 'row')} "
+                f"(line {some(differing)}). minutes was used: check its unit.",
+            )
         )
     minutes = np.where(np.isnan(stated), elapsed, stated)
     for wrong, problem in (
@@ -154,7 +158,7 @@ def _minutes(sheet: Sheet, start: list[datetime], order: str) -> Floats:
 
 
 def _served(
-    sheet: Sheet, customers: Floats, stated: float | None, modelled: float, inferred: list[str]
+    sheet: Sheet, customers: Floats, stated: float | None, modelled: float, inferred: list[Note]
 ) -> float:
     served = stated or modelled
     if stated is None and "served" in sheet.columns:
@@ -167,8 +171,11 @@ def _served(
             )
     elif stated is None:
         inferred.append(
-            f"The record is taken to cover the model's {modelled:,.0f} customers. "
-            "State the count with --customers."
+            assumption(
+                "record-customers",
+                f"The record is taken to cover the model's {modelled:,.0f} customers. "
+                "State the count with --customers.",
+            )
         )
     if (customers > served).any():
         row = int(np.argmax(customers))
@@ -180,7 +187,7 @@ def _served(
     return float(served)
 
 
-def _long_silence(start: list[datetime], period: Period) -> list[str]:
+def _long_silence(start: list[datetime], period: Period) -> list[Note]:
     """Warn of a gap such as one mistyped year leaves. It dilutes every yearly figure."""
     days = sorted(
         {day for moment in start if period.first <= (day := moment.date()) <= period.last}
@@ -192,12 +199,15 @@ def _long_silence(start: list[datetime], period: Period) -> list[str]:
     if (after - before).days < period.days / 2:
         return []
     return [
-        f"The record has no outage between {before} and {after}, which is most of its period. "
-        "Check for a mistyped date, and check --since and --until."
+        warning(
+            "long-silence",
+            f"The record has no outage between {before} and {after}, which is most of its period. "
+            "Check for a mistyped date, and check --since and --until.",
+        )
     ]
 
 
-def _repeats(raw: Sheet) -> list[str]:
+def _repeats(raw: Sheet) -> list[Note]:
     seen: set[tuple[str, ...]] = set()
     repeated = []
     for line, cells in zip(raw.lines, zip(*raw.columns.values(), strict=True), strict=True):
@@ -207,6 +217,9 @@ def _repeats(raw: Sheet) -> list[str]:
     if not repeated:
         return []
     return [
-        f"The record has {counted(len(repeated), 'row')} equal to an earlier one in every cell "
-        f"(line {some(repeated)}). Each counts in the totals: delete any that are copies."
+        warning(
+            "repeated-rows",
+            f"The record has {counted(len(repeated), 'row')} equal to an earlier one in every cell "
+            f"(line {some(repeated)}). Each counts in the totals: delete any that are copies.",
+        )
     ]

@@ -2,12 +2,21 @@
 
 from collections import Counter, defaultdict
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dss_switchopt.calibration.history import History
 from dss_switchopt.calibration.intervals import total_interval
+from dss_switchopt.calibration.places import Located
+from dss_switchopt.documents.calibration import (
+    Cause,
+    HistoryPart,
+    MajorDay,
+    MajorEvents,
+    MomentaryTotals,
+    OutageTotals,
+)
 from dss_switchopt.plumbing.arrays import Flags, Floats
 from dss_switchopt.plumbing.errors import InputError
 
@@ -48,19 +57,19 @@ class Observed:
         history = self.history
         return np.bincount(history.day[rows], values[rows], history.period.days).astype(float)
 
-    def totals(self, rows: Flags) -> dict[str, Any]:
+    def totals(self, rows: Flags) -> OutageTotals:
         """Return the sums over some rows, and the yearly indices that they make."""
         history = self.history
         customer_years = history.served * history.period.years
         minutes = float(history.customer_minutes[rows].sum())
         customers = float(history.customers[rows].sum()) if history.has_customers else None
-        return {
-            "rows": int(rows.sum()),
-            "customers_interrupted": customers,
-            "customer_minutes": minutes,
-            "saifi": None if customers is None else customers / customer_years,
-            "saidi_hours": minutes / 60 / customer_years,
-        }
+        return OutageTotals(
+            rows=int(rows.sum()),
+            customers_interrupted=customers,
+            customer_minutes=minutes,
+            saifi=None if customers is None else customers / customer_years,
+            saidi_hours=minutes / 60 / customer_years,
+        )
 
     def _daily_shares(self) -> dict[str, Floats]:
         """Return each day's part of the yearly indices.
@@ -89,43 +98,48 @@ class Observed:
         unseen = 1 / np.count_nonzero(hours) ** 2
         return Spreads(spread_of_total(often), float(np.sqrt(residual @ residual + unseen)))
 
-    def to_dict(self) -> dict[str, Any]:
+    def part(self, located: Located) -> HistoryPart:
         """Return the "history" part of the document."""
         history, period = self.history, self.history.period
         momentary = self.totals(self.momentary)
-        return {
-            "rows_in_file": history.rows_in_file,
-            "rows_picked": len(history.day),
-            "rows_outside_period": int((~self.within).sum()),
-            "since": str(period.first),
-            "until": str(period.last),
-            "days": period.days,
-            "years": period.years,
-            "customers_served": history.served,
-            "unplanned": self.totals(self.faults),
-            "planned": self.totals(self.within & history.planned),
-            "momentary": {"rows": momentary["rows"], "maifi": momentary["saifi"]},
-            "major_events": self._major_events(),
-            "causes": self._causes(),
-            "inferred": history.inferred,
-        }
+        return HistoryPart(
+            rows_in_file=history.rows_in_file,
+            rows_picked=len(history.day),
+            rows_outside_period=int((~self.within).sum()),
+            since=str(period.first),
+            until=str(period.last),
+            days=period.days,
+            years=period.years,
+            customers_served=history.served,
+            unplanned=self.totals(self.faults),
+            planned=self.totals(self.within & history.planned),
+            momentary=MomentaryTotals(rows=momentary.rows, maifi=momentary.saifi),
+            major_events=self._major_events(),
+            causes=self._causes(),
+            inferred=[note.text for note in history.inferred],
+            faults=int(located.is_first.sum()),
+            faults_placed=len(located.places),
+            unmatched=located.unmatched,
+        )
 
-    def _major_events(self) -> dict[str, Any] | None:
+    def _major_events(self) -> MajorEvents | None:
         if self.threshold_minutes is None:
             return None
         first = self.history.period.first
-        return {
-            "threshold_minutes": self.threshold_minutes,
-            "days": [
-                {"date": str(first + timedelta(day)), "saidi_minutes": self.daily_minutes.item(day)}
+        return MajorEvents(
+            threshold_minutes=self.threshold_minutes,
+            days=[
+                MajorDay(
+                    date=str(first + timedelta(day)), saidi_minutes=self.daily_minutes.item(day)
+                )
                 for day in self.major_days.tolist()
             ],
-            "with": self.totals(self.faults),
-            "without": self.totals(self.ordinary),
-            "included": self.with_major,
-        }
+            with_=self.totals(self.faults),
+            without=self.totals(self.ordinary),
+            included=self.with_major,
+        )
 
-    def _causes(self) -> list[dict[str, Any]]:
+    def _causes(self) -> list[Cause]:
         history = self.history
         if "cause" not in history.sheet.columns:
             return []
@@ -137,7 +151,7 @@ class Observed:
             minutes[causes[row]] += history.customer_minutes.item(row)
         total = sum(minutes.values())
         return [
-            {"cause": cause, "rows": rows[cause], "saidi_share": amount / total}
+            Cause(cause=cause, rows=rows[cause], saidi_share=amount / total)
             for cause, amount in sorted(minutes.items(), key=lambda pair: -pair[1])
         ]
 

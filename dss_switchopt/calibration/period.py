@@ -8,6 +8,7 @@ from typing import NamedTuple
 from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.plumbing.files import dates
 from dss_switchopt.plumbing.files.sheet import Sheet
+from dss_switchopt.plumbing.notes import Note, assumption
 
 
 class Period(NamedTuple):
@@ -33,7 +34,7 @@ class Period(NamedTuple):
         return total
 
 
-def settle_order(sheet: Sheet, stated: str | None, inferred: list[str]) -> str:
+def settle_order(sheet: Sheet, stated: str | None, inferred: list[Note]) -> str:
     """Return the order of day, month and year: as stated, or as the file proves it."""
     if stated is not None:
         return choose("--date-order", stated, dates.ORDERS)
@@ -47,7 +48,11 @@ def settle_order(sheet: Sheet, stated: str | None, inferred: list[str]) -> str:
             f"{' or '.join(repr(dates.ORDER_WORDS[order]) for order in orders)}. Say which, with "
             f"{' or '.join(f'--date-order {order}' for order in orders)}."
         )
-    inferred.append(f"Dates are read as {dates.ORDER_WORDS[first]}, the one order that fits.")
+    inferred.append(
+        assumption(
+            "date-order", f"Dates are read as {dates.ORDER_WORDS[first]}, the one order that fits."
+        )
+    )
     return first
 
 
@@ -68,7 +73,7 @@ def moments(sheet: Sheet, column: str, order: str) -> list[datetime | None]:
 
 
 def settle_period(
-    whole: Sheet, order: str, since: object, until: object, inferred: list[str]
+    whole: Sheet, order: str, since: object, until: object, inferred: list[Note]
 ) -> Period:
     """Return the period. An end that is not stated is that of the file's first or last month.
 
@@ -84,8 +89,11 @@ def settle_period(
         first = first or min(seen).replace(day=1)
         last = last or latest.replace(day=calendar.monthrange(latest.year, latest.month)[1])
         inferred.append(
-            f"The period is taken as {first} to {last}, by the whole months of the file. "
-            "State it with --since and --until."
+            assumption(
+                "record-period",
+                f"The period is taken as {first} to {last}, by the whole months of the file. "
+                "State it with --since and --until.",
+            )
         )
     if last < first:
         raise InputError(f"The period from {first} to {last} is empty. Correct --since or --until.")

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dss_switchopt.calibration.history import History
+from dss_switchopt.documents.calibration import UnmatchedRow
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Flags
 
@@ -31,7 +32,7 @@ class Located(NamedTuple):
 
     places: list[Place]
     is_first: Flags
-    unmatched: list[dict[str, Any]]
+    unmatched: list[UnmatchedRow]
 
 
 def locate(history: History, counted: Flags, feeder: Feeder) -> Located:
@@ -46,7 +47,7 @@ def locate(history: History, counted: Flags, feeder: Feeder) -> Located:
         place, reason = finder.place(element, device)
         if reason:
             unmatched.append(
-                {"line": sheet.lines[row], "element": element, "device": device, "reason": reason}
+                UnmatchedRow(line=sheet.lines[row], element=element, device=device, reason=reason)
             )
         fault = (history.start[row], place or (element, device))
         if fault not in seen and history.customer_minutes[row] > 0:

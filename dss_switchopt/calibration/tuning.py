@@ -11,6 +11,7 @@ from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.rules import Rules
 from dss_switchopt.vocabulary.options import Regime
+from dss_switchopt.vocabulary.plan import Indices
 
 SWITCHING_TIMES = ("upstream_switching_hours", "tie_switching_hours")
 # Other times may make other transfers worth trying, which moves the indices once more.
@@ -48,6 +49,10 @@ class Tuning:
 
     def _rebuild(self) -> None:
         self._adopt(self.model.under(Rules.from_dict(self.content)))
+
+    def indices(self, with_cost: bool) -> Indices:
+        """Return the indices under the rules so far."""
+        return self.verifier.indices(self.verifier.base_values, with_cost)
 
     def put(self, **values: float) -> None:
         """Set keys of `[calibration]`."""

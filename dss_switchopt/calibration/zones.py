@@ -66,7 +66,7 @@ def _heads(response: Response, places: list[Place], outages: Floats) -> Ints:
     feeder, tree = response.feeder, response.feeder.tree
     device = np.where(feeder.assumed_fuse, devices.NONE, feeder.device)
     if sum(place.element != NOWHERE for place in places) < _MOSTLY * len(places):
-        return np.flatnonzero(device >= devices.PROTECTIVE)
+        return np.flatnonzero(devices.clears_faults(device))
     share = np.bincount(feeder.faults.node, outages / outages.sum(), len(tree)).astype(float)
     return cut(tree, device != devices.NONE, share, max(_LEAST_FAULTS / len(places), _LEAST_SHARE))
 

@@ -2,17 +2,25 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields, is_dataclass
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from functools import cache
-from typing import Any, dataclass_transform
+from typing import Any, Literal, dataclass_transform
 
 
-@dataclass_transform(frozen_default=True, kw_only_default=True)
+@dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
 class Part:
-    """A frozen dataclass. A field that is None by default has no key in JSON while it is None."""
+    """A frozen dataclass.
+
+    A field that is None by default has no key in JSON while it is None, and one with `repr=False`
+    never has. A closing underscore is no part of a key.
+    """
 
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, kw_only=True)(cls)
+
+    def __bool__(self) -> Literal[True]:
+        """Tell mypy that `part and part.field` is never the part itself."""
+        return True
 
     def to_dict(self) -> dict[str, Any]:
         """Return the part as plain data, which shares nothing with it."""
@@ -40,7 +48,7 @@ def as_data(value: Any) -> Any:
 
 def _of_dataclass(part: Any) -> dict[str, Any]:
     return {
-        name: as_data(value)
+        name.rstrip("_"): as_data(value)
         for name, is_always_there in _keys(part.__class__)
         if (value := getattr(part, name)) is not None or is_always_there
     }
@@ -48,4 +56,4 @@ def _of_dataclass(part: Any) -> dict[str, Any]:
 
 @cache
 def _keys(kind: type) -> list[tuple[str, bool]]:
-    return [(field.name, field.default is MISSING) for field in fields(kind)]
+    return [(one.name, one.default is MISSING) for one in fields(kind) if one.repr]

@@ -5,37 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from dss_switchopt.documents.resimulation import Resimulation
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.grid.network import Network
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.protection.curves import DeviceSettings
 from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
 from dss_switchopt.restoration.power_flow import PowerFlow
-
-# The written model may differ from the original by no more than the engines' own tolerance.
-_SAME_VOLTAGE_PU = 1e-4
-
-
-@dataclass(frozen=True)
-class Resimulation:
-    """How the written model solves in a fresh engine, against the user's own.
-
-    Attributes:
-        max_voltage_change_pu: None if the two cannot be compared, since one of them does not
-            converge or has no live load.
-    """
-
-    converged: bool
-    max_voltage_change_pu: float | None
-    tripped: tuple[str, ...] = ()
-
-    @property
-    def passed(self) -> bool:
-        """Whether the new devices left the power flow as it was."""
-        change = self.max_voltage_change_pu
-        same = change is not None and change <= _SAME_VOLTAGE_PU
-        return self.converged and same and not self.tripped
 
 
 @dataclass(frozen=True)
@@ -97,7 +75,7 @@ class Adapter(ABC):
         """Put each fault on the changed model, and let its devices operate."""
         raise NotImplementedError
 
-    def write_back_notes(self, changes: Changes) -> list[str]:
+    def write_back_notes(self, changes: Changes) -> list[Note]:
         """Return what the user must know about the written devices."""
         return []
 

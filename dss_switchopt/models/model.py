@@ -11,17 +11,18 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from dss_switchopt.grid.codes import node_of
 from dss_switchopt.grid.feeder import build_feeder
 from dss_switchopt.grid.reduction import reduce_network
 from dss_switchopt.grid.sites import Sites
 from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.errors import InputError, some
 from dss_switchopt.plumbing.files.output import write_files
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.restoration.cases import Cases
 from dss_switchopt.restoration.power_flow import PowerFlow
 from dss_switchopt.rules import Rules
-from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.options import Regime
 from dss_switchopt.vocabulary.plan import Plan
 
@@ -138,23 +139,32 @@ class Model:
             np.setdiff1d(removed, added),
             peak_amps,
             coordinator.scheme(added, removed, peak_amps).new_settings if coordinator else {},
-            {node: number for number, node in enumerate((added // KINDS).tolist(), 1)},
+            {node: number for number, node in enumerate((node_of(added)).tolist(), 1)},
         )
 
-    def engine_warnings(self, with_ties: bool) -> list[str]:
+    def engine_warnings(self, with_ties: bool) -> list[Note]:
         """Return which ties cannot be credited at all, and what is wrong with the base case."""
         tree, notes = self.feeder.tree, []
         dead = [tree.tie_name(tie) for tie in tree.ties if not any(tie.phases)]
         if dead and with_ties:
             notes.append(
-                f"Ties that connect nothing, and are not credited: {some(dead, 6)}. Each is wired "
-                "to a phase that one of its buses does not have. Correct its node numbers."
+                warning(
+                    "dead-ties",
+                    f"Ties that connect nothing, and are not credited: {some(dead, 6)}. Each is "
+                    "wired to a phase that one of its buses does not have. Correct its node "
+                    "numbers.",
+                    dead,
+                )
             )
         locked = [tree.tie_name(tie) for tie in tree.ties if tie.locked]
         if locked and with_ties:
             notes.append(
-                f"Ties that are locked open, and are not credited: {some(locked, 6)}. Unlock any "
-                "that a crew may close."
+                warning(
+                    "locked-ties",
+                    f"Ties that are locked open, and are not credited: {some(locked, 6)}. Unlock "
+                    "any that a crew may close.",
+                    locked,
+                )
             )
         return notes + (self.cases.base.warnings() if self.cases.base else [])
 

@@ -1,9 +1,16 @@
 """The "restoration" and "transfer_limits" parts of the result document."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.documents.restoration import (
+    StageSupply,
+    Supply,
+    TieEndLimit,
+    Timing,
+    ZoneRestoration,
+)
 from dss_switchopt.plumbing.arrays import Flags
 from dss_switchopt.reliability.reach import ANY_TIE, REMOTE_TIE
 from dss_switchopt.reliability.terms import stage_hours
@@ -42,12 +49,12 @@ class Sequences:
         self.is_automated = verifier.regime.automation
         hours = stage_hours(self.feeder, verifier.regime)
         self.remotely, self.isolated, self.transferred = (
-            {"after_minutes": round(60 * after, 9), "by": by} if self.is_automated else {}
+            Timing(after_minutes=round(60 * after, 9), by=by) if self.is_automated else Timing()
             for after, by in zip(hours, ("remote", "crew", "crew"), strict=True)
         )
         self.overstrained = False
 
-    def rows(self, listed: Flags, solve_all: bool) -> list[dict[str, Any]]:
+    def rows(self, listed: Flags, solve_all: bool) -> list[ZoneRestoration]:
         """Return a row for each listed zone, then one for each transfer that it had to forgo.
 
         A stage that uses no tie is solved only if `solve_all`. So is, on a large model, a transfer
@@ -81,7 +88,7 @@ class Sequences:
         passed, remote = self.assessed.passed, self.assessed.passed_remotely
         top, protector = self.table[[zone, self.table[zone, PROTECTOR]], NODE].tolist()
         if not self.is_automated:
-            return [Stage(passed.get(top, Case((), top, protector)), {})]
+            return [Stage(passed.get(top, Case((), top, protector)), Timing())]
         head = self.table.item(remote_head(self.assessed.zones, zone), NODE)
         stages = [Stage(remote.get(head, Case((), head, protector)), self.remotely)]
         if self.table[remote_head(self.assessed.zones, zone), KIND] == devices.FUSE:
@@ -133,7 +140,7 @@ class Sequences:
             self.overstrained |= bool(failure) or not screened.by_design
         return refused
 
-    def _judged_row(self, attempt: _Attempt, solved: dict[Case, Verdict]) -> dict[str, Any]:
+    def _judged_row(self, attempt: _Attempt, solved: dict[Case, Verdict]) -> ZoneRestoration:
         verdicts = [
             attempt.verdict or solved.get(case, Verdict(True)) for case, _ in attempt.stages
         ]
@@ -141,64 +148,69 @@ class Sequences:
             verdicts = [attempt.beyond_screen]
         elif attempt.verdict is None:
             self.overstrained |= not all(verdict.passed for verdict in verdicts)
-        row = self._row(attempt.zone, attempt.stages, verdicts[-1])
-        if self.is_automated:
-            row["stages"] = [
-                {**when, **self._figures(case, verdict)}
-                for (case, when), verdict in zip(attempt.stages, verdicts, strict=True)
-            ]
-        return row
+        return self._row(attempt.zone, attempt.stages, verdicts)
 
-    def _row(self, zone: int, stages: list[Stage], verdict: Verdict) -> dict[str, Any]:
+    def _row(self, zone: int, stages: list[Stage], verdicts: list[Verdict]) -> ZoneRestoration:
         tree, case = self.tree, stages[-1].case
+        by_stage = [
+            StageSupply(**vars(stage.when), **vars(self._supply(stage.case, verdict)))
+            for stage, verdict in zip(stages, verdicts, strict=True)
+        ]
         opened = [case.zone or 0, *(transfer.device for transfer in case.transfers)]
         ties = [self.restorer.ends[transfer.end].tie for transfer in case.transfers]
         names = tree.network.branches.name
-        return {
-            "zone": tree.site_name(opened[0]),
-            "device": devices.NAMES[self.table[zone, KIND]],
-            "cleared_by": tree.site_name(case.tripped or 0),
-            "open": [
+        return ZoneRestoration(
+            zone=tree.site_name(opened[0]),
+            device=devices.NAMES[self.table[zone, KIND]],
+            cleared_by=tree.site_name(case.tripped or 0),
+            open=[
                 name
                 for node in opened
                 for name in [names[branch] for branch, _ in tree.terminals(node)] or ["source"]
             ],
-            "close": [names[branch] for tie in ties for branch in tie.branches],
-            "steps": self.writer.steps(stages),
-            "interrupted_kw": float(self.feeder.kw_below[case.tripped]),
-            **self._figures(case, verdict),
-        }
+            close=[names[branch] for tie in ties for branch in tie.branches],
+            steps=self.writer.steps(stages),
+            interrupted_kw=float(self.feeder.kw_below[case.tripped]),
+            **vars(self._supply(case, verdicts[-1])),
+            stages=by_stage if self.is_automated else None,
+        )
 
-    def _figures(self, case: Case, verdict: Verdict) -> dict[str, Any]:
+    def _supply(self, case: Case, verdict: Verdict) -> Supply:
         kw, customers = self.feeder.kw_below, self.feeder.customers_below
         moved = [transfer.device for transfer in case.transfers]
-        return {
-            "upstream_restored_kw": float(kw[case.tripped] - kw[case.zone]),
-            "upstream_restored_customers": float(customers[case.tripped] - customers[case.zone]),
-            "attempted_kw": float(kw[moved].sum()),
-            "restored_kw": float(kw[moved].sum()) if verdict.passed else 0.0,
-            "restored_customers": float(customers[moved].sum()) if verdict.passed else 0.0,
-            "feasible": verdict.passed,
-            **verdict.reported(),
-        }
+        return Supply(
+            upstream_restored_kw=float(kw[case.tripped] - kw[case.zone]),
+            upstream_restored_customers=float(customers[case.tripped] - customers[case.zone]),
+            attempted_kw=float(kw[moved].sum()),
+            restored_kw=float(kw[moved].sum()) if verdict.passed else 0.0,
+            restored_customers=float(customers[moved].sum()) if verdict.passed else 0.0,
+            feasible=verdict.passed,
+            limit=verdict.limit,
+            reason=verdict.reason,
+            min_voltage_pu=verdict.min_voltage_pu,
+            min_voltage_at=verdict.min_voltage_at,
+            max_loading_percent=verdict.max_loading_percent,
+            max_loading_at=verdict.max_loading_at,
+            restored_min_voltage_pu=verdict.restored_min_voltage_pu,
+        )
 
 
-def limit_rows(restorer: Restorer, limits: TransferLimits) -> list[dict[str, Any]]:
+def limit_rows(restorer: Restorer, limits: TransferLimits) -> list[TieEndLimit]:
     """Return, for each tie end, the most that the search let it take over."""
     tree, rows = restorer.tree, []
     for number, (end, screened) in enumerate(zip(restorer.ends, restorer.screened, strict=True)):
         sites = reversed(limits.sites(number).tolist())
         up_to = next((site for site in sites if len(limits.zones(ANY_TIE, number, site))), None)
         rows.append(
-            {
-                "tie": tree.tie_name(end.tie),
-                "feeds_bus": tree.network.buses.name[end.tie.buses[end.side]],
-                "up_to": None if up_to is None else tree.site_name(up_to),
-                "carries_kw": 0.0 if up_to is None else float(restorer.feeder.kw_below[up_to]),
-                "limit": screened.stop.limit if screened.stop else None,
-                "reason": screened.stop.reason if screened.stop else None,
-                "narrowed_by_verification": any(bar.end == number for bar in limits.bars),
-                **({"remote": number in restorer.remote_ends} if len(limits.classes) > 1 else {}),
-            }
+            TieEndLimit(
+                tie=tree.tie_name(end.tie),
+                feeds_bus=tree.network.buses.name[end.tie.buses[end.side]],
+                up_to=None if up_to is None else tree.site_name(up_to),
+                carries_kw=0.0 if up_to is None else float(restorer.feeder.kw_below[up_to]),
+                limit=screened.stop.limit if screened.stop else None,
+                reason=screened.stop.reason if screened.stop else None,
+                narrowed_by_verification=any(bar.end == number for bar in limits.bars),
+                remote=number in restorer.remote_ends if len(limits.classes) > 1 else None,
+            )
         )
     return rows

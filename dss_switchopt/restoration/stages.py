@@ -1,25 +1,26 @@
 """The steps that lead from a tripped device to the last stage of a zone's restoration."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
+from dss_switchopt.documents.restoration import Operation, Timing
 from dss_switchopt.restoration.cases import Case, Transfer
 from dss_switchopt.restoration.restorer import Restorer
 
 # Words one operation, ("open" or "close", branch, end or None for a tie), for an engine.
 StepWording = Callable[[str, int, int | None], str | None]
-Step = dict[str, Any]
 
 
 class Stage(NamedTuple):
     """The state of the switches from some time after a fault.
 
     Attributes:
-        when: the "after_minutes" and "by" of its steps; empty without automation.
+        when: when and by whom its steps are made, under automation.
     """
 
     case: Case
-    when: dict[str, Any]
+    when: Timing
 
 
 class StepWriter:
@@ -28,15 +29,15 @@ class StepWriter:
     def __init__(self, restorer: Restorer, command: StepWording) -> None:
         self.tree, self.ends, self.command = restorer.tree, restorer.ends, command
 
-    def steps(self, stages: Sequence[Stage]) -> list[Step]:
+    def steps(self, stages: Sequence[Stage]) -> list[Operation]:
         """Return the steps of each stage in turn."""
         steps, before = [], None
         for case, when in stages:
-            steps += [step | when for step in self._between(before, case)]
+            steps += [replace(step, **vars(when)) for step in self._between(before, case)]
             before = case
         return steps
 
-    def _between(self, before: Case | None, after: Case) -> list[Step]:
+    def _between(self, before: Case | None, after: Case) -> list[Operation]:
         """Return the steps from one state to the next. Nobody who keeps the supply loses it."""
         top, steps = after.zone or 0, []
         was_open, earlier = (before.zone, before.transfers) if before else (after.tripped, ())
@@ -62,14 +63,14 @@ class StepWriter:
     def _is_below(self, node: int, top: int) -> bool:
         return bool(top <= node < self.tree.end[top])
 
-    def _device(self, action: str, node: int, purpose: str) -> list[Step]:
+    def _device(self, action: str, node: int, purpose: str) -> list[Operation]:
         terminals = self.tree.terminals(node)
         if not terminals:
             bus = self.tree.bus_name(node)
-            return [{"action": action, "element": "source", "bus": bus, "purpose": purpose}]
+            return [Operation(action=action, element="source", bus=bus, purpose=purpose)]
         return [self._step(action, branch, end, purpose) for branch, end in terminals]
 
-    def _tie(self, action: str, transfer: Transfer, purpose: str) -> list[Step]:
+    def _tie(self, action: str, transfer: Transfer, purpose: str) -> list[Operation]:
         branches = self.ends[transfer.end].tie.branches
         is_open = self.tree.network.branches.is_open
         return [
@@ -82,9 +83,8 @@ class StepWriter:
             for branch in branches
         ]
 
-    def _step(self, action: str, branch: int, end: int | None, purpose: str) -> Step:
+    def _step(self, action: str, branch: int, end: int | None, purpose: str) -> Operation:
         network = self.tree.network
         bus = None if end is None else network.buses.name[network.branches.bus[branch, end]]
-        step = {"action": action, "element": network.branches.name[branch], "bus": bus}
-        command = self.command(action, branch, end)
-        return {**step, "purpose": purpose, **({"command": command} if command else {})}
+        element, command = network.branches.name[branch], self.command(action, branch, end)
+        return Operation(action=action, element=element, bus=bus, purpose=purpose, command=command)

@@ -1,1 +1,1 @@
-"""What a study returns, and the forms that it takes: document, tables, map and report."""
+"""What the public functions return, and the keeping of its files in an output folder."""

@@ -1,19 +1,19 @@
 """The result of `calibrate`."""
 
-import copy
-import json
 import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dss_switchopt.documents.calibration import CalibrationDocument
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
 from dss_switchopt.plumbing.files.output import check_output, write_files
 from dss_switchopt.plumbing.files.sheet_writer import format_sheet
-from dss_switchopt.results import calibration_text
-from dss_switchopt.results.rules_file import is_unedited, rules_text
+from dss_switchopt.plumbing.notes import assumptions_of, warnings_of
+from dss_switchopt.presentation.calibration_page import headline
+from dss_switchopt.presentation.rules_file import is_unedited, rules_text
 from dss_switchopt.rules import Rules
 
 RULES, DOCUMENT = "rules.toml", "calibration.json"
@@ -26,20 +26,21 @@ class Calibration:
         rules: the model's rules with the calibration on top, for `load`.
         warnings: what qualifies the answer.
         assumptions: what was inferred, and every default that stood in for data.
+        notes: both of those, with their codes.
     """
 
-    def __init__(self, rules: Rules, document: dict[str, Any], inputs: list[Path]) -> None:
-        self.rules, self._document, self._inputs = rules, document, inputs
-        self.warnings: list[str] = document["warnings"]
-        self.assumptions: list[str] = document["assumptions"]
+    def __init__(self, rules: Rules, document: CalibrationDocument, inputs: list[Path]) -> None:
+        self.rules, self.document, self._inputs = rules, document, inputs
+        self.notes = list(document.notes)
+        self.warnings, self.assumptions = warnings_of(self.notes), assumptions_of(self.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document."""
-        return copy.deepcopy(self._document)
+        return self.document.to_dict()
 
     def to_json(self) -> str:
         """Return the document as the text of calibration.json."""
-        return json.dumps(self._document, indent=1, allow_nan=False) + "\n"
+        return self.document.to_json()
 
     def files(self) -> dict[str, str]:
         """Return the rules, a copy of any overrides that they use, and the document, by name."""
@@ -49,7 +50,7 @@ class Calibration:
             # Named by its content, it never takes the place of another.
             content["overrides"] = f"overrides-{text_fingerprint(table)[:8]}.csv"
             copies[content["overrides"]] = table
-        return {RULES: rules_text(content, self._document), **copies, DOCUMENT: self.to_json()}
+        return {RULES: rules_text(content, self.document), **copies, DOCUMENT: self.to_json()}
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the files into a folder, all or none, and return their paths.
@@ -69,7 +70,7 @@ class Calibration:
         return write_files(Path(folder), files, self._inputs)
 
     def __repr__(self) -> str:
-        return f"<Calibration: {calibration_text.headline(self._document)}>"
+        return f"<Calibration: {headline(self.document.calibration)}>"
 
 
 def _is_ours(path: Path, new_text: str) -> bool:

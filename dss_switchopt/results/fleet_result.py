@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import copy
-import json
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dss_switchopt.documents.fleet import FleetDocument, ModelPlacement
 from dss_switchopt.plumbing.errors import InputError, counted
 from dss_switchopt.plumbing.files.fingerprints import fingerprint
 from dss_switchopt.plumbing.files.output import write_files
-from dss_switchopt.results import fleet_totals, wording
+from dss_switchopt.plumbing.notes import warnings_of
+from dss_switchopt.presentation.fleet_page import fleet_page
+from dss_switchopt.presentation.formats import device_count
+from dss_switchopt.presentation.report.rendering import report_html
+from dss_switchopt.presentation.spreadsheets import csv_files
 from dss_switchopt.results.folder import REPORT, earlier_files, fleet_files, with_file_list
-from dss_switchopt.results.report.fleet_page import fleet_html
-from dss_switchopt.vocabulary.plan import Indices
+from dss_switchopt.results.result import frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,60 +29,53 @@ class FleetResult:
         base, indices: the fleet's indices as it stands, and with the devices.
         optimal: whether it is proven that no other share is better.
         passed: whether every model was studied, and passed its checks.
-        warnings: the models that were left out, and why.
+        notes, warnings: the models that were left out, and why.
     """
 
     def __init__(
         self,
-        document: dict[str, Any],
+        document: FleetDocument,
         texts: dict[str, dict[str, str]],
         earlier: Path | None,
         inputs: list[Path],
     ) -> None:
         """`texts` has the files of each model's folder, unless they still lie in `earlier`."""
-        self._document, self._texts, self._earlier, self._inputs = document, texts, earlier, inputs
-        self.base = Indices(**document["base"])
-        self.indices = Indices(**document["plan"]["indices"])
-        self.optimal: bool = document["plan"]["optimal"]
-        self.passed: bool = document["passed"]
-        self.warnings: list[str] = list(document["warnings"])
+        self.document, self._texts, self._earlier, self._inputs = document, texts, earlier, inputs
+        self.base, self.indices = document.base, document.plan.indices
+        self.optimal, self.passed = document.plan.optimal, document.passed
+        self.notes, self.warnings = list(document.notes), warnings_of(document.notes)
 
     @property
     def placements(self) -> pd.DataFrame:
         """A frame with a row a new device, and its model."""
-        import pandas as pd
-
-        columns = ["model", "element", "bus", "device"]
-        return pd.DataFrame(self._document["plan"]["placements"], columns=columns)
+        return frame(self.document.plan.placements, ModelPlacement._fields)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result document."""
-        return copy.deepcopy(self._document)
+        return self.document.to_dict()
 
     def to_json(self) -> str:
         """Return the result document as the text of result.json."""
-        return json.dumps(self._document, indent=1, allow_nan=False) + "\n"
+        return self.document.to_json()
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the report, the totals and a folder a model, all or none. Return the paths."""
         target = Path(folder)
         files = {
-            f"{entry['folder']}/{name}": text
-            for entry in self._document["models"]
-            for name, text in self._texts.get(entry["folder"], {}).items()
+            f"{entry.folder}/{name}": text
+            for entry in self.document.models
+            for name, text in self._texts.get(entry.folder, {}).items()
         }
-        skipped = fleet_files(entry for entry in self._document["models"] if entry.get("skipped"))
+        skipped = fleet_files(entry for entry in self.document.models if entry.skipped)
         kept = {}
         if self._earlier and target.resolve() == self._earlier.resolve():
             kept = skipped
         elif self._earlier:
             _require_unchanged(self._earlier, skipped)
             files |= {name: (self._earlier / name).read_bytes().decode() for name in skipped}
-        totals = {
-            "result.json": self.to_json(),
-            "fleet.csv": fleet_totals.fleet_sheet(self._document),
-        }
-        report = with_file_list(fleet_html(self._document), totals)
+        page = fleet_page(self.document)
+        totals = {"result.json": self.to_json(), **csv_files(page)}
+        report = with_file_list(report_html(page, self.document, totals), totals)
 
         def replaced(held: Path) -> dict[str, str]:
             _require_unchanged(held, kept)
@@ -89,8 +84,8 @@ class FleetResult:
         return write_files(target, {**files, **totals, REPORT: report}, self._inputs, replaced)
 
     def __repr__(self) -> str:
-        devices = wording.device_count(self._document["plan"]["placements"]) or "no device"
-        return f"<FleetResult: {devices} in {counted(len(self._document['models']), 'model')}>"
+        devices = device_count(self.document.plan.placements) or "no device"
+        return f"<FleetResult: {devices} in {counted(len(self.document.models), 'model')}>"
 
 
 def _require_unchanged(folder: Path, files: dict[str, str]) -> None:

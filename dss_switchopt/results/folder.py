@@ -8,11 +8,12 @@ import contextlib
 import json
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
+from dss_switchopt.documents.fleet import FleetModel, stored_model
 from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
-from dss_switchopt.results import fleet_totals
+from dss_switchopt.plumbing.files.sheet_writer import format_sheet
+from dss_switchopt.presentation.fleet_page import models_table
 
 REPORT, WORKBOOK, GEOJSON = "report.html", "plan.xlsx", "plan.geojson"
 _OPENING, _CLOSING = b"\n<!-- written with: ", b" -->\n"
@@ -78,16 +79,17 @@ def _files_of_fleet(folder: Path) -> dict[str, str]:
     if not (folder / "fleet.csv").exists():
         return {}
     document = json.loads(_content(folder / "result.json").decode())
-    totals = {"fleet.csv": text_fingerprint(fleet_totals.fleet_sheet(document))}
-    return totals | fleet_files(document["models"])
+    entries = list(map(stored_model, document["models"]))
+    totals = format_sheet(models_table(entries, document["options"].get("budget")).data())
+    return {"fleet.csv": text_fingerprint(totals), **fleet_files(entries)}
 
 
-def fleet_files(entries: Iterable[Mapping[str, Any]]) -> dict[str, str]:
+def fleet_files(entries: Iterable[FleetModel]) -> dict[str, str]:
     """Return the fingerprints of these models' files, by their path in the fleet's folder."""
     return {
-        f"{entry['folder']}/{name}": known
+        f"{entry.folder}/{name}": known
         for entry in entries
-        for name, known in entry.get("files", {}).items()
+        for name, known in (entry.written.files.items() if entry.written else ())
     }
 
 

@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
-import copy
 import os
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dss_switchopt.models.adapter import Resimulation
+from dss_switchopt.documents.study import Answer, StudyDocument
+from dss_switchopt.documents.work_order import KeyAssumption, WorkOrder
+from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.files.fingerprints import encoded
 from dss_switchopt.plumbing.files.output import write_files
-from dss_switchopt.plumbing.version import RESULT_SCHEMA, VERSION
-from dss_switchopt.results import columns, wording
-from dss_switchopt.results.columns import RESTORATION_NUMBERS, RESTORATION_TEXTS
-from dss_switchopt.results.contents import all_files, data_files, document_text
+from dss_switchopt.plumbing.notes import assumptions_of, warnings_of
+from dss_switchopt.presentation.formats import plain
+from dss_switchopt.presentation.page import Page
+from dss_switchopt.presentation.report.rendering import notebook_html
+from dss_switchopt.presentation.study_page import study_page
+from dss_switchopt.presentation.topics import devices, outages, restoration, summary
+from dss_switchopt.results.files import all_files, data_files
 from dss_switchopt.results.folder import REPORT, earlier_files
-from dss_switchopt.vocabulary.plan import Front, Indices, Plan
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from dss_switchopt.results.outcome import Outcome
+# Values each device of a plan, and its assumptions. That can take power flows of its own.
+Appraisal = Callable[[], tuple[WorkOrder, Sequence[KeyAssumption]]]
 
 
-@dataclass(repr=False, eq=False)
 class Result:
     """What a study found.
 
@@ -33,135 +37,96 @@ class Result:
         plan: the recommended or evaluated plan, if there is one.
         fronts: from `pareto`, a front for each count.
         resimulation: how the written model solves, if there is a plan and an engine.
+        passed: whether every check passed.
         warnings: what qualifies the answer.
         assumptions: every default that stood in for data.
+        notes: both of those, each with its `code`, `level`, `text` and `elements`.
     """
 
-    command: str
-    options: dict[str, Any]
-    base: Indices
-    plan: Plan | None
-    resimulation: Resimulation | None
-    warnings: list[str]
-    assumptions: list[str]
-    outcome: Outcome
-    parts: dict[str, Any]
-    fronts: list[Front] = field(default_factory=list)
+    def __init__(self, answer: Answer, outcome: Outcome, appraisal: Appraisal) -> None:
+        self.answer, self.outcome, self.appraisal = answer, outcome, appraisal
+        self.command, self.options = answer.command, answer.options.to_dict()
+        self.base, self.plan, self.fronts = answer.base, answer.plan, list(answer.fronts)
+        self.resimulation, self.passed = answer.resimulation, answer.passed
+        self.notes = list(answer.notes)
+        self.warnings, self.assumptions = warnings_of(self.notes), assumptions_of(self.notes)
 
-    @property
-    def passed(self) -> bool:
-        """Whether every check passed."""
-        if self.resimulation and not self.resimulation.passed:
-            return False
-        if self.outcome.protection and not self.outcome.protection["passed"]:
-            return False
-        if self.outcome.verifier.regime.coordinate and self.outcome.breaches:
-            return False
-        base = self.outcome.verifier.restorer.cases.base
-        if base and not base.is_live and (base.state.converged or self.command == "check"):
-            return False
-        return self.command != "check" or not self.outcome.overstrained
+    @cached_property
+    def document(self) -> StudyDocument:
+        """The answer with the parts that are too costly to work out unasked."""
+        work_order, key_assumptions = self.appraisal()
+        return StudyDocument(
+            **vars(self.answer),
+            devices_in_series=self.outcome.devices_in_series,
+            restoration=self.outcome.restoration,
+            work_order=work_order,
+            key_assumptions=key_assumptions,
+        )
+
+    @cached_property
+    def page(self) -> Page:
+        """All that the terminal, the report and the spreadsheets show of it."""
+        return study_page(self.document, self.outcome)
 
     @property
     def placements(self) -> pd.DataFrame:
         """A frame with a row a new device."""
-        return _frame(self.outcome.placements)
+        return frame(devices.devices_table(self.outcome).data())
 
     @property
     def work_order(self) -> pd.DataFrame:
         """A frame with each new device's worth, step and stretch. It may take power flows."""
-        return _frame(columns.work_order(self.document(), self.outcome))
+        return frame(devices.work_order_table(self.document, self.outcome).data())
 
     @property
     def curve(self) -> pd.DataFrame:
         """A frame of the best value of the objective by count."""
-        return _frame(self.parts.get("curve", []), ["devices", "value"])
+        return frame([point.to_dict() for point in self.answer.curve], ["devices", "value"])
 
     @property
     def loads(self) -> pd.DataFrame:
         """A frame of each load's indices, with the plan and without."""
-        return _frame(self.outcome.loads)
+        return frame(outages.loads_table(self.outcome).data())
 
     @property
     def restoration(self) -> pd.DataFrame:
         """A frame with a row a fault zone, and one for each transfer that was refused."""
-        rows = copy.deepcopy(self.outcome.restoration)
-        return _frame(rows, None if rows else [*RESTORATION_TEXTS, *RESTORATION_NUMBERS])
+        rows = [row.to_dict() for row in self.outcome.restoration]
+        return frame(rows or restoration.zones_table([], {}).data())
 
     @property
     def comparison(self) -> pd.DataFrame:
         """From `compare`, a frame with a row a method."""
-        return _frame(self.parts.get("comparison", []))
+        return frame([run.to_dict() for run in self.answer.comparison or ()])
 
     @property
     def maintenance(self) -> dict[str, Any] | None:
         """From `maintenance`, that part of the result document."""
-        return copy.deepcopy(self.parts.get("maintenance"))
+        return self.answer.maintenance and self.answer.maintenance.to_dict()
 
     def figure(self) -> Any:
         """Return a plotly map of the feeder, its protection zones and the plan."""
-        from dss_switchopt.results.figure import feeder_figure
+        from dss_switchopt.presentation.maps.figure import feeder_figure
 
         return feeder_figure(self.outcome)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result document."""
-        return copy.deepcopy(self.document())
-
-    def document(self) -> dict[str, Any]:
-        """Return the result document without copying its parts. They must not be changed."""
-        late = {key: getattr(self.outcome, key) for key in ("work_order", "key_assumptions")}
-        return self.brief() | late
-
-    def brief(self) -> dict[str, Any]:
-        """Return the same, less the parts that are worked out only when they are asked for."""
-        outcome, run = self.outcome, self.resimulation
-        return {
-            "schema": RESULT_SCHEMA,
-            "version": VERSION,
-            "command": self.command,
-            "model": outcome.model.name,
-            "options": self.options,
-            "rules": outcome.model.rules.for_document(),
-            "network": outcome.feeder.summary.to_dict(),
-            "base": self.base.to_dict(),
-            "plan": self.plan.to_dict() if self.plan else None,
-            "curve": [],
-            **self.parts,
-            "fronts": [
-                {**front._asdict(), "plans": [plan.to_dict() for plan in front.plans]}
-                for front in self.fronts
-            ],
-            "devices_in_series": outcome.devices_in_series,
-            **({"protection": outcome.protection} if outcome.protection else {}),
-            "practice_breaches": outcome.breaches,
-            "restoration": outcome.restoration,
-            "transfer_limits": outcome.transfer_limits,
-            "resimulation": run
-            and {
-                "converged": run.converged,
-                "max_voltage_change_pu": run.max_voltage_change_pu,
-                "tripped": list(run.tripped),
-            },
-            "passed": self.passed,
-            "assumptions": self.assumptions,
-            "warnings": self.warnings,
-        }
+        return self.document.to_dict()
 
     def to_json(self) -> str:
         """Return the result document as the text of result.json."""
-        return document_text(self.document())
+        return self.document.to_json()
 
     def files(self, with_report: bool = True, *, crs: str | None = None) -> dict[str, str]:
         """Return the text files that `save` writes, by name. That is all but the workbook."""
-        files = (
-            self.contents(crs) if with_report else data_files(self.document(), self.outcome, crs)
-        )
-        return {name: text for name, text in files.items() if isinstance(text, str)}
+        if not with_report:
+            return data_files(self.document, self.outcome, self.page, crs)
+        return {name: text for name, text in self.contents(crs).items() if isinstance(text, str)}
 
     def contents(self, crs: str | None = None) -> dict[str, str | bytes]:
         """Return every file that `save` writes, by name."""
-        files = all_files(self.document(), self.outcome, self.fronts, crs)
+        files = all_files(self.document, self.outcome, self.page, crs)
         return files | {REPORT: encoded(files[REPORT]).decode()}
 
     def save(self, folder: str | os.PathLike[str], *, crs: str | None = None) -> list[Path]:
@@ -173,17 +138,18 @@ class Result:
             crs: the system of the model's coordinates, such as "EPSG:25832", for plan.geojson.
                 Longitude and latitude need none.
         """
-        files = all_files(self.document(), self.outcome, self.fronts, crs)
+        files = all_files(self.document, self.outcome, self.page, crs)
         return write_files(Path(folder), files, self.outcome.model.inputs, earlier_files)
 
     def __repr__(self) -> str:
-        return f"<Result: {wording.plain(' '.join(wording.headline(self.brief())))}>"
+        return f"<Result: {plain(' '.join(summary.headline(self.answer)))}>"
 
     def _repr_html_(self) -> str:
-        return wording.notebook_html(self.brief())
+        return notebook_html(self.answer)
 
 
-def _frame(data: Any, names: list[str] | None = None) -> pd.DataFrame:
+def frame(data: Any, names: Sequence[str] | None = None) -> pd.DataFrame:
+    """Return rows or columns as a frame. pandas is slow to import, so that waits until now."""
     import pandas as pd
 
     return pd.DataFrame(data, columns=names)

@@ -1,16 +1,19 @@
 """What a result says about automation."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
+from dss_switchopt.grid.codes import kind_of
+from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.errors import some
+from dss_switchopt.plumbing.notes import Note, assumption, warning
 from dss_switchopt.reliability.reach import ANY_TIE, REMOTE_TIE
 from dss_switchopt.reliability.terms import stage_hours
 from dss_switchopt.reliability.zones import NODE
-from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.vocabulary import devices
 
 
-def assumptions(outcome: Outcome) -> list[str]:
+def assumptions(outcome: Outcome) -> list[Note]:
     """Say what is remote, and how fast."""
     verifier, feeder = outcome.verifier, outcome.feeder
     if not verifier.regime.automation or verifier.restoration == "none":
@@ -19,44 +22,63 @@ def assumptions(outcome: Outcome) -> list[str]:
     remote_ties = f" So are these ties: {some(ties, 6)}." if ties and verifier.uses_ties else ""
     minutes = 60 * stage_hours(feeder, verifier.regime)[0]
     return [
-        f"Breakers, reclosers and remote switches are switched remotely, in {minutes:g} "
-        f"minutes.{remote_ties}"
+        assumption(
+            "remote-switching",
+            f"Breakers, reclosers and remote switches are switched remotely, in {minutes:g} "
+            f"minutes.{remote_ties}",
+        )
     ]
 
 
-def warnings(outcome: Outcome) -> list[str]:
+def warnings(outcome: Outcome) -> Iterator[Note]:
     """Say which times were changed, and what keeps automation from doing more."""
-    verifier, rules, notes = outcome.verifier, outcome.model.rules, []
+    verifier, rules = outcome.verifier, outcome.model.rules
     if not verifier.regime.automation:
-        return []
+        return
     upstream, tie = rules.study.upstream_switching_hours, rules.study.tie_switching_hours
     if verifier.restoration == "none":
-        notes.append("--restoration none ignores all switching, by remote control too.")
+        yield (
+            warning(
+                "switching-ignored",
+                "--restoration none ignores all switching, by remote control too.",
+            )
+        )
     elif rules.automation.switching_minutes > 60 * upstream:
-        notes.append(
-            f"switching_minutes is lowered to upstream_switching_hours, {upstream:g} h, as a crew "
-            "is then the quicker."
+        yield (
+            warning(
+                "switching-time-changed",
+                f"switching_minutes is lowered to upstream_switching_hours, {upstream:g} h, as a "
+                "crew is then the quicker.",
+            )
         )
     if verifier.uses_ties and tie < upstream:
-        notes.append(
-            f"With automation, tie_switching_hours is raised from {tie:g} to the "
-            f"{upstream:g} h of upstream_switching_hours: a crew isolates before it transfers."
+        yield (
+            warning(
+                "switching-time-changed",
+                f"With automation, tie_switching_hours is raised from {tie:g} to the "
+                f"{upstream:g} h of upstream_switching_hours: a crew isolates before it transfers.",
+            )
         )
     if manual := _manual_ties(outcome):
         listed = ", ".join(f'"{name}"' for name in manual[:6])
-        notes.append(
-            "Only their being manual keeps these ties from restoring supply in minutes: "
-            f"{some(manual, 6)}. "
-            "If they are remote, or are to become so, say it in the rules: [automation] remote = "
-            f"[{listed}]."
+        yield (
+            warning(
+                "manual-ties",
+                "Only their being manual keeps these ties from restoring supply in minutes: "
+                f"{some(manual, 6)}. If they are remote, or are to become so, say it in the rules: "
+                f"[automation] remote = [{listed}].",
+                manual,
+            )
         )
-    has_remote_switch = (outcome.added % devices.KINDS == devices.REMOTE_SWITCH).any()
+    has_remote_switch = (kind_of(outcome.added) == devices.REMOTE_SWITCH).any()
     if outcome.plan and not (has_remote_switch or outcome.feeder.remote.is_on):
-        notes.append(
-            "The indices count on remote switching, but the plan has no remote switch. To get "
-            "them from the written model, add an [automation] table to the rules."
+        yield (
+            warning(
+                "automation-not-written",
+                "The indices count on remote switching, but the plan has no remote switch. To get "
+                "them from the written model, add an [automation] table to the rules.",
+            )
         )
-    return notes
 
 
 def _manual_ties(outcome: Outcome) -> list[str]:

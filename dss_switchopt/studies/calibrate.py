@@ -3,26 +3,27 @@
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from numbers import Real
 from pathlib import Path
-from typing import Any
 
 from dss_switchopt.calibration.columns import Pairs, pairs
+from dss_switchopt.calibration.doubts import doubts
 from dss_switchopt.calibration.evidence import Totals, tune
 from dss_switchopt.calibration.history import Reading, read_history
 from dss_switchopt.calibration.observed import Observed
 from dss_switchopt.calibration.tuning import Tuning
+from dss_switchopt.documents.calibration import CalibrationDocument, CalibrationOptions
 from dss_switchopt.models.model import Model, require_model
+from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.plumbing.progress import announce
-from dss_switchopt.plumbing.version import RESULT_SCHEMA, VERSION
 from dss_switchopt.results.calibration_result import Calibration
-from dss_switchopt.results.calibration_warnings import doubts
-from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.rules import Rules
-from dss_switchopt.studies.assembly import assemble, shows_cost
-from dss_switchopt.studies.verification import restartable
+from dss_switchopt.studies.assembly import shows_cost
+from dss_switchopt.studies.study_notes import study_notes
+from dss_switchopt.studies.verification import Checked, restartable
 from dss_switchopt.vocabulary.options import RESTORATIONS, Regime
 
 
@@ -94,17 +95,19 @@ def calibrate(
         limit = model.rules.study.sustained_after_minutes
         record = Observed(read_history(history, reading, served), limit, with_major)
     figures = [None if value is None else float(value) for value in (saifi, saidi, maifi)]
-    options = {
-        **dict(zip(("saifi", "saidi", "maifi"), figures, strict=True)),
-        "history": None if history is None else Path(history).name,
-        "column": ["=".join(pair) for pair in reading.column],
-        "where": ["=".join(pair) for pair in reading.where],
-        "planned": reading.planned,
-        "date_order": date_order,
-        "major_events": major_events,
-        "restoration": regime.restoration,
-        "coordinate": regime.coordinate,
-    }
+    options = CalibrationOptions(
+        saifi=figures[0],
+        saidi=figures[1],
+        maifi=figures[2],
+        history=None if history is None else Path(history).name,
+        column=["=".join(pair) for pair in reading.column],
+        where=["=".join(pair) for pair in reading.where],
+        planned=reading.planned,
+        date_order=date_order,
+        major_events=major_events,
+        restoration=regime.restoration,
+        coordinate=regime.coordinate,
+    )
     stated_years = record.history.period.years if record else float(years or 1)
     stated = Totals(figures[0], figures[1], figures[2], stated_years)
     document, rules = _calibrated(model, regime, stated, record, options)
@@ -127,33 +130,29 @@ def _check_without_record(saifi: float | None, saidi: float | None, reading: Rea
 
 @restartable
 def _calibrated(
-    model: Model, regime: Regime, stated: Totals, record: Observed | None, options: dict[str, Any]
-) -> tuple[dict[str, Any], Rules]:
+    model: Model,
+    regime: Regime,
+    stated: Totals,
+    record: Observed | None,
+    options: CalibrationOptions,
+) -> tuple[CalibrationDocument, Rules]:
     announce("Calibrating")
     tuning, with_cost = Tuning(model, regime), shows_cost(model, ())
-    before = tuning.verifier.indices(tuning.verifier.base_values, with_cost)
-    part = tune(tuning, stated, record)
+    part = tune(tuning, stated, record, with_cost)
     if tuning.model.cases.base:
         tuning.model.cases.confirm_closest()
     outcome = Outcome(tuning.model, tuning.verifier, None, None, False)
-    after = assemble("calibrate", options, outcome, with_cost, {}, [])
     rules = Rules.from_dict(tuning.content)
-    document = {
-        "schema": RESULT_SCHEMA,
-        "version": VERSION,
-        "command": "calibrate",
-        "model": model.name,
-        "options": options,
-        "rules": rules.for_document(),
-        "network": model.feeder.summary.to_dict(),
-        "base": after.base.to_dict(),
-        "calibration": {"before": before.to_dict(), "modelled": after.base.to_dict(), **part},
-        "assumptions": [*(record.history.inferred if record else ()), *after.assumptions],
-    }
-    warnings = [
-        *model.rules.warnings,
-        *after.warnings,
-        *(record.history.warnings if record else ()),
-    ]
-    document["warnings"] = list(dict.fromkeys(warnings + doubts(document)))
-    return document, rules
+    notes = [*model.rules.warnings, *(record.history.inferred if record else ())]
+    notes += study_notes(Checked(outcome), with_cost) + (record.history.warnings if record else [])
+    document = CalibrationDocument(
+        command="calibrate",
+        model=model.name,
+        options=options,
+        rules=rules.for_document(),
+        network=model.feeder.summary,
+        base=part.modelled,
+        calibration=part,
+        notes=(),
+    )
+    return replace(document, notes=list(dict.fromkeys(notes + doubts(document)))), rules

@@ -5,21 +5,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from dss_switchopt.documents.study import MethodRun
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.errors import InfeasibleError, InputError
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.results.result import Result
 from dss_switchopt.studies.optimize import optimize
 from dss_switchopt.studies.question import prepare
-from dss_switchopt.studies.ranking import best_plan
+from dss_switchopt.studies.ranking import best_row
 from dss_switchopt.studies.search import search
-from dss_switchopt.vocabulary.options import (
-    INDEX_OF_OBJECTIVE,
-    METHODS,
-    Options,
-    device_kinds,
-    words,
-)
+from dss_switchopt.vocabulary.options import INDEX_OF_OBJECTIVE, METHODS, Options, words
 
 
 def compare(
@@ -43,36 +38,31 @@ def compare(
     result = optimize(
         model, devices, device, objective, restoration, time_limit=time_limit, **options
     )
-    assert result.plan is not None
-    optimum = getattr(result.plan.indices, INDEX_OF_OBJECTIVE[objective])
-    asked = replace(Options(**result.options), device=device_kinds(device), objectives=(objective,))
-    rows = [_trial(model, replace(asked, method=method)) for method in chosen]
-    for row in rows:
-        if result.plan.optimal and row["value"] is not None:
-            row["gap"] = round((row["value"] - optimum) / (optimum or 1.0), 12) + 0.0
-    result.command = "compare"
-    result.parts["comparison"] = rows
-    return result
+    plan, asked = result.plan, result.answer.options
+    assert plan is not None
+    assert isinstance(asked, Options)
+    optimum = getattr(plan.indices, INDEX_OF_OBJECTIVE[objective]) if plan.optimal else None
+    runs = [_run(model, replace(asked, method=method), optimum) for method in chosen]
+    answer = replace(result.answer, command="compare", comparison=runs)
+    return Result(answer, result.outcome, result.appraisal)
 
 
-def _trial(model: Model, options: Options) -> dict[str, Any]:
-    row: dict[str, Any] = dict.fromkeys(("method", "value", "gap", "optimal", "seconds", "note"))
-    row.update(method=options.method, optimal=False)
+def _run(model: Model, options: Options, optimum: float | None) -> MethodRun:
+    run = MethodRun(
+        method=options.method, value=None, gap=None, optimal=False, seconds=None, note=None
+    )
     announce(f"Running --method {options.method}")
     started = time.perf_counter()
     try:
         question = prepare(model, options)
         found = search(question)
     except (InputError, InfeasibleError) as refusal:
-        return {**row, "note": str(refusal)}
-    best, _ = best_plan(question, found)
-    row["seconds"] = time.perf_counter() - started
+        return replace(run, note=str(refusal))
+    best = best_row(question, found)
+    run = replace(run, seconds=time.perf_counter() - started)
     if best is None:
-        return {**row, "note": "It found no plan that meets the constraints."}
-    cause = found.solution.stopped_by
-    return {
-        **row,
-        "value": float(found.values[best, question.columns[0]]),
-        "optimal": found.solution.proven,
-        "note": f"Stopped by the {cause} limit." if cause else None,
-    }
+        return replace(run, note="It found no plan that meets the constraints.")
+    value, cause = found.values.item(best, question.columns[0]), found.solution.stopped_by
+    gap = None if optimum is None else round((value - optimum) / (optimum or 1.0), 12) + 0.0
+    note = f"Stopped by the {cause} limit." if cause else None
+    return replace(run, value=value, gap=gap, optimal=found.solution.proven, note=note)

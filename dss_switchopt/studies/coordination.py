@@ -23,7 +23,7 @@ from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.protection.scheme import Conflict, Scheme
 from dss_switchopt.studies import coordination_cuts as cuts
 from dss_switchopt.studies.question import Question
-from dss_switchopt.studies.ranking import best_plan
+from dss_switchopt.studies.ranking import best_row
 from dss_switchopt.studies.replaceable_fuses import split_on_fuses, with_fuse_replaced
 from dss_switchopt.studies.search import SearchResult, search
 from dss_switchopt.vocabulary import devices
@@ -55,11 +55,6 @@ class _CheckedScheme(NamedTuple):
 
     scheme: Scheme
     conflicts: list[Conflict]
-
-
-def best_row(question: Question, found: SearchResult) -> int | None:
-    """Return the row of the plan that is best for one objective."""
-    return best_plan(question, found)[0]
 
 
 def coordinated_search(

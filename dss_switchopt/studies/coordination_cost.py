@@ -1,33 +1,35 @@
 """What protection practice took from a search: sites, plans, and some of the optimum."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from dss_switchopt.documents.protection import BarredSites, CoordinationCost, SettingsSearch
+from dss_switchopt.grid.codes import node_of
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.progress import announce
-from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.solvers.series_limits import limited
-from dss_switchopt.studies.coordination import Coordinated, best_row
+from dss_switchopt.studies.coordination import Coordinated
 from dss_switchopt.studies.question import Question
+from dss_switchopt.studies.ranking import best_row
 from dss_switchopt.studies.search import search
+from dss_switchopt.studies.verification import Checked
 from dss_switchopt.vocabulary import devices
 
 
-def add_to_outcome(outcome: Outcome, question: Question, coordinated: Coordinated) -> None:
+def with_search(checked: Checked, question: Question, coordinated: Coordinated) -> Checked:
     """Give any "protection" part its "search", and for one objective its "cost"."""
-    if outcome.protection is None:
-        return
-    outcome.protection["search"] = _search_part(outcome.model, question, coordinated)
-    found = coordinated.found
+    if checked.protection is None:
+        return checked
+    model, found, cost = checked.outcome.model, coordinated.found, None
+    part = replace(checked.protection, search=_search_part(model, question, coordinated))
     if len(question.options.objectives) == 1 and (row := best_row(question, found)) is not None:
-        value = found.values.item(row, question.columns[0])
-        outcome.protection["cost"] = _cost_part(outcome.model, question, value)
+        cost = _cost_part(model, question, found.values.item(row, question.columns[0]))
+    return checked._replace(protection=replace(part, cost=cost))
 
 
-def _search_part(model: Model, question: Question, coordinated: Coordinated) -> dict[str, Any]:
+def _search_part(model: Model, question: Question, coordinated: Coordinated) -> SettingsSearch:
     """Return "protection.search": the sites barred up front, and what was in the way later."""
     barred = []
     if model.coordinator:
@@ -35,17 +37,17 @@ def _search_part(model: Model, question: Question, coordinated: Coordinated) -> 
         causes = model.coordinator.hopeless(question.options.kinds, question.removed)
         for (kind, cause), nodes in causes.items():
             if count := int(np.count_nonzero(offered[nodes] >> kind & 1)):
-                barred.append({"device": devices.NAMES[kind], "cause": cause, "sites": count})
+                barred.append(BarredSites(device=devices.NAMES[kind], cause=cause, sites=count))
     parties = [party for conflict in coordinated.obstacles for party in conflict.parties]
-    return {
-        "barred": barred,
-        "rounds": coordinated.rounds,
-        "obstacles": [conflict.text for conflict in coordinated.obstacles],
-        "prevented_by": sorted({party.name for party in parties if not party.is_new}),
-    }
+    return SettingsSearch(
+        barred=barred,
+        rounds=coordinated.rounds,
+        obstacles=[conflict.text for conflict in coordinated.obstacles],
+        prevented_by=sorted({party.name for party in parties if not party.is_new}),
+    )
 
 
-def _cost_part(model: Model, question: Question, value: float) -> dict[str, float] | None:
+def _cost_part(model: Model, question: Question, value: float) -> CoordinationCost | None:
     """Return "protection.cost", unless a limit stops the search for the ideal optimum.
 
     That search counts outages, and verifies transfers, just as the real one does. It only drops
@@ -64,13 +66,13 @@ def _cost_part(model: Model, question: Question, value: float) -> dict[str, floa
         return None
     least = found.values.item(row, question.columns[0])
     if value <= least + question.tolerance[0]:
-        return {"value": value, "ideal_value": value, "share": 0.0}
-    return {"value": value, "ideal_value": least, "share": 1 - least / value}
+        return CoordinationCost(value=value, ideal_value=value, share=0.0)
+    return CoordinationCost(value=value, ideal_value=least, share=1 - least / value)
 
 
 def _ideal_sites(model: Model, question: Question) -> Ints:
     options, tree = question.options, question.tree
     allowed = model.sites.allowed(options.kinds, options.ends, tree.fixed, False)
     allowed |= model.sites.allowed(options.kinds, options.ends, tree.fixed, True)
-    allowed[question.forced // devices.KINDS] = 0
+    allowed[node_of(question.forced)] = 0
     return allowed

@@ -5,11 +5,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from dss_switchopt.documents.saved import SavedPlan, plan_of, read_document
+from dss_switchopt.documents.study import EvaluationOptions
 from dss_switchopt.models.model import Model, require_model
 from dss_switchopt.plumbing.errors import InputError, choose
+from dss_switchopt.plumbing.notes import warning
 from dss_switchopt.results.result import Result
-from dss_switchopt.results.saved import differences, plan_of, read_document
-from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
+from dss_switchopt.studies.assembly import as_plan, as_result, assemble, shows_cost
 from dss_switchopt.studies.verification import restartable, verify
 from dss_switchopt.vocabulary.options import RESTORATIONS
 from dss_switchopt.vocabulary.plan import Placement, Plan
@@ -18,6 +20,7 @@ Placements = str | Placement | Iterable[str | Placement]
 PlanSource = (
     Plan | Result | Mapping[str, Any] | str | os.PathLike[str] | list[str] | list[Placement]
 )
+_Given = Plan | Mapping[str, Any] | list[str] | list[Placement] | None
 
 
 def evaluate(
@@ -26,7 +29,7 @@ def evaluate(
     *,
     place: Placements = (),
     pick: str | None = None,
-    restoration: str = "full",
+    restoration: str | None = None,
     coordinate: bool | None = None,
 ) -> Result:
     """Return the indices of a model as it stands, and with a plan if one is given.
@@ -39,11 +42,11 @@ def evaluate(
         place: more placements, such as "recloser:Line.x@bus".
         pick: a plan of the result's fronts: "5" is the recommended one for five devices,
             and "5:2" the second on that front.
-        restoration: "full", "upstream" or "none".
+        restoration: "full", "upstream" or "none". By default as the plan was made, or "full".
         coordinate: hold the plan to protection practice, and check its settings. By default, as
             the plan was made.
     """
-    return _assess(model, "evaluate", plan, place, pick, restoration, coordinate)
+    return _evaluated(model, "evaluate", plan, place, pick, restoration, coordinate)
 
 
 def check(
@@ -52,7 +55,7 @@ def check(
     *,
     place: Placements = (),
     pick: str | None = None,
-    restoration: str = "full",
+    restoration: str | None = None,
     coordinate: bool | None = None,
 ) -> Result:
     """Solve the switching of every fault zone. The arguments are those of `evaluate`.
@@ -61,49 +64,68 @@ def check(
     """
     if restoration == "none":
         raise InputError("check has nothing to do under --restoration none. Use full or upstream.")
-    return _assess(model, "check", plan, place, pick, restoration, coordinate)
+    return _evaluated(model, "check", plan, place, pick, restoration, coordinate)
 
 
 @restartable
-def _assess(
+def _evaluated(
     model: Model,
     command: str,
     source: PlanSource | None,
     place: Placements,
     pick: str | None,
-    restoration: str,
+    restoration: str | None,
     coordinate: bool | None,
 ) -> Result:
     require_model(model)
-    choose("--restoration", restoration, RESTORATIONS)
-    plan, notes, priced = None, [], False
+    source = as_document(source)
+    plan, is_priced, notes = _given_plan(model, source, pick)
+    made_for = plan.restoration
+    if restoration is None:
+        restoration = "full" if (command, made_for) == ("check", "none") else made_for
+    plan = replace(
+        plan,
+        placements=plan.placements + _placements(place),
+        restoration=choose("--restoration", restoration, RESTORATIONS),
+        coordinate=plan.coordinate if coordinate is None else bool(coordinate),
+    )
+    if restoration != made_for and _has_terms(source):
+        text = (
+            f"The plan was made for --restoration {made_for}, and is evaluated under {restoration}."
+        )
+        notes = (warning("other-restoration", text), *notes)
+    added, removed = codes = model.sites.resolve(plan)
+    verifier, with_cost = model.verifiers.get(plan.regime), is_priced or shows_cost(model, ())
+    valued = None
+    if source is not None or plan.placements:
+        valued = as_plan(model, verifier, codes, verifier.values([added], removed)[0][0], with_cost)
+    checked = verify(model, verifier, valued, solve_all=command == "check")
+    options = EvaluationOptions(restoration=restoration, coordinate=plan.coordinate)
+    return as_result(assemble(command, options, checked, with_cost, notes), checked.outcome)
+
+
+def as_document(source: PlanSource | None) -> _Given:
+    """Return a path or a result as the data of its document, and anything else as it is."""
     if isinstance(source, str | os.PathLike):
-        source = read_document(source)
-    elif isinstance(source, Result):
-        source = source.brief()
+        return read_document(source)
+    return source.answer.to_dict() if isinstance(source, Result) else source
+
+
+def _given_plan(model: Model, source: _Given, pick: str | None) -> SavedPlan:
     if isinstance(source, Mapping):
-        plan = plan_of(source, pick)
-        notes = differences(source, model.rules, restoration)
-        asked = source.get("options", {})
-        priced = "cost" in asked.get("objectives", ()) or asked.get("budget") is not None
-    elif pick is not None:
+        return plan_of(source, model.rules, pick)
+    if pick is not None:
         raise InputError("--pick needs the result of `pareto`. Give it with --plan.")
-    elif isinstance(source, Plan):
-        plan, priced = source, bool(source.indices and source.indices.cost_per_year is not None)
-    elif source is not None:
-        plan = Plan(_placements(source))
-    if extra := _placements(place):
-        plan = replace(plan or Plan(), placements=(plan.placements if plan else ()) + extra)
-    terms = replace(plan or Plan(), restoration=restoration)
-    if coordinate is not None:
-        terms = replace(terms, coordinate=bool(coordinate))
-    added, removed = codes = model.sites.resolve(terms)
-    verifier, with_cost = model.verifiers.get(terms.regime), priced or shows_cost(model, ())
-    if plan:
-        plan = as_plan(model, verifier, codes, verifier.values([added], removed)[0][0], with_cost)
-    outcome = verify(model, verifier, plan, solve_all=command == "check")
-    options = {"restoration": restoration, "coordinate": terms.coordinate}
-    return assemble(command, options, outcome, with_cost, {}, notes)
+    if isinstance(source, Plan):
+        return SavedPlan(source, bool(source.indices and source.indices.cost_per_year is not None))
+    return SavedPlan(Plan(_placements(source or ())))
+
+
+def _has_terms(source: _Given) -> bool:
+    """Say whether a study made the plan. One that was written by hand is for any restoration."""
+    if isinstance(source, Mapping):
+        return "restoration" in source or "restoration" in source.get("options", {})
+    return isinstance(source, Plan) and source.indices is not None
 
 
 def _placements(given: Placements) -> tuple[Placement, ...]:

@@ -1,12 +1,21 @@
 """`maintenance`: switches that cut what planned work disconnects."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from dss_switchopt.documents.maintenance import (
+    AverageJob,
+    Isolation,
+    MaintenancePart,
+    RankedGroup,
+    SectionWork,
+)
+from dss_switchopt.grid.codes import node_of
 from dss_switchopt.models.model import Model, require_model
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InputError, choose
+from dss_switchopt.plumbing.notes import assumption
 from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.reliability.reach import ANY_TIE
 from dss_switchopt.reliability.zones import ABOVE, NODE
@@ -14,22 +23,24 @@ from dss_switchopt.restoration.cases import Case, Transfer
 from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.results.result import Result
 from dss_switchopt.solvers.heuristics.centrality import ranked_groups
-from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
+from dss_switchopt.studies.assembly import as_plan, as_result, assemble, shows_cost
 from dss_switchopt.studies.question import prepare, verifier_and_deadline
 from dss_switchopt.studies.ranking import (
-    best_plan,
+    best_row,
+    count_curve,
+    search_part,
     search_warnings,
     with_proof,
 )
 from dss_switchopt.studies.search import search
 from dss_switchopt.studies.verification import restartable, verify
-from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.options import DEFAULT_DEVICES, METHODS, Options
 
-_MEASURE = (
+_MEASURE = assumption(
+    "job-measure",
     "Planned work falls on the lines in proportion to their length, or evenly if a length is "
     "missing. Switching for it interrupts nobody. A job's measure is the mean of the share of "
-    "customers and the share of kW that it disconnects."
+    "customers and the share of kW that it disconnects.",
 )
 
 
@@ -77,48 +88,48 @@ def _work_result(model: Model, options: Options, section: str | None) -> Result:
     branch = None if section is None else require_model(model).sites.branch(section)
     question = prepare(model, options, planned=True)
     found = search(question)
-    row, parts = best_plan(question, found)
+    row = best_row(question, found)
     if row is None:
         raise InputError(
             f"--method {options.method} cannot handle --exactly {options.devices} here. Drop it."
         )
     codes, values = found.plans[row], found.values[row]
-    parts["maintenance"] = {
-        "before": _average_job(question.verifier.base_values),
-        "after": _average_job(values),
-        "groups": _groups(model),
-    }
+    before, work = _average_job(question.verifier.base_values), None
     if branch is not None:
-        parts["maintenance"]["work"] = {
-            "section": model.feeder.tree.network.branches.name[branch],
-            "before": _job(question.verifier, branch, NO_DEVICES, NO_DEVICES),
-            "after": _job(question.verifier, branch, codes, question.removed),
-        }
+        work = SectionWork(
+            section=model.feeder.tree.network.branches.name[branch],
+            before=_job(question.verifier, branch, NO_DEVICES, NO_DEVICES),
+            after=_job(question.verifier, branch, codes, question.removed),
+        )
+    part = MaintenancePart(
+        before=before, after=_average_job(values), groups=_groups(model), work=work
+    )
     # The plan is chosen for planned work, and its indices are those of faults.
     of_faults, with_cost = verifier_and_deadline(model, options)[0], shows_cost(model, ())
     fault_values = of_faults.values([codes], question.removed)[0][0]
     plan = as_plan(model, of_faults, (codes, question.removed), fault_values, with_cost)
-    outcome = verify(model, of_faults, with_proof(plan, found, values[0]), found.limits)
-    notes = search_warnings(question, found)
-    result = assemble("maintenance", options.to_dict(), outcome, with_cost, parts, notes)
-    result.assumptions.append(_MEASURE)
-    return result
+    checked = verify(model, of_faults, with_proof(plan, found, values[0]), found.limits)
+    answer = assemble("maintenance", options, checked, with_cost, search_warnings(question, found))
+    answer = replace(answer, maintenance=part, notes=[*answer.notes, _MEASURE])
+    curve, ending = count_curve(question, found), search_part(question, found, row)
+    return as_result(replace(answer, curve=curve, search=ending), checked.outcome)
 
 
-def _average_job(values: Floats) -> dict[str, float]:
-    return dict(zip(("share", "customers", "kw"), values.tolist(), strict=True))
+def _average_job(values: Floats) -> AverageJob:
+    share, customers, kw = values.tolist()
+    return AverageJob(share=share, customers=customers, kw=kw)
 
 
-def _groups(model: Model) -> list[dict[str, Any]]:
+def _groups(model: Model) -> list[RankedGroup]:
     feeder = model.feeder
     return [
-        {"fed_by": feeder.tree.site_name(top), "kw": kw, "customers": customers, "rank": rank}
-        for top, kw, customers, _, rank in ranked_groups(feeder, feeder.existing // KINDS)[1]
+        RankedGroup(fed_by=feeder.tree.site_name(top), kw=kw, customers=customers, rank=rank)
+        for top, kw, customers, _, rank in ranked_groups(feeder, node_of(feeder.existing))[1]
         if kw or customers
     ]
 
 
-def _job(verifier: PlanVerifier, branch: int, added: Ints, removed: Ints) -> dict[str, Any]:
+def _job(verifier: PlanVerifier, branch: int, added: Ints, removed: Ints) -> Isolation:
     """Return the switching for work on a branch, and who is without supply meanwhile."""
     tree, loads, restorer = verifier.feeder.tree, verifier.feeder.customers, verifier.restorer
     zones = verifier.evaluator.without(removed).zones(added)
@@ -139,13 +150,13 @@ def _job(verifier: PlanVerifier, branch: int, added: Ints, removed: Ints) -> dic
         node for node in borders if any(node <= move.device < tree.end[node] for move in transfers)
     ]
     lost = without[loads.load]
-    return {
-        "open": [
+    return Isolation(
+        open=[
             tree.site_name(node)
             for node in dict.fromkeys(opened + [move.device for move in transfers])
         ],
-        "close": [tree.tie_name(restorer.ends[move.end].tie) for move in transfers],
-        "customers": float(loads.number[lost].sum()),
-        "kw": float(loads.kw[lost].sum()),
-        "loads": [tree.network.loads.name[load] for load in loads.load[lost]],
-    }
+        close=[tree.tie_name(restorer.ends[move.end].tie) for move in transfers],
+        customers=float(loads.number[lost].sum()),
+        kw=float(loads.kw[lost].sum()),
+        loads=[tree.network.loads.name[load] for load in loads.load[lost]],
+    )

@@ -1,25 +1,29 @@
 """`optimize`: the best plan for one objective."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
+from dss_switchopt.documents.study import CurvePoint, YearlyCosts
+from dss_switchopt.grid.codes import kind_of
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.errors import InfeasibleError, choose, counted
+from dss_switchopt.plumbing.notes import warning
 from dss_switchopt.results.result import Result
-from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
+from dss_switchopt.studies.assembly import as_plan, as_result, assemble, shows_cost
 from dss_switchopt.studies.coordination import coordinated_search
-from dss_switchopt.studies.coordination_cost import add_to_outcome
+from dss_switchopt.studies.coordination_cost import with_search
 from dss_switchopt.studies.question import Question, prepare
 from dss_switchopt.studies.ranking import (
     best_by_count,
-    best_plan,
+    best_row,
     budget_curve,
+    count_curve,
+    search_part,
     search_warnings,
     with_proof,
 )
 from dss_switchopt.studies.search import SearchResult
 from dss_switchopt.studies.verification import restartable, verify
-from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.options import (
     METHODS,
     OBJECTIVES,
@@ -92,8 +96,7 @@ def best_result(model: Model, options: Options) -> Result:
     question = prepare(model, options)
     coordinated = coordinated_search(model, question)
     found = coordinated.found
-    row, parts = best_plan(question, found)
-    notes = search_warnings(question, found)
+    row, curve = best_row(question, found), count_curve(question, found)
     with_cost = shows_cost(model, options.objectives, options.budget)
     plan = None
     if row is not None:
@@ -101,27 +104,30 @@ def best_result(model: Model, options: Options) -> Result:
         codes = found.plans[row], question.removed
         plan = as_plan(model, question.verifier, codes, found.values[row], with_cost)
         plan = with_proof(plan, found, value)
-        if with_cost:
-            parts["payback"] = _payback(question, found, parts["curve"])
-        if options.budget is not None:
-            parts["budget_curve"] = budget_curve(question, found)
-    outcome = verify(model, question.verifier, plan, found.limits)
-    add_to_outcome(outcome, question, coordinated)
-    result = assemble("run", options.to_dict(), outcome, with_cost, parts, notes)
+    checked = verify(model, question.verifier, plan, found.limits)
+    checked = with_search(checked, question, coordinated)
+    answer = assemble("run", options, checked, with_cost, search_warnings(question, found))
+    answer = replace(answer, curve=curve, search=search_part(question, found, row))
     if plan is None:
-        raise _infeasible(question, found, result)
-    return result
+        raise _infeasible(question, found, as_result(answer, checked.outcome))
+    if with_cost:
+        answer = replace(answer, payback=_payback(question, found, curve))
+    if options.budget is not None:
+        answer = replace(answer, budget_curve=budget_curve(question, found))
+    return as_result(answer, checked.outcome)
 
 
-def _payback(question: Question, found: SearchResult, curve: list[Any]) -> list[dict[str, float]]:
+def _payback(question: Question, found: SearchResult, curve: list[CurvePoint]) -> list[YearlyCosts]:
     """Split the yearly cost of each count's best plan into its devices and its outages."""
     best, cost = best_by_count(question, found), OBJECTIVES.index("cost")
     rows = []
-    for count in (point["devices"] for point in curve):
+    for count in (point.devices for point in curve):
         if (row := best[count]) is not None:
-            price = float(question.verifier.evaluator.prices[found.plans[row] % KINDS, cost].sum())
+            price = float(question.verifier.evaluator.prices[kind_of(found.plans[row]), cost].sum())
             outages = max(float(found.values[row, cost]) - price, 0.0)
-            rows.append({"devices": count, "devices_per_year": price, "outages_per_year": outages})
+            rows.append(
+                YearlyCosts(devices=count, devices_per_year=price, outages_per_year=outages)
+            )
     return rows
 
 
@@ -139,7 +145,8 @@ def _infeasible(question: Question, found: SearchResult, result: Result) -> Infe
             "Lower -n, or drop --exactly.",
             result,
         )
-    obstacles = (result.outcome.protection or {}).get("search", {}).get("obstacles")
+    answer, protection = result.answer, result.answer.protection
+    obstacles = protection and protection.search and protection.search.obstacles
     if obstacles and not any(eligible):
         return InfeasibleError(
             f"No plan of exactly {options.devices} devices was found that has settings. "
@@ -159,6 +166,6 @@ def _infeasible(question: Question, found: SearchResult, result: Result) -> Infe
         f"No plan keeps SAIDI within {options.max_saidi:g} h. The {claim} with {count} is "
         f"{lowest:.6g} h. Raise --max-saidi, or allow more or other devices."
     )
-    result.warnings.append(message)
-    result.parts["search"]["lowest_saidi_hours"] = lowest
-    return InfeasibleError(message, result, lowest)
+    search = replace(search_part(question, found, None), lowest_saidi_hours=lowest)
+    answer = replace(answer, search=search, notes=[*answer.notes, warning("saidi-unmet", message)])
+    return InfeasibleError(message, as_result(answer, result.outcome), lowest)

@@ -9,14 +9,11 @@ from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.results.result import Result
-from dss_switchopt.studies.assembly import as_plan, assemble, shows_cost
+from dss_switchopt.studies.assembly import as_plan, as_result, assemble, shows_cost
 from dss_switchopt.studies.coordination import coordinated_search
-from dss_switchopt.studies.coordination_cost import add_to_outcome
+from dss_switchopt.studies.coordination_cost import with_search
 from dss_switchopt.studies.question import Question, prepare
-from dss_switchopt.studies.ranking import (
-    fronts_by_count,
-    search_warnings,
-)
+from dss_switchopt.studies.ranking import fronts_by_count, search_part, search_warnings
 from dss_switchopt.studies.search import SearchResult
 from dss_switchopt.studies.verification import restartable, verify
 from dss_switchopt.vocabulary.options import (
@@ -88,13 +85,11 @@ def _fronts_result(model: Model, options: Options) -> Result:
             recommended = compromise(found.values[rows][:, question.columns])
             fronts.append(Front(size, [plan_in(row) for row in rows], recommended, proven))
     chosen = fronts[-1].plans[fronts[-1].recommended] if fronts else plan_in(0)
-    outcome = verify(model, question.verifier, chosen, found.limits)
-    add_to_outcome(outcome, question, coordinated)
-    parts = {"search": {"method": "exact", "stopped_by": found.solution.stopped_by}}
-    notes = search_warnings(question, found)
-    result = assemble("pareto", options.to_dict(), outcome, with_cost, parts, notes)
-    result.fronts = fronts
-    return result
+    checked = verify(model, question.verifier, chosen, found.limits)
+    checked = with_search(checked, question, coordinated)
+    answer = assemble("pareto", options, checked, with_cost, search_warnings(question, found))
+    answer = replace(answer, search=search_part(question, found, None), fronts=fronts)
+    return as_result(answer, checked.outcome)
 
 
 def _recommended_row(question: Question, found: SearchResult) -> int | None:

@@ -1,44 +1,49 @@
 """Picks the best of the plans that a search found, and says how sure that is."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from dss_switchopt.documents.study import BudgetPoint, CurvePoint, SearchPart
+from dss_switchopt.grid.codes import kind_of
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.errors import some
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.reliability.terms import yearly_prices
 from dss_switchopt.solvers.problem import non_dominated
 from dss_switchopt.studies.question import Question
 from dss_switchopt.studies.search import SearchResult
-from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.plan import Plan
 
 
-def best_plan(question: Question, found: SearchResult) -> tuple[int | None, dict[str, Any]]:
-    """Return the row of the best plan, and the "curve" and "search" parts of the document."""
+def best_row(question: Question, found: SearchResult) -> int | None:
+    """Return the row of the plan that is best for one objective."""
     by_count = best_by_count(question, found)
-    best = by_count[max(by_count)]
-    if not found.solution.whole_curve:
-        answered = {min(by_count), len(found.plans[best or 0])}
-        by_count = {count: by_count[count] for count in sorted(answered)}
-    objective = found.values[:, question.columns[0]].tolist()
-    solution = found.solution
-    bound = None if best is None else _bound(found, objective[best])
-    return best, {
-        "curve": [
-            {"devices": count, "value": None if row is None else objective[row]}
-            for count, row in by_count.items()
-        ],
-        "search": {
-            "method": question.options.method,
-            "bound": bound,
-            "stopped_by": solution.stopped_by,
-            "verification_rounds": found.rounds,
-            **solution.details,
-        },
-    }
+    return by_count[max(by_count)]
+
+
+def count_curve(question: Question, found: SearchResult) -> list[CurvePoint]:
+    """Return the best value for each count that the search answers."""
+    by_count, objective = best_by_count(question, found), found.values[:, question.columns[0]]
+    answered = {min(by_count), len(found.plans[by_count[max(by_count)] or 0])}
+    return [
+        CurvePoint(devices=count, value=None if row is None else objective.item(row))
+        for count, row in by_count.items()
+        if found.solution.whole_curve or count in answered
+    ]
+
+
+def search_part(question: Question, found: SearchResult, best: int | None) -> SearchPart:
+    """Return how the search ended. With the row of its `best` plan, that includes the bound."""
+    return SearchPart(
+        method=question.options.method,
+        bound=None if best is None else _bound(found, found.values.item(best, question.columns[0])),
+        stopped_by=found.solution.stopped_by,
+        verification_rounds=found.rounds,
+        **found.solution.details,
+    )
 
 
 def with_proof(plan: Plan, found: SearchResult, value: float) -> Plan:
@@ -83,18 +88,18 @@ def best_by_count(question: Question, found: SearchResult) -> dict[int, int | No
     return best
 
 
-def budget_curve(question: Question, found: SearchResult) -> list[dict[str, Any]]:
+def budget_curve(question: Question, found: SearchResult) -> list[BudgetPoint]:
     """Return the plans that were found and that no cheaper one equals, by rising price."""
     prices, ceiling = yearly_prices(question.verifier.feeder), question.options.max_saidi
-    spent = [float(prices[plan % KINDS].sum()) for plan in found.plans]
+    spent = [float(prices[kind_of(plan)].sum()) for plan in found.plans]
     values, tolerance = found.values[:, question.columns], question.tolerance
-    curve: list[dict[str, Any]] = []
+    curve: list[BudgetPoint] = []
     for row in np.lexsort((values[:, 0], np.array(spent))).tolist():
         if ceiling is not None and values[row, 1] > ceiling + tolerance[1]:
             continue
-        if not curve or values[row, 0] < curve[-1]["value"] - tolerance[0]:
-            point = {"device_cost_per_year": spent[row], "devices": len(found.plans[row])}
-            curve.append({**point, "value": values.item(row, 0)})
+        if not curve or values[row, 0] < curve[-1].value - tolerance[0]:
+            price, count, value = spent[row], len(found.plans[row]), values.item(row, 0)
+            curve.append(BudgetPoint(device_cost_per_year=price, devices=count, value=value))
     return curve
 
 
@@ -111,31 +116,55 @@ def fronts_by_count(question: Question, found: SearchResult) -> dict[int, Ints]:
     return fronts
 
 
-def search_warnings(question: Question, found: SearchResult) -> list[str]:
+def search_warnings(question: Question, found: SearchResult) -> Iterator[Note]:
     """Return what qualifies the answer."""
-    options, notes = question.options, []
+    options = question.options
     if cause := found.solution.stopped_by:
         outcome = "fronts are incomplete" if len(options.objectives) > 1 else "plan is not proven"
-        notes.append(f"The {cause} limit was hit: the {outcome}. This is the best that was found.")
+        yield (
+            warning(
+                "limit-hit",
+                f"The {cause} limit was hit: the {outcome}. This is the best that was found.",
+            )
+        )
     if question.verifier.restorer.out_of_time:
-        notes.append("Transfers that were not verified within the time limit are not credited.")
+        yield (
+            warning(
+                "transfers-not-verified",
+                "Transfers that were not verified within the time limit are not credited.",
+            )
+        )
     elif found.open_bounds and not cause:
         counts = [str(count) for count in sorted(found.open_bounds)]
         doubtful = f"the best plan is proven, but those of {some(counts, 12)} devices are not"
         if not found.solution.proven:
             doubtful = "a better plan may exist"
-        notes.append(
-            "Some transfers passed the screen but failed in their real switching sequence. They "
-            f"are not credited, and not every way around them was tried, so {doubtful}."
+        yield (
+            warning(
+                "transfers-failed",
+                "Some transfers passed the screen but failed in their real switching sequence. "
+                f"They are not credited, and not every way around them was tried, so {doubtful}.",
+            )
         )
     if not question.tree.site_count and question.count != 0:
-        notes.append(
-            f"No site can take a new {' or '.join(options.device)}: each candidate has such "
-            "a device already, or there is none. See [candidates] and --relocate."
+        yield (
+            warning(
+                "no-sites",
+                f"No site can take a new {' or '.join(options.device)}: each candidate has such "
+                "a device already, or there is none. See [candidates] and --relocate.",
+            )
         )
     elif options.restoration == "none" and "switch" in options.device:
-        notes.append("--restoration none ignores manual switches, so none can help.")
+        yield (
+            warning(
+                "switching-ignored", "--restoration none ignores manual switches, so none can help."
+            )
+        )
     for name, column in zip(options.objectives, question.columns, strict=False):
         if name in ("maifi", "maidi") and not question.verifier.base_values[column]:
-            notes.append(f"{name.upper()} is 0: the rules give no temporary faults.")
-    return notes
+            yield (
+                warning(
+                    "no-temporary-faults",
+                    f"{name.upper()} is 0: the rules give no temporary faults.",
+                )
+            )

@@ -7,11 +7,14 @@ the verified optimum, and the regret errs on the high side.
 
 import time
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.documents.risk import DeviceAgreement, Regret, RiskPart, Rivals, SampleLimits
+from dss_switchopt.grid.codes import kind_of
 from dss_switchopt.grid.feeder import Feeder
+from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.reliability.reach import Reach
@@ -19,7 +22,6 @@ from dss_switchopt.reliability.terms import fault_terms
 from dss_switchopt.restoration import cuts
 from dss_switchopt.restoration.sequences import limit_rows
 from dss_switchopt.restoration.ties import TransferLimits
-from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.solvers import methods
 from dss_switchopt.solvers.problem import SiteTree
 from dss_switchopt.studies.question import Question
@@ -27,14 +29,13 @@ from dss_switchopt.studies.search import problem_of
 from dss_switchopt.uncertainty.agreement import STRETCH_SHARE, on_same_stretch
 from dss_switchopt.uncertainty.rates import RateSampler
 from dss_switchopt.uncertainty.summary import statistics
-from dss_switchopt.vocabulary.devices import KINDS
 
 # Each sample is solved once a branch.
 _MOST_ROUNDS, _MOST_BRANCHES = 8, 4
 _ROUNDING = 1e-9
 
 
-class Trial(NamedTuple):
+class SampleOptimum(NamedTuple):
     """The optimum under one set of rates, and by what share the plan is worse."""
 
     best: Ints
@@ -43,18 +44,18 @@ class Trial(NamedTuple):
     branch: int
 
 
-class _Branch(NamedTuple):
+class _LimitSet(NamedTuple):
     limits: TransferLimits | None
     reach: Reach
 
 
-class _Rival(NamedTuple):
+class _Optimum(NamedTuple):
     value: float
     plan: Ints
     proven: bool
 
 
-class Contest:
+class RegretSolver:
     """A plan against the best answer to a question.
 
     Attributes:
@@ -66,12 +67,12 @@ class Contest:
         self.outcome, self.question, self.verifier = outcome, question, question.verifier
         self.problem = replace(problem_of(question), wants_curve=False)
         self.limits, self.column = self.verifier.limits, question.columns[0]
-        self.branches = [_Branch(self.limits, question.tree.reach)]
+        self.branches = [_LimitSet(self.limits, question.tree.reach)]
         zones, prices = outcome.assessed.zones, self.verifier.evaluator.prices
         self._exposed = zones.exposure(self.column)[zones.of_nodes(outcome.feeder.tree.end), 1:]
-        self._price = float(prices[outcome.added % KINDS, self.column].sum())
+        self._price = float(prices[kind_of(outcome.added), self.column].sum())
 
-    def trial(self, feeder: Feeder) -> Trial:
+    def trial(self, feeder: Feeder) -> SampleOptimum:
         """Solve for a feeder that differs in its faults."""
         tree, tolerance = self.problem.tree, self.question.tolerance[0]
         own = fault_terms(feeder, self.verifier.regime, tree.behaviour)[:, self.column, 1:]
@@ -83,23 +84,23 @@ class Contest:
         value = float((own * self._exposed).sum()) + self._price
         if value <= least + _ROUNDING * value + tolerance:
             # Where several plans are equally good, the given one is as much the optimum as any.
-            return Trial(self.outcome.added, 0.0, proven, branch)
+            return SampleOptimum(self.outcome.added, 0.0, proven, branch)
         regret = value / least - 1 if least > tolerance else 1.0
-        return Trial(rivals[branch].plan, regret, proven, branch)
+        return SampleOptimum(rivals[branch].plan, regret, proven, branch)
 
-    def _solve(self, tree: SiteTree) -> _Rival:
+    def _solve(self, tree: SiteTree) -> _Optimum:
         question, problem = self.question, replace(self.problem, tree=tree)
         solution = methods.solve(problem, question.options, self.outcome.feeder)
         plans = solution.plans
         if question.options.exactly:
             plans = [plan for plan in plans if len(plan) == question.count]
         if not plans:
-            return _Rival(np.inf, question.forced, solution.proven)
+            return _Optimum(np.inf, question.forced, solution.proven)
         values = (tree.evaluator.values(plans) + problem.offset)[:, 0]
         best = np.union1d(plans[int(values.argmin())], question.forced)
-        return _Rival(float(values.min()), best, solution.proven)
+        return _Optimum(float(values.min()), best, solution.proven)
 
-    def settle_limits(self) -> Trial:
+    def settle_limits(self) -> SampleOptimum:
         """Bar the transfers that fail in the optimum at the given rates. Return that trial."""
         trial = self.trial(self.outcome.feeder)
         for _ in range(_MOST_ROUNDS):
@@ -107,13 +108,13 @@ class Contest:
             if not narrower or len(self.branches) + len(narrower) - 1 > _MOST_BRANCHES:
                 break
             place = slice(trial.branch, trial.branch + 1)
-            self.branches[place] = [_Branch(limits, limits.reach()) for limits in narrower]
+            self.branches[place] = [_LimitSet(limits, limits.reach()) for limits in narrower]
             if len(self.branches) == 1:
                 self.limits = narrower[0]
             trial = self.trial(self.outcome.feeder)
         return trial
 
-    def _narrower(self, trial: Trial) -> list[TransferLimits]:
+    def _narrower(self, trial: SampleOptimum) -> list[TransferLimits]:
         """Return limits without an optimum's failures. Each plan keeps one of them."""
         limits, restorer = self.branches[trial.branch].limits, self.verifier.restorer
         if limits is None or not self.verifier.is_verified:
@@ -122,60 +123,63 @@ class Contest:
         return cuts.narrower(restorer, limits, failures)
 
 
-def regret_parts(
-    contest: Contest, sampler: RateSampler, samples: int, draw: np.random.Generator
-) -> dict[str, Any]:
-    """Return "regret", "devices", "rates" and "transfer_limits" of the "risk" part."""
+def regret_part(
+    solver: RegretSolver, sampler: RateSampler, samples: int, draw: np.random.Generator
+) -> RiskPart:
+    """Return the "risk" part, but for its years."""
     announce("Searching at the given rates")
-    nominal, trials = contest.settle_limits(), []
+    nominal, trials = solver.settle_limits(), []
     for done in range(samples):
         announce("Solving with other rates", done, samples)
-        trial = contest.trial(sampler.sample(draw))
-        is_late = time.monotonic() >= contest.problem.deadline
+        trial = solver.trial(sampler.sample(draw))
+        is_late = time.monotonic() >= solver.problem.deadline
         if trial.proven or not is_late:
             trials.append(trial)
         if is_late:
             break
-    return {
-        "regret": _regret(contest, nominal, trials) if trials else None,
-        "devices": _devices(contest.outcome, trials) if trials else [],
-        "stretch_share": STRETCH_SHARE,
-        "rates": sampler.to_dict(),
-        "transfer_limits": _limits(contest),
-    }
+    return RiskPart(
+        years=None,
+        regret=_regret(solver, nominal, trials) if trials else None,
+        devices=_devices(solver.outcome, trials) if trials else [],
+        stretch_share=STRETCH_SHARE,
+        rates=sampler.spreads(),
+        transfer_limits=_limits(solver),
+    )
 
 
-def _regret(contest: Contest, nominal: Trial, trials: list[Trial]) -> dict[str, Any]:
-    regrets, options = np.array([trial.regret for trial in trials]), contest.question.options
-    return {
-        **statistics(regrets),
-        "max": float(regrets.max()),
-        "at_given_rates": nominal.regret if nominal.proven else None,
-        "share_optimal": float((regrets == 0).mean()),
-        "samples": len(trials),
-        "unproven": sum(not trial.proven for trial in trials),
-        "objective": options.objectives[0],
-        "rivals": {key: options.to_dict()[key] for key in ("devices", "device", "budget")},
-        "values": regrets.round(6).tolist(),
-    }
+def _regret(solver: RegretSolver, nominal: SampleOptimum, trials: list[SampleOptimum]) -> Regret:
+    regrets, options = np.array([trial.regret for trial in trials]), solver.question.options
+    return Regret(
+        **vars(statistics(regrets)),
+        max=float(regrets.max()),
+        at_given_rates=nominal.regret if nominal.proven else None,
+        share_optimal=float((regrets == 0).mean()),
+        samples=len(trials),
+        unproven=sum(not trial.proven for trial in trials),
+        objective=options.objectives[0],
+        rivals=Rivals(devices=options.devices, device=options.device, budget=options.budget),
+        values=regrets.round(6).tolist(),
+    )
 
 
-def _devices(outcome: Outcome, trials: list[Trial]) -> list[dict[str, Any]]:
+def _devices(outcome: Outcome, trials: list[SampleOptimum]) -> list[DeviceAgreement]:
     plan = outcome.added
     there = np.mean([np.isin(plan, trial.best) for trial in trials], axis=0)
     nearby = np.mean(
         [on_same_stretch(outcome.feeder, plan, trial.best) for trial in trials], axis=0
     )
     return [
-        {**placement._asdict(), "same_site": there.item(row), "same_stretch": nearby.item(row)}
+        DeviceAgreement(
+            **placement._asdict(), same_site=there.item(row), same_stretch=nearby.item(row)
+        )
         for row, placement in enumerate(outcome.model.sites.placements(plan))
     ]
 
 
-def _limits(contest: Contest) -> dict[str, Any]:
-    verifier = contest.verifier
-    if contest.limits is None:
-        return {"basis": "none", "ties": [], "branches": 1}
+def _limits(solver: RegretSolver) -> SampleLimits:
+    verifier = solver.verifier
+    if solver.limits is None:
+        return SampleLimits(basis="none", ties=[], branches=1)
     basis = "screened" if verifier.is_verified else "capacity"
-    ties = limit_rows(verifier.restorer, contest.limits)
-    return {"basis": basis, "ties": ties, "branches": len(contest.branches)}
+    ties = limit_rows(verifier.restorer, solver.limits)
+    return SampleLimits(basis=basis, ties=ties, branches=len(solver.branches))

@@ -3,16 +3,17 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.documents.work_order import KeyAssumption
+from dss_switchopt.grid.codes import kind_of
 from dss_switchopt.grid.feeder import Faults, Feeder
+from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.arrays import Ints, distinct_values
 from dss_switchopt.reliability import terms
 from dss_switchopt.reliability.evaluator import Zones
-from dss_switchopt.results.outcome import Outcome
-from dss_switchopt.vocabulary.devices import KINDS
 from dss_switchopt.vocabulary.options import OBJECTIVES
 
 # Each figure in turn is taken to be this share of what was assumed.
@@ -28,7 +29,7 @@ class _Effect(NamedTuple):
     gain: float
 
 
-def key_assumptions(outcome: Outcome, objective: str) -> list[dict[str, Any]]:
+def key_assumptions(outcome: Outcome, objective: str) -> list[KeyAssumption]:
     """Return how the gain changes if each figure is a quarter lower, the largest change first.
 
     The plan and its verified transfers stay as they are.
@@ -39,10 +40,12 @@ def key_assumptions(outcome: Outcome, objective: str) -> list[dict[str, Any]]:
     if not gains.whole > 0:
         return []
     changes = [
-        {"name": name, "assumed": assumed, "gain_change": round(gain / gains.whole - 1, 9) + 0.0}
+        KeyAssumption(
+            name=name, assumed=assumed, gain_change=round(gain / gains.whole - 1, 9) + 0.0
+        )
         for name, assumed, gain in gains.effects()
     ]
-    return sorted(changes, key=lambda row: -abs(row["gain_change"]))
+    return sorted(changes, key=lambda row: -abs(row.gain_change))
 
 
 class _Gains:
@@ -52,7 +55,7 @@ class _Gains:
         self.outcome, self.objective, self.feeder = outcome, objective, outcome.feeder
         self.measure = OBJECTIVES.index(objective)
         self.price = float(
-            outcome.verifier.evaluator.prices[outcome.added % KINDS, self.measure].sum()
+            outcome.verifier.evaluator.prices[kind_of(outcome.added), self.measure].sum()
         )
         self.both = outcome.before.zones, outcome.assessed.zones
         self.faults, self.zone_of = self._pooled_faults()
@@ -91,9 +94,9 @@ class _Gains:
         lower = self.faults._replace(**{figure: getattr(self.faults, figure) * _LOWER})
         return self._gain(replace(self.feeder, faults=lower))
 
-    def _origin(self, opening: str) -> str:
-        """Say so if a note with this opening tells of a default."""
-        is_default = any(note.startswith(opening) for note in self.feeder.rates.assumptions)
+    def _origin(self, code: str) -> str:
+        """Say so if a note with this code tells of a default."""
+        is_default = any(note.code == code for note in self.feeder.rates.assumptions)
         return ", with textbook defaults" if is_default else ""
 
     def effects(self) -> Iterator[_Effect]:
@@ -101,13 +104,13 @@ class _Gains:
         if rate := faults.per_year.sum():
             yield _Effect(
                 "Fault rates",
-                f"{rate:,.1f} faults a year" + self._origin("Default rate"),
+                f"{rate:,.1f} faults a year" + self._origin("default-rate"),
                 self._with_lower("per_year"),
             )
             hours = faults.per_year @ faults.repair_hours / rate
             yield _Effect(
                 "Repair times",
-                f"{hours:,.1f} h on average" + self._origin("Default repair"),
+                f"{hours:,.1f} h on average" + self._origin("default-repair"),
                 self._with_lower("repair_hours"),
             )
         if rate := faults.temporary_per_year.sum():

@@ -2,20 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from functools import partial, wraps
+from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
 
+from dss_switchopt.documents.protection import ProtectionPart
+from dss_switchopt.documents.resimulation import Resimulation
 from dss_switchopt.models.model import Model
+from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.progress import announce
+from dss_switchopt.protection.part import protection_part
+from dss_switchopt.protection.review import Review, reversing_ties, review
 from dss_switchopt.restoration.cases import ShortcutFailedError
 from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.restoration.verifier import PlanVerifier
-from dss_switchopt.results.outcome import Outcome
-from dss_switchopt.studies.protection_check import check_protection
 from dss_switchopt.vocabulary.plan import Plan
 
 Given = ParamSpec("Given")
-Answer = TypeVar("Answer")
+Returned = TypeVar("Returned")
+
+
+class Checked(NamedTuple):
+    """An outcome, and what the engine made of its written model."""
+
+    outcome: Outcome
+    resimulation: Resimulation | None = None
+    protection: ProtectionPart | None = None
 
 
 def verify(
@@ -24,36 +35,47 @@ def verify(
     plan: Plan | None,
     limits: TransferLimits | None = None,
     solve_all: bool = False,
-) -> Outcome:
+) -> Checked:
     """Solve the plan's switching and its written model. Without a plan, the model as it stands.
 
     Args:
         limits: the transfer limits that the search ended with.
         solve_all: also solve the zones whose switching uses no tie.
     """
-    outcome = Outcome(model, verifier, plan, limits, solve_all)
+    outcome, run = Outcome(model, verifier, plan, limits, solve_all), None
     if base := model.cases.base:
         # These need the engine, which the result may outlive.
         outcome.restoration, outcome.before  # noqa: B018
         model.cases.confirm_closest()
         if outcome.changes:
             announce("Re-simulating the written model")
-            outcome.resimulation = run = model.adapter.resimulate(outcome.changes)
+            run = model.adapter.resimulate(outcome.changes)
             if run and not base.is_live:
                 # Two circuits at 0 V are alike, and that proves nothing.
-                outcome.resimulation = replace(run, max_voltage_change_pu=None)
-    if verifier.regime.coordinate:
-        check_protection(outcome, is_audit=solve_all or not len(outcome.added))
-    return outcome
+                run = replace(run, max_voltage_change_pu=None)
+    if not verifier.regime.coordinate:
+        return Checked(outcome, run)
+    is_audit = solve_all or not len(outcome.added)
+    return Checked(outcome, run, protection_part(_reviewed(outcome, is_audit)))
+
+
+def _reviewed(outcome: Outcome, is_audit: bool) -> Review | None:
+    """Grade and replay the written model. An audit holds existing devices to the rules too."""
+    model, verifier = outcome.model, outcome.verifier
+    if outcome.scheme is None:
+        return None
+    changes = outcome.changes or model.changes(Plan(restoration=verifier.restoration), verifier)
+    ties = reversing_ties(outcome.scheme, model.cases.ends, outcome.assessed.cases)
+    return review(outcome.scheme, is_audit, ties, partial(model.adapter.replay, changes))
 
 
 def restartable(
-    study: Callable[Concatenate[Model, Given], Answer],
-) -> Callable[Concatenate[Model, Given], Answer]:
+    study: Callable[Concatenate[Model, Given], Returned],
+) -> Callable[Concatenate[Model, Given], Returned]:
     """Have a study start again if a plain power flow contradicts the engine's shortcut."""
 
     @wraps(study)
-    def run(model: Model, /, *arguments: Given.args, **keywords: Given.kwargs) -> Answer:
+    def run(model: Model, /, *arguments: Given.args, **keywords: Given.kwargs) -> Returned:
         try:
             return study(model, *arguments, **keywords)
         except ShortcutFailedError:

@@ -1,14 +1,15 @@
 """Draws the failure rates and repair times that a feeder might really have."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from dss_switchopt.documents.risk import RateSpreads
 from dss_switchopt.grid.factors import zone_rules
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.grid.stretches import cut, zone_of_nodes
 from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.vocabulary.devices import NONE
 
 # Independent factors on thousands of short sections would average out, and make any plan look
 # safe. So a factor holds for a part of the feeder, with up to about this share of its faults.
@@ -30,7 +31,7 @@ class RateSampler:
         self.local_spread = rules.calibration.local_spread if spread is None else spread
         self.weight = faults.per_year + faults.temporary_per_year
         share = np.bincount(faults.node, self.weight / (self.weight.sum() or 1), len(tree))
-        fixed = (feeder.device > 0) & ~feeder.assumed_fuse
+        fixed = (feeder.device != NONE) & ~feeder.assumed_fuse
         part = zone_of_nodes(tree, cut(tree, fixed, share.astype(float), PART_SHARE))[faults.node]
         parts, self.part = np.unique(part, return_inverse=True)
         self.part_count = len(parts)
@@ -58,17 +59,17 @@ class RateSampler:
         )
         return replace(self.feeder, faults=drawn)
 
-    def to_dict(self) -> dict[str, Any]:
+    def spreads(self) -> RateSpreads:
         """Return "risk.rates": what was taken to be uncertain."""
         doubts, source = self.feeder.rules.calibration, "stated" if self.is_stated else "default"
-        return {
-            "source": "calibration" if self.is_calibrated else source,
-            "parts": self.part_count,
-            "local_spread": self.local_spread,
-            "rate_spread": doubts.rate_spread if self.is_calibrated else 0.0,
-            "repair_spread": doubts.repair_spread if self.is_calibrated else 0.0,
-            "zones": len(self.zone_spreads) - 1 if self.is_calibrated else 0,
-        }
+        return RateSpreads(
+            source="calibration" if self.is_calibrated else source,
+            parts=self.part_count,
+            local_spread=self.local_spread,
+            rate_spread=doubts.rate_spread if self.is_calibrated else 0.0,
+            repair_spread=doubts.repair_spread if self.is_calibrated else 0.0,
+            zones=len(self.zone_spreads) - 1 if self.is_calibrated else 0,
+        )
 
 
 def _gamma(spreads: Floats, draw: np.random.Generator) -> Floats:

@@ -106,11 +106,12 @@ class Plan:
             "device_cost_per_year": self.device_cost_per_year,
             "optimal": self.optimal,
             "gap": self.gap,
+            **self.regime._asdict(),
         }
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Plan:
-        """Return the devices of a plan in a result document. Its indices are left behind."""
+        """Return the devices of a plan in a result document, without its indices and terms."""
 
         def placements(key: str) -> tuple[Placement, ...]:
             return tuple(

@@ -75,7 +75,7 @@ def test_save_writes_the_report_in_the_colours_of_the_figure(town, tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     data = json.loads(page.partition('id="data">')[2].partition("</script>")[0])
     colours = {}
-    for _, first, end, colour in sorted(data["coats"] + data["plan"]["coats"]):
+    for _, first, end, colour in sorted(data["spans"] + data["plan"]["spans"]):
         colours |= dict.fromkeys(data["lines"]["text"][first:end], data["style"]["zones"][colour])
     zones = [trace for trace in result.figure().data if trace.name is None]
     assert colours == {text: trace.line.color for trace in zones for text in trace.text}

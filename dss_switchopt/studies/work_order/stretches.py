@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
+from dss_switchopt.documents.work_order import ANOTHER_POLE_KM
 from dss_switchopt.plumbing.arrays import Floats, Ints
-from dss_switchopt.results.work_text import ANOTHER_POLE_KM
 from dss_switchopt.studies.work_order.trials import Trial, Trials
 from dss_switchopt.studies.work_order.walks import Stop, Walk, Walker, moved
 

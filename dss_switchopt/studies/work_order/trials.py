@@ -11,6 +11,7 @@ import numpy as np
 
 from dss_switchopt.grid.codes import kind_of, node_of
 from dss_switchopt.grid.tree import marked_below
+from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.reliability.evaluator import Zones
 from dss_switchopt.reliability.practice import breaches
@@ -19,7 +20,6 @@ from dss_switchopt.reliability.zones import NODE
 from dss_switchopt.restoration.cases import OUT_OF_TIME, Case
 from dss_switchopt.restoration.restorer import Restorer, Verified
 from dss_switchopt.restoration.verifier import PlanVerifier
-from dss_switchopt.results.outcome import Outcome
 from dss_switchopt.solvers.abridged import Abridged
 from dss_switchopt.vocabulary import devices
 

@@ -14,8 +14,8 @@ import pytest
 from dss_switchopt import InputError, evaluate, optimize
 from dss_switchopt import fleet as fleet_of
 from dss_switchopt.adapters import load
-from dss_switchopt.adapters.fleet import runners
 from dss_switchopt.feeders import synthetic_opendss, synthetic_table
+from dss_switchopt.studies.fleet import runners
 
 from support.engine import snapshot
 from support.naive import INDEX

@@ -1,0 +1,29 @@
+"""The document of `inspect`: what was read, assumed and left out."""
+
+from collections.abc import Mapping, Sequence
+
+from dss_switchopt.documents.document import Document
+from dss_switchopt.documents.part import Part
+
+
+class ElementGroup(Part):
+    kind: str
+    count: int
+    length_km: float
+    faults_per_year: float
+    repair_hours: float | None
+
+
+class OpenPoint(Part):
+    element: str
+    buses: Sequence[str]
+    live_phases: int
+
+
+class Inspection(Document):
+    model: str
+    elements: Sequence[ElementGroup]
+    existing_devices: Mapping[str, int]
+    candidate_sites: int
+    ties: Sequence[OpenPoint]
+    base_case_converged: bool | None

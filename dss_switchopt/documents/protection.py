@@ -1,0 +1,122 @@
+"""The settings of a plan's devices, their margins, and the faults that were replayed."""
+
+from collections.abc import Sequence
+
+from dss_switchopt.documents.part import Part
+
+
+class SetDevice(Part):
+    """A protective device with its settings. Only in a fleet does it name its `model`."""
+
+    model: str | None = None
+    name: str
+    device: str
+    element: str
+    bus: str
+    status: str
+    upstream: str | None
+    link: str | None
+    link_amps: float | None
+    phase_pickup_amps: float | None
+    phase_curve: str | None
+    phase_time_dial: float | None
+    phase_instant_amps: float | None
+    ground_pickup_amps: float | None
+    ground_curve: str | None
+    ground_time_dial: float | None
+    ground_instant_amps: float | None
+    fast_curve: str | None
+    load_amps: float | None
+    strongest_fault_amps: float | None
+    weakest_fault_amps: float | None
+    reach: float | None
+    reversed_by: Sequence[str]
+
+
+class GradedPair(Part):
+    """Two devices in series, where they come closest. `passed` is None if one has no settings."""
+
+    model: str | None = None
+    upstream: str
+    downstream: str
+    rule: str
+    margin_seconds: float | None
+    required_seconds: float | None
+    fault: str | None
+    fault_amps: float | None
+    passed: bool | None
+
+
+class ReplayedFault(Part):
+    zone: str
+    bus: str
+    strength: str
+    fault: str
+    fault_ohms: float
+    fault_amps: float | None
+    opened: Sequence[str]
+    first_trip_seconds: float | None
+    passed: bool
+
+
+class ReplayCount(Part):
+    faults: int
+    cleared_correctly: int
+
+
+class Replay(ReplayCount):
+    trials: Sequence[ReplayedFault] = ()
+    not_replayed: Sequence[str] = ()
+
+
+class BarredSites(Part):
+    device: str
+    cause: str
+    sites: int
+
+
+class SettingsSearch(Part):
+    """The sites that were barred up front, and what was in the way of the first plan."""
+
+    barred: Sequence[BarredSites]
+    rounds: int
+    obstacles: Sequence[str]
+    prevented_by: Sequence[str]
+
+
+class CoordinationCost(Part):
+    """The plan's objective against the optimum without protection practice."""
+
+    value: float
+    ideal_value: float
+    share: float
+
+
+class ProtectionSummary(Part):
+    """What a fleet keeps of a model's protection. A table has no currents to be `checked` by."""
+
+    passed: bool
+    checked: bool
+    devices: Sequence[SetDevice] = ()
+    pairs: Sequence[GradedPair] = ()
+    replay: ReplayCount
+
+
+class ProtectionPart(ProtectionSummary):
+    replay: Replay
+    existing_devices: Sequence[SetDevice] = ()
+    problems: Sequence[str] = ()
+    inherited_problems: Sequence[str] = ()
+    search: SettingsSearch | None = None
+    cost: CoordinationCost | None
+
+    def summary(self) -> ProtectionSummary:
+        return ProtectionSummary(
+            passed=self.passed,
+            checked=self.checked,
+            devices=self.devices,
+            pairs=self.pairs,
+            replay=ReplayCount(
+                faults=self.replay.faults, cleared_correctly=self.replay.cleared_correctly
+            ),
+        )

@@ -1,0 +1,105 @@
+"""Reads plans back out of saved result documents."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dss_switchopt.plumbing.errors import InputError, choose
+from dss_switchopt.plumbing.files.text import read_text
+from dss_switchopt.plumbing.notes import Note, warning
+from dss_switchopt.plumbing.version import RESULT_SCHEMA
+from dss_switchopt.rules import Rules
+from dss_switchopt.vocabulary.options import RESTORATIONS
+from dss_switchopt.vocabulary.plan import Plan
+
+
+def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the content of a result.json."""
+    text = read_text(Path(path))
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not JSON: {error}. Give a result.json.") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path} is not a result document. Give a result.json.")
+    return document
+
+
+class SavedPlan(NamedTuple):
+    """A plan on its own terms.
+
+    Attributes:
+        is_priced: whether its question was about money, so that its indices have a cost.
+        notes: a warning, if it was made under other rules.
+    """
+
+    plan: Plan
+    is_priced: bool = False
+    notes: tuple[Note, ...] = ()
+
+
+def plan_of(document: Mapping[str, Any], rules: Rules, pick: str | int | None) -> SavedPlan:
+    """Return a document's plan, or the one that "COUNT" or "COUNT:NUMBER" picks from its fronts."""
+    if document.get("schema", RESULT_SCHEMA) != RESULT_SCHEMA:
+        raise InputError(
+            f"The result has schema {document['schema']!r}, and this version reads schema "
+            f"{RESULT_SCHEMA}. Upgrade dss-switchopt."
+        )
+    if not isinstance(options := document.get("options", {}), Mapping):
+        raise InputError('The result is damaged: its "options" are not a table. Run it again.')
+    content = document if "placements" in document else document.get("plan")
+    if pick is not None:
+        content = _picked(document.get("fronts"), str(pick))
+    if not content:
+        raise InputError("The result holds no plan. Give the result of `run` or `pareto`.")
+    plan = Plan.from_dict(content)
+    # Earlier releases kept a plan's terms only among the options.
+    terms = {"restoration": "full", "automation": _has_stages(document), **options, **content}
+    # What its rules switched on is not the plan's own: the rules that it now meets decide that.
+    by_rules = _lists(document.get("rules"), "automation")
+    plan = replace(
+        plan,
+        restoration=choose("The plan's restoration", terms["restoration"], RESTORATIONS),
+        coordinate=terms.get("coordinate") is True,
+        automation=_lists(options.get("device"), "remote-switch")
+        or (terms["automation"] is True and not by_rules),
+    )
+    is_priced = _lists(options.get("objectives"), "cost") or options.get("budget") is not None
+    if "rules" in document and not rules.agree_with(document["rules"]):
+        text = "The plan was made under other rules. Pass those with --rules to compare."
+        return SavedPlan(plan, is_priced, (warning("other-rules", text),))
+    return SavedPlan(plan, is_priced or content.get("device_cost_per_year") is not None)
+
+
+def _lists(entries: object, word: str) -> bool:
+    return isinstance(entries, list | Mapping) and word in entries
+
+
+def _has_stages(document: Mapping[str, Any]) -> bool:
+    rows = document.get("restoration")
+    return isinstance(rows, list) and any(_lists(row, "stages") for row in rows)
+
+
+def _picked(fronts: Any, pick: str) -> Any:
+    parts = re.fullmatch(r"\s*(\d{1,9})\s*(?::\s*(\d{1,9})\s*)?", pick)
+    if not parts:
+        raise InputError(f"--pick is '{pick}'. Write COUNT or COUNT:NUMBER, as in 5 or 5:2.")
+    if not fronts:
+        raise InputError("--pick needs fronts, and the result has none. Give that of `pareto`.")
+    try:
+        by_count = {front["devices"]: front for front in fronts}
+        front = by_count.get(int(parts[1]))
+        if front is None:
+            raise InputError(
+                f"--pick {pick}: choose a count from {min(by_count)} to {max(by_count)}."
+            )
+        number = int(parts[2]) if parts[2] else front["recommended"] + 1
+        if not 1 <= number <= len(front["plans"]):
+            raise InputError(f"--pick {pick}: choose a plan from 1 to {len(front['plans'])}.")
+        return front["plans"][number - 1]
+    except (KeyError, TypeError):
+        raise InputError('The "fronts" of the result are damaged. Run `pareto` again.') from None

@@ -1,0 +1,105 @@
+"""How indices, numbers and names are written. This module loads no numerical library."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol
+
+from dss_switchopt.plumbing.errors import counted
+from dss_switchopt.vocabulary.options import INDEX_OF_OBJECTIVE
+
+WHOLE = ",.0f"
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+class Index(NamedTuple):
+    """A reliability index: its key in a document, its name, its unit and its number format."""
+
+    key: str
+    name: str
+    unit: str
+    style: str
+
+    @property
+    def label(self) -> str:
+        return with_unit(self.name, self.unit)
+
+    def of(self, indices: object) -> float | None:
+        """Return its value among some indices, if there are any."""
+        return None if indices is None else getattr(indices, self.key)
+
+    def text(self, value: float | None) -> str:
+        """Format a value, with more digits where it would otherwise show too few."""
+        is_small = self.style == WHOLE and 0 < abs(value or 0) < 100
+        return number(value, ",.2f" if is_small else self.style)
+
+
+ENS = Index("ens_kwh", "Energy not supplied", "kWh/yr", WHOLE)
+SAIDI = Index("saidi_hours", "SAIDI", "h/yr", ",.3f")
+SAIFI = Index("saifi", "SAIFI", "/yr", ",.3f")
+CAIDI = Index("caidi_hours", "CAIDI", "h", ",.2f")
+ASAI = Index("asai", "ASAI", "", ".4%")
+AENS = Index("aens_kwh", "AENS", "kWh/customer/yr", ",.2f")
+MAIFI = Index("maifi", "MAIFI", "/yr", ",.3f")
+MAIDI = Index("maidi_hours", "MAIDI", "h/yr", ",.4f")
+COST = Index("cost_per_year", "Cost", "/yr", WHOLE)
+INDICES = (ENS, SAIDI, SAIFI, CAIDI, ASAI, AENS, MAIFI, MAIDI, COST)
+JOB_SHARE = Index("share", "Disconnected by an average job", "", ".2%")
+
+
+def index_of(objective: str) -> Index:
+    """Return the index with a key, or that which an objective minimises."""
+    key = INDEX_OF_OBJECTIVE.get(objective, objective)
+    return next(index for index in (*INDICES, JOB_SHARE) if index.key == key)
+
+
+class Site(Protocol):
+    @property
+    def element(self) -> str: ...
+    @property
+    def bus(self) -> str | None: ...
+
+
+class SitedDevice(Site, Protocol):
+    @property
+    def device(self) -> str: ...
+
+
+def site_name(site: Site) -> str:
+    """Return "element@bus", as --place takes it."""
+    return f"{site.element}@{site.bus}"
+
+
+def device_count(placements: Iterable[SitedDevice]) -> str:
+    """Return "2 reclosers and 1 fuse"."""
+    kinds = [placement.device for placement in placements]
+    *others, last = [
+        counted(kinds.count(kind), kind.replace("-", " ")) for kind in sorted(set(kinds))
+    ] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def device_numbers(placements: Sequence[Site]) -> dict[str, int]:
+    """Return the number of each new device, by its "element@bus"."""
+    return {site_name(site): number for number, site in enumerate(placements, 1)}
+
+
+def plain(text: str) -> str:
+    """Spell out the control characters with which a name could steer a terminal."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def number(value: float | None, style: str = WHOLE) -> str:
+    """Format a number that may be missing."""
+    return "-" if value is None else format(value, style)
+
+
+def change(before: float | None, after: float | None) -> str:
+    """Return the relative change as a signed percentage."""
+    if not before or after is None:
+        return "-"
+    share = round(after / before - 1, 3)
+    return f"{share:+.1%}" if share else "0.0%"
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name

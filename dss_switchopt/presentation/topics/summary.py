@@ -1,0 +1,169 @@
+"""The answer itself: the headline, the indices, and what was checked."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from dss_switchopt.documents.network import NetworkSize
+from dss_switchopt.documents.study import Answer, StudyDocument
+from dss_switchopt.plumbing.errors import counted
+from dss_switchopt.presentation.formats import ASAI, ENS, INDICES, change, device_count, index_of
+from dss_switchopt.presentation.tables import FORMATTED, Column, Table
+from dss_switchopt.presentation.topics import protection
+from dss_switchopt.vocabulary.options import Options
+from dss_switchopt.vocabulary.plan import Indices, Plan
+
+
+def network_line(network: NetworkSize) -> str:
+    """Return the size of the studied network in one line."""
+    return (
+        f"{counted(network.buses, 'bus')}, {network.line_km:,.1f} km, "
+        f"{counted(network.loads, 'load')}, {network.customers:,.0f} customers, "
+        f"{network.load_kw:,.0f} kW, {counted(network.ties, 'tie')}"
+    )
+
+
+def headline(answer: Answer) -> list[str]:
+    """Return the recommendation, then how sure it is, in plain sentences."""
+    base, plan, options = answer.base, answer.plan, answer.options
+    if not plan:
+        sentence = f"As it stands, {ENS.text(base.ens_kwh)} kWh a year go unsupplied"
+        if base.saidi_hours is not None:
+            sentence += f", and the average customer is without supply for {base.saidi_hours:.2f} h"
+        return [*(["No plan meets the constraints."] if answer.search else []), sentence + "."]
+    taken_out = f"take out {device_count(plan.removed)} and " if plan.removed else ""
+    if not plan.placements and not taken_out:
+        return ["No new device improves the objective." if answer.search else "The plan is empty."]
+    action = f"{taken_out}install {device_count(plan.placements) or 'nothing'}."
+    sentences = [action.capitalize() if answer.search else f"This plan would {action}"]
+    sentences += _effects(answer, plan) + spending(plan.device_cost_per_year, options.budget)
+    if isinstance(options, Options):
+        sentences.append(_certainty(answer, plan, options))
+    return sentences + [note.text for note in answer.notes if note.code == "practice-breach"]
+
+
+def _effects(answer: Answer, plan: Plan) -> list[str]:
+    if work := answer.maintenance:
+        return [
+            f"An average job then disconnects {work.after.customers:,.1f} customers and "
+            f"{work.after.kw:,.0f} kW, against {work.before.customers:,.1f} and "
+            f"{work.before.kw:,.0f} kW now."
+        ]
+    sentences = []
+    for index in map(index_of, answer.options.objectives):
+        before, after = index.of(answer.base), index.of(plan.indices)
+        sentences.append(
+            f"{index.name} goes from {index.text(before)} to {index.text(after)} "
+            f"{'a year' if index.unit == '/yr' else index.unit} ({change(before, after)})."
+        )
+    return sentences
+
+
+def spending(spent: float | None, budget: float | None) -> list[str]:
+    """Say how much of a budget is used, if there is one."""
+    if budget is None:
+        return []
+    return [f"The devices cost {spent or 0:,.0f} a year, of a budget of {budget:,.0f}."]
+
+
+def _certainty(answer: Answer, plan: Plan, options: Options) -> str:
+    if not plan.optimal:
+        within = "" if plan.gap is None else f", but no plan is over {plan.gap:.2%} better"
+        return f"This plan is not proven optimal{within}."
+    if answer.fronts:
+        return (
+            "No plan is better in all these objectives at once. Of such plans, this one's worst "
+            "objective is nearest to its best possible value."
+        )
+    rivals = "any size" if options.devices is None else counted(options.devices, "device")
+    rivals = rivals if options.devices is None or options.exactly else f"up to {rivals}"
+    if options.budget is not None:
+        rivals += " within the budget"
+    terms = " and transfer limits" if answer.transfer_limits else ""
+    return f"Proven optimal: no plan of {rivals} is better under the stated assumptions{terms}."
+
+
+def indices_table(base: Indices, after: Indices | None) -> Table:
+    """Return the indices before and after. Those that say nothing are left out."""
+    rows = [index for index in INDICES if index.of(base) or index.of(after)] or [ENS]
+    names = Column("Index", [index.label for index in rows])
+    before = [index.text(index.of(base)) for index in rows]
+    if not after:
+        return Table(names, Column("As it stands", before, FORMATTED))
+    changes = ["" if one is ASAI else change(one.of(base), one.of(after)) for one in rows]
+    return Table(
+        names,
+        Column("Before", before, FORMATTED),
+        Column("After", [index.text(index.of(after)) for index in rows], FORMATTED),
+        Column("Change", changes, FORMATTED),
+    )
+
+
+def rules_table(options: Mapping[str, Any], rules: Mapping[str, Any]) -> Table:
+    """Return the options and the rules, a row a table."""
+    rows = [
+        (f"[{table}]", _assignments(entry))
+        for table, content in {"options": options, **rules}.items()
+        for entry in (content if isinstance(content, list) else [content])
+    ]
+    names, values = zip(*rows, strict=True)
+    return Table(Column("Table", names), Column("Values", values), first_rows=200)
+
+
+def _assignments(entry: object) -> str:
+    if not isinstance(entry, dict):
+        return str(entry)
+    given = {key: value for key, value in entry.items() if value is not None}
+    return ", ".join(f"{key} = {json.dumps(given[key], ensure_ascii=False)}" for key in given)
+
+
+def topics_table(topics: Mapping[str, Sequence[str]]) -> Table:
+    """Return sentences, each beside its topic."""
+    return Table(
+        Column(None, [topic for topic, texts in topics.items() for _ in texts], key="topic"),
+        Column(None, [text for texts in topics.values() for text in texts], key="text"),
+    )
+
+
+def checks(document: StudyDocument) -> list[str]:
+    """Return the outcome of the re-simulation and the restoration check in sentences."""
+    notes, run, rows = [], document.resimulation, document.restoration
+    if run and run.tripped:
+        notes.append(f"Re-simulation FAILED: {', '.join(run.tripped[:5])} tripped.")
+    elif run and (most := run.max_voltage_change_pu) is not None:
+        voltages = f"voltages change by at most {most:.2g} pu" if most else "no voltage changes"
+        notes.append(f"The written model solves, nothing trips, and {voltages}.")
+    elif run:
+        notes.append("The written model could not be compared: a power flow has no live solution.")
+    if transfers := [row for row in rows if row.close]:
+        refused = sum(row.is_refused for row in transfers)
+        how = "by power flow" if any(row.min_voltage_pu for row in rows) else "within capacity"
+        zones = counted(len(transfers) - refused, "fault zone")
+        helped = f"Ties restore supply in {zones}, checked {how}"
+        notes.append(
+            (helped if refused < len(transfers) else "No tie restores supply")
+            + (f". Refused, and not credited: {counted(refused, 'transfer')}." if refused else ".")
+        )
+    notes += protection.checks(document.protection, bool(document.fronts))
+    notes += protection.search_notes(document)
+    series = document.devices_in_series
+    now = f", against {series.before} now" if document.plan else ""
+    notes.append(f"At most {counted(series.after, 'protective device')} in series{now}.")
+    if strained := sum(not row.feasible and not row.close for row in rows):
+        notes.append(
+            f"Restoring upstream breaks a limit in {counted(strained, 'fault zone')}. The indices "
+            "count on it all the same."
+        )
+    return notes if document.passed else [*notes, f"The check FAILED: {_failure(document)}."]
+
+
+def _failure(document: StudyDocument) -> str:
+    if any(note.code == "base-case-not-live" for note in document.notes):
+        return "the model itself gives no live solution to check against"
+    if document.practice_breaches and document.options.coordinate:
+        return "the plan breaks protection practice"
+    if document.protection and not document.protection.passed:
+        return "the protection does not coordinate"
+    if document.command == "check" and not all(row.feasible for row in document.restoration):
+        return "a voltage or a rating rules out some switching"
+    return "the written model does not solve like the original"

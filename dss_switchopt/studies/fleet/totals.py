@@ -1,0 +1,98 @@
+"""Adds up the models of a fleet."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dss_switchopt.documents.fleet import (
+    FleetDocument,
+    FleetModel,
+    FleetOptions,
+    FleetPlan,
+    ModelPlacement,
+)
+from dss_switchopt.documents.network import NetworkSize
+from dss_switchopt.documents.protection import ProtectionSummary, ReplayCount
+from dss_switchopt.plumbing.notes import warning
+from dss_switchopt.rules import Rules
+from dss_switchopt.vocabulary.options import INDEX_OF_OBJECTIVE
+from dss_switchopt.vocabulary.plan import Indices, indices_of
+
+_TOTALS = ("ens_kwh", "cost_per_year")
+
+
+def weight(network: NetworkSize, key: str) -> float:
+    """Return what makes an index add up between models: customers, unless it is a total."""
+    return 1.0 if key in _TOTALS else float(network.customers)
+
+
+def fleet_document(
+    options: FleetOptions, rules: Rules, entries: Sequence[FleetModel], bound: float | None
+) -> FleetDocument:
+    """Return the document. Under a budget, no choice's weighted objective goes below `bound`."""
+    written = {entry.model: entry.written for entry in entries if entry.written}
+    sizes = [entry.solved.network for entry in entries if entry.solved and entry.written]
+    network = NetworkSize(**{key: sum(vars(size)[key] for size in sizes) for key in vars(sizes[0])})
+    plans = {model: one.plan for model, one in written.items()}
+
+    def total(each: Sequence[Indices | None]) -> Indices:
+        values = []
+        for key in INDEX_OF_OBJECTIVE.values():
+            shares = np.array([weight(size, key) for size in sizes]) / (weight(network, key) or 1)
+            values.append(float(shares @ [getattr(indices, key) or 0.0 for indices in each]))
+        with_cost = all(indices and indices.cost_per_year is not None for indices in each)
+        return indices_of(values, network.customers, with_cost)
+
+    gap = 0.0 if all(entry.optimal for entry in entries if entry.written) else None
+    if options.budget is not None:
+        key = INDEX_OF_OBJECTIVE[options.objectives[0]]
+        pairs = zip(plans.values(), sizes, strict=True)
+        value = sum(getattr(plan.indices, key) * weight(size, key) for plan, size in pairs)
+        gap = (
+            None
+            if bound is None
+            else 0.0
+            if value <= bound * (1 + 1e-9)
+            else float(1 - bound / value)
+        )
+    prices = [plan.device_cost_per_year for plan in plans.values()]
+    protection = {model: one.protection for model, one in written.items() if one.protection}
+    return FleetDocument(
+        command="fleet",
+        options=options,
+        rules=rules.for_document(),
+        network=network,
+        base=total([one.base for one in written.values()]),
+        plan=FleetPlan(
+            placements=[
+                ModelPlacement(name, *one) for name in plans for one in plans[name].placements
+            ],
+            removed=[ModelPlacement(name, *one) for name in plans for one in plans[name].removed],
+            indices=total([plan.indices for plan in plans.values()]),
+            device_cost_per_year=None if None in prices else sum(price or 0.0 for price in prices),
+            optimal=gap == 0,
+            gap=gap,
+        ),
+        protection=_protection(protection) if protection else None,
+        models=entries,
+        passed=all(entry.written and entry.written.passed for entry in entries),
+        notes=[
+            warning("model-left-out", f"{entry.model} was left out: {entry.error}", [entry.model])
+            for entry in entries
+            if entry.error
+        ],
+    )
+
+
+def _protection(parts: dict[str, ProtectionSummary]) -> ProtectionSummary:
+    return ProtectionSummary(
+        passed=all(part.passed for part in parts.values()),
+        checked=any(part.checked for part in parts.values()),
+        devices=[replace(row, model=name) for name in parts for row in parts[name].devices],
+        pairs=[replace(row, model=name) for name in parts for row in parts[name].pairs],
+        replay=ReplayCount(
+            faults=sum(part.replay.faults for part in parts.values()),
+            cleared_correctly=sum(part.replay.cleared_correctly for part in parts.values()),
+        ),
+    )

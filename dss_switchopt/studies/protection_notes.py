@@ -1,0 +1,131 @@
+"""What a result says about its protection: what fails, and what it rests on."""
+
+from collections.abc import Iterator, Sequence
+
+from dss_switchopt.documents.protection import ProtectionPart
+from dss_switchopt.models.outcome import Outcome
+from dss_switchopt.plumbing.errors import counted, some
+from dss_switchopt.plumbing.notes import Note, assumption, warning
+from dss_switchopt.protection.scheme import Scheme
+
+_MOST_NAMED = 3
+
+
+def warnings(part: ProtectionPart, is_optimal: bool) -> Iterator[Note]:
+    """Yield what fails, what could not be checked, and what needs more than these settings."""
+    if part.search and part.search.obstacles and not is_optimal:
+        names = part.search.prevented_by
+        existing = f" Other settings on {some(names, 6)} might allow it." if names else ""
+        yield warning(
+            "search-repeated",
+            "The best plan within the series limits has no settings, so the search was repeated "
+            f"without its cause. {_first(part.search.obstacles)}{existing}",
+            names,
+        )
+    wrong = [
+        f"A {trial.strength} {trial.fault} fault at {trial.bus} should open {trial.zone}, and "
+        f"opens {some(trial.opened) or 'nothing'}."
+        for trial in part.replay.trials
+        if not trial.passed
+    ]
+    if failed := [*part.problems, *wrong]:
+        yield warning("protection-fails", f"Protection fails. {_first(failed)}")
+    if part.inherited_problems:
+        text = "Existing devices break the rules whatever the plan."
+        yield warning("inherited-problems", f"{text} {_first(part.inherited_problems)}")
+    above_new = {row.upstream for row in part.devices}
+    # The breaker that is assumed at a source matters only to a new device right behind it.
+    if unset := [
+        row.name
+        for row in part.existing_devices
+        if row.status != "existing" and (row.element != "source" or row.name in above_new)
+    ]:
+        yield warning(
+            "no-settings",
+            f"No usable settings, so their pairs and zones are not checked: {some(unset, 6)}. "
+            "Give each a relay or fuse with a curve and a pickup in the model.",
+            unset,
+        )
+    if turned := [row for row in (*part.devices, *part.existing_devices) if row.reversed_by]:
+        listed = some([f"{row.name} (by {some(row.reversed_by)})" for row in turned], 6)
+        yield warning(
+            "reversed-flow",
+            "Transfers reverse the flow through these, which then need a second group of "
+            f"settings: {listed}.",
+            [row.name for row in turned],
+        )
+
+
+def _first(sentences: Sequence[str]) -> str:
+    rest = len(sentences) - _MOST_NAMED
+    more = [f"result.json has {rest:,} more."] if rest > 0 else []
+    return " ".join([*sentences[:_MOST_NAMED], *more])
+
+
+def assumptions(outcome: Outcome, part: ProtectionPart) -> list[Note]:
+    """Return what the ratings and the settings rest on."""
+    if outcome.scheme is None:
+        return [
+            assumption(
+                "no-fault-currents",
+                "A table has no currents, so any site is taken to suit any kind of device.",
+            )
+        ]
+    site_levels = outcome.scheme.site_levels
+    rules, feeder = site_levels.rules, site_levels.feeder
+    notes = [
+        *site_levels.study.assumptions,
+        assumption(
+            "device-ratings",
+            f"A device carries {rules.load_margin:g} times its highest load, and sees the weakest "
+            f"fault at its own voltage, to ground through {rules.fault_ohms:g} ohms, with a factor "
+            f"of {rules.reach_factor:g}. Reclosers are rated {rules.max_recloser_amps:,g} A and "
+            f"break {rules.max_recloser_fault_amps:,g} A; fuses up to {rules.max_fuse_amps:,g} A, "
+            f"and {rules.max_fuse_fault_amps:,g} A.",
+        ),
+    ]
+    if count := int(site_levels.unearthed.sum()):
+        notes.append(
+            assumption(
+                "unearthed",
+                f"Ground faults are left out at {counted(count, 'bus')} of an unearthed system, "
+                "where no overcurrent device sees them.",
+            )
+        )
+    if part.search:
+        notes.append(
+            assumption(
+                "one-plan-set",
+                "Only the recommended plan is given settings and replayed. Those of other counts, "
+                "or of a front, keep the series limits and the ratings.",
+            )
+        )
+    if feeder.assumed_fuse.any():
+        notes.append(
+            assumption(
+                "assumed-fuses-not-graded",
+                "The assumed fuses of service transformers have no links, and are not graded.",
+            )
+        )
+    return notes + _fast_shots(outcome.scheme)
+
+
+def _fast_shots(scheme: Scheme) -> list[Note]:
+    """Name the devices whose first operation also answers faults that others are to clear."""
+    saves = scheme.site_levels.rules.scheme == "fuse-saving"
+    early = [
+        device.name
+        for device in scheme.protective_devices
+        if device.settings and device.settings.fast
+        if any(not (saves and lower.is_fuse) for lower in device.lowers())
+    ]
+    if not early:
+        return []
+    return [
+        assumption(
+            "fast-trip-held-back",
+            f"A fast first operation may blink {some(early)} for a fault that a device below "
+            "clears. The indices assume that it is held back, as by sequence coordination.",
+            early,
+        )
+    ]

@@ -1,0 +1,70 @@
+"""Works out which question a given plan is an answer to."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dss_switchopt.grid.codes import kind_of
+from dss_switchopt.models.outcome import Outcome
+from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.notes import Note, assumption
+from dss_switchopt.reliability.terms import plan_price_per_year
+from dss_switchopt.vocabulary import devices
+from dss_switchopt.vocabulary.options import OBJECTIVES, Options, device_kinds
+
+
+def rival_options(
+    outcome: Outcome, made: Mapping[str, Any], objective: str | None, is_whole: bool
+) -> tuple[Options, list[Note]]:
+    """Return the options under which other plans compete, and what had to be assumed.
+
+    Args:
+        made: the options in the plan's result, if any.
+        is_whole: whether the plan is that result's own, and nothing was added to it.
+    """
+    listed = made.get("objectives")
+    known = [name for name in listed if name in OBJECTIVES] if isinstance(listed, list) else []
+    notes = []
+    if objective is None and len(known) != 1:
+        why = "the first of the plan's objectives" if known else "since the plan names no objective"
+        notes.append(
+            assumption(
+                "regret-objective",
+                f"Regret is in {(known or ['ens'])[0]}, {why}. Choose with --objective.",
+            )
+        )
+    objective = objective or (known or ["ens"])[0]
+    if made.get("max_saidi") is not None and "years" not in made:
+        notes.append(
+            assumption(
+                "regret-without-ceiling",
+                "The samples' optima need not keep the plan's SAIDI ceiling, which adds to regret.",
+            )
+        )
+    regime = outcome.verifier.regime
+    own = [devices.NAMES[kind] for kind in sorted(set((kind_of(outcome.added)).tolist()))]
+    if regime.automation and not outcome.feeder.remote.is_on:
+        own.append("remote-switch")
+    try:
+        kinds = device_kinds([*made.get("device", ()), *own] or "recloser")
+        count, budget = made.get("devices"), made.get("budget")
+        is_as_made = is_whole and known == [objective] and "devices" in made
+        if len(kinds) > 1 and objective != "cost" and budget is None:
+            is_as_made = False
+        if not is_as_made:
+            count, budget = len(outcome.added), None
+            if len(kinds) > 1 and objective != "cost":
+                count, budget = None, plan_price_per_year(outcome.feeder, outcome.added)
+        options = Options(
+            devices=count,
+            device=kinds,
+            objectives=(objective,),
+            restoration=regime.restoration,
+            ends=made.get("ends", "both"),
+            relocate=bool(made.get("relocate") or len(outcome.removed)),
+            exactly=bool(is_as_made and made.get("exactly")),
+            coordinate=regime.coordinate,
+            budget=budget,
+        )
+    except (InputError, TypeError) as error:
+        raise InputError(f'The "options" of the plan are damaged: {error} Run it again.') from None
+    return options, notes
