@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from dss_switchopt.adapters.opendss import writer
 from dss_switchopt.adapters.opendss.engine_pool import EnginePool
 from dss_switchopt.adapters.opendss.process import Engine
-from dss_switchopt.grid.codes import kind_of
 from dss_switchopt.documents.resimulation import Resimulation
+from dss_switchopt.grid.codes import kind_of
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
 from dss_switchopt.vocabulary import devices
 
@@ -64,7 +65,7 @@ class OpenDSSAdapter(Adapter):
         commands = writer.device_commands(self._data, changes)
         return writer.plan_files(commands, self.write_back_notes(changes)) | self._model_files
 
-    def write_back_notes(self, changes: Changes) -> list[Any]:
+    def write_back_notes(self, changes: Changes) -> list[Note]:
         if changes.settings:
             return [writer.SETTINGS_NOTE]
         if not devices.clears_faults(kind_of(changes.added)).any():

@@ -18,6 +18,7 @@ from dss_switchopt.adapters.pandapower.read.reader import NetReader
 from dss_switchopt.documents.resimulation import Resimulation
 from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
 
 
@@ -64,7 +65,7 @@ class PandapowerAdapter(Adapter):
     def replay(self, changes: Changes, faults: list[Fault]) -> list[Clearing]:
         return replay(self._reader, writer.net_with_devices(self._reader, changes), faults)
 
-    def write_back_notes(self, changes: Changes) -> list[Any]:
+    def write_back_notes(self, changes: Changes) -> list[Note]:
         return writer.notes(changes)
 
     def resimulate(self, changes: Changes) -> Resimulation:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -131,7 +131,7 @@ class Feeder:
         return notes
 
     @cached_property
-    def assumptions(self) -> list[Any]:
+    def assumptions(self) -> list[Note]:
         """The defaults that stood in for data."""
         tree = self.tree
         notes = list(self.rates.assumptions)

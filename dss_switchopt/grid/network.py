@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
+from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.vocabulary import devices
 
 # Kinds of branch. A link is any other series element, and never fails by default.
@@ -125,9 +126,9 @@ class Network:
     limits: OwnLimits = field(default_factory=OwnLimits)
     generators: list[int] = field(default_factory=list)
     generation_kw: float = 0.0
-    assumptions: list[Any] = field(default_factory=list)
+    assumptions: list[Note] = field(default_factory=list)
     figures_always_count: bool = False
-    warnings: list[Any] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
     controls: dict[str, int] = field(default_factory=dict)
 
 

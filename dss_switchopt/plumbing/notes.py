@@ -5,26 +5,18 @@ a warning that could overturn the recommendation.
 """
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 Level = Literal["assumption", "warning", "caveat"]
 
 
-class Note(str):
+class Note(NamedTuple):
     """One sentence or a few. `elements` are the user's own names for what it speaks of."""
 
     code: str
     level: Level
     text: str
     elements: tuple[str, ...]
-
-    def __new__(cls, code: str, level: Level, text: str, elements: tuple[str, ...] = ()) -> "Note":
-        note = super().__new__(cls, text)
-        note.code, note.level, note.text, note.elements = code, level, text, elements
-        return note
-
-    def __getnewargs__(self) -> Any:
-        return self.code, self.level, self.text, self.elements
 
 
 def assumption(code: str, text: str, elements: Iterable[str] = ()) -> Note:
@@ -35,11 +27,6 @@ def assumption(code: str, text: str, elements: Iterable[str] = ()) -> Note:
 def warning(code: str, text: str, elements: Iterable[str] = ()) -> Note:
     """Return a note of what is doubtful."""
     return Note(code, "warning", text, tuple(elements))
-
-
-def caveat(code: str, text: str, elements: Iterable[str] = ()) -> Note:
-    """Return a note of what could overturn the recommendation."""
-    return Note(code, "caveat", text, tuple(elements))
 
 
 def assumptions_of(notes: Iterable[Note]) -> list[str]:

@@ -79,8 +79,8 @@ class _Sections:
             title, [listed.ordered(*devices.SITE), Section("Taken out", [Table(*removed)])]
         )
         yield Section("Build order", [devices.steps_table(document), *devices.step_notes(document)])
-        stretches = devices.stretches_table(valued), *devices.stretch_notes(valued)
-        yield Section("Where else each could stand", stretches)
+        stretches, notes = devices.stretches_table(valued), devices.stretch_notes(valued)
+        yield Section("Where else each could stand", [stretches, *notes])
         work_order = devices.work_order_table(document, self.outcome)
         yield Section("placements.csv", [listed], CSV)
         yield Section("work_order.csv", [work_order] if work_order else [], CSV)

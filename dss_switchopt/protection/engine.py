@@ -1,8 +1,9 @@
 """What the core and an engine tell each other about faults."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.protection.curves import Catalogue, DeviceSettings
 
 THREE_PHASE, PHASE_TO_PHASE, GROUND = "three-phase", "phase-to-phase", "ground"
@@ -44,7 +45,7 @@ class FaultStudy(NamedTuple):
     infeed_kva: Floats
     existing: dict[Terminal, ExistingDevice]
     catalogue: Catalogue
-    assumptions: list[Any]
+    assumptions: list[Note]
 
 
 class Fault(NamedTuple):

@@ -14,7 +14,7 @@ from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.children import usable_cores
 from dss_switchopt.plumbing.progress import announce
-from dss_switchopt.restoration.judging import LimitChecker, Verdict
+from dss_switchopt.restoration.limit_checks import LimitChecker, Verdict
 from dss_switchopt.restoration.power_flow import FlowState, PowerFlow, Switching
 from dss_switchopt.restoration.ties import TieEnd, tie_ends
 

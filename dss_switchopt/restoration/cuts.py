@@ -8,7 +8,7 @@ for the zones in between. A power flow that does not converge speaks only for it
 from collections.abc import Sequence
 
 from dss_switchopt.restoration.cases import OUT_OF_TIME, Case, Inquiry, Transfer
-from dss_switchopt.restoration.judging import Verdict
+from dss_switchopt.restoration.limit_checks import Verdict
 from dss_switchopt.restoration.restorer import Failure, Restorer
 from dss_switchopt.restoration.screening import most_carried
 from dss_switchopt.restoration.ties import TransferCut, TransferLimits

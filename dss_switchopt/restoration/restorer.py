@@ -11,7 +11,7 @@ from dss_switchopt.reliability.evaluator import Zones
 from dss_switchopt.reliability.reach import ANY_TIE, REMOTE_TIE
 from dss_switchopt.reliability.zones import ABOVE, KIND, NODE, PROTECTOR
 from dss_switchopt.restoration.cases import OUT_OF_TIME, Case, Cases, Inquiry, Transfer
-from dss_switchopt.restoration.judging import Verdict
+from dss_switchopt.restoration.limit_checks import Verdict
 from dss_switchopt.restoration.screening import Screened, screen
 from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.vocabulary.devices import is_remote, needs_no_crew

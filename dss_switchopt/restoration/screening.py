@@ -6,7 +6,7 @@ import numpy as np
 
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.restoration.cases import OUT_OF_TIME, Case, Cases, Inquiry, Transfer
-from dss_switchopt.restoration.judging import Verdict
+from dss_switchopt.restoration.limit_checks import Verdict
 
 # After so many trials from a linear estimate, plain halving is the safer bet.
 _ESTIMATED_TRIALS = 4

@@ -16,7 +16,7 @@ from dss_switchopt.reliability.reach import ANY_TIE, REMOTE_TIE
 from dss_switchopt.reliability.terms import stage_hours
 from dss_switchopt.reliability.zones import KIND, NODE, PROTECTOR
 from dss_switchopt.restoration.cases import Case, Transfer
-from dss_switchopt.restoration.judging import Verdict
+from dss_switchopt.restoration.limit_checks import Verdict
 from dss_switchopt.restoration.restorer import Failure, Restorer, remote_head
 from dss_switchopt.restoration.stages import Stage, StepWording, StepWriter
 from dss_switchopt.restoration.ties import TransferLimits
@@ -209,7 +209,7 @@ def limit_rows(restorer: Restorer, limits: TransferLimits) -> list[TieEndLimit]:
                 carries_kw=0.0 if up_to is None else float(restorer.feeder.kw_below[up_to]),
                 limit=screened.stop.limit if screened.stop else None,
                 reason=screened.stop.reason if screened.stop else None,
-                narrowed_by_verification=any(bar.end == number for bar in limits.bars),
+                narrowed_by_verification=any(cut.end == number for cut in limits.cuts),
                 remote=number in restorer.remote_ends if len(limits.classes) > 1 else None,
             )
         )

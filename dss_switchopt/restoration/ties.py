@@ -64,11 +64,11 @@ class TransferLimits:
     ends: list[TieEnd]
     carried: list[int]
     classes: list[list[int]]
-    bars: tuple[TransferCut, ...] = ()
+    cuts: tuple[TransferCut, ...] = ()
 
     def with_cuts(self, cuts: Iterable[TransferCut]) -> "TransferLimits":
         """Return narrower limits."""
-        return replace(self, bars=(*self.bars, *cuts))
+        return replace(self, cuts=(*self.cuts, *cuts))
 
     def is_barred(self, tie_class: int, end: int, device: int, zone: int) -> bool:
         """Say whether a transfer is."""
@@ -76,7 +76,7 @@ class TransferLimits:
             (cut.tie_class, cut.end) == (tie_class, end)
             and device in cut.devices
             and zone in cut.zones
-            for cut in self.bars
+            for cut in self.cuts
         )
 
     def sites(self, end: int) -> Ints:
@@ -87,7 +87,7 @@ class TransferLimits:
         """Return the zone tops for which an end may take over a site that it carries."""
         path = self.ends[end].path
         tops: Ints = path[path < device]
-        for cut in self.bars:
+        for cut in self.cuts:
             if (cut.tie_class, cut.end) == (tie_class, end) and device in cut.devices:
                 tops = tops[(tops < cut.zones.start) | (tops >= cut.zones.stop)]
         return tops
@@ -121,7 +121,7 @@ class TransferLimits:
         return Reach(highest, np.array(barred, np.int64).reshape(-1, 4))
 
     def _barred_devices(self, tie_class: int) -> list[int]:
-        cuts = (cut for cut in self.bars if cut.tie_class == tie_class)
+        cuts = (cut for cut in self.cuts if cut.tie_class == tie_class)
         return sorted(
             {site for cut in cuts for site in self.sites(cut.end).tolist() if site in cut.devices}
         )

@@ -51,7 +51,7 @@ class Rules:
     def load(cls, path: str | os.PathLike[str]) -> Rules:
         """Read a TOML rules file."""
         path = Path(path)
-        notes: list[Any] = []
+        notes: list[Note] = []
         content = _parse_toml(read_text(path, notes, caps.MAX_RULES_BYTES), path)
         if not content:
             text = f"{path.name} holds no rules, so the defaults apply."
@@ -150,7 +150,7 @@ def _parse_toml(text: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}{quoted}. {remedy}") from None
 
 
-def _read_overrides(path: Path, notes: list[Any]) -> dict[str, dict[str, float]]:
+def _read_overrides(path: Path, notes: list[Note]) -> dict[str, dict[str, float]]:
     numeric = {
         key: None
         for keys in schema.VALUE_KEYS.values()

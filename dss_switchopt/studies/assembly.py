@@ -10,10 +10,9 @@ from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.reliability.terms import plan_price_per_year
 from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.results.result import Result
-from dss_switchopt.studies.sensitivity import key_assumptions
 from dss_switchopt.studies.study_notes import study_notes
 from dss_switchopt.studies.verification import Checked
-from dss_switchopt.studies.work_order.part import DeviceAppraisal
+from dss_switchopt.studies.work_order.part import PlanAppraisal
 from dss_switchopt.vocabulary.plan import Plan
 
 
@@ -60,9 +59,8 @@ def assemble(
 
 def as_result(answer: Answer, outcome: Outcome, objectives: Sequence[str] = ()) -> Result:
     """Return the result. Its devices will be valued in the `objectives`, or else the study's."""
-    objectives = objectives or answer.options.objectives
-    work_order = DeviceAppraisal(outcome, answer, objectives)
-    return Result(answer, outcome, lambda: (work_order(), key_assumptions(outcome, objectives[0])))
+    appraisal = PlanAppraisal(outcome, answer, objectives or answer.options.objectives)
+    return Result(answer, outcome, appraisal)
 
 
 def _passed(checked: Checked, is_check: bool) -> bool:

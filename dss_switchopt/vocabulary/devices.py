@@ -80,7 +80,6 @@ SWITCH, REMOTE_SWITCH, FUSE, RECLOSER, BREAKER = (
     KIND_BY_NAME[name] for name in ("switch", "remote-switch", "fuse", "recloser", "breaker")
 )
 PLACEABLE = tuple(row.name for row in sorted(TRAITS, key=lambda row: row.offered) if row.offered)
-KINDS, PROTECTIVE = 8, FUSE
 
 
 class KindSet:

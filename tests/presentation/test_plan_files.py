@@ -15,7 +15,7 @@ import pytest
 from dss_switchopt import evaluate, optimize
 from dss_switchopt.adapters import load
 from dss_switchopt.feeders import synthetic_table
-from dss_switchopt.results import workbook
+from dss_switchopt.presentation import study_page
 
 from support.engine import plain_engine
 from support.nets import ring
@@ -125,8 +125,8 @@ def test_a_table_and_a_net_carry_the_numbers(tmp_path):
 
 
 def test_many_loads_are_left_to_the_csv_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "_MOST_LOADS", 10)
-    monkeypatch.setattr(workbook, "_WORST_LOADS", 4)
+    monkeypatch.setattr(study_page, "_MOST_LOADS", 10)
+    monkeypatch.setattr(study_page, "_WORST_LOADS", 4)
     result = optimize(load_text(tmp_path, synthetic_table(60)), 2)
     result.save(tmp_path / "out")
     note, header, *rows = openpyxl.load_workbook(tmp_path / "out/plan.xlsx")["Loads"].values

@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from dss_switchopt.feeders import synthetic_table
-from dss_switchopt.results import feeder_map
+from dss_switchopt.presentation.maps import feeder_map
 
 pytestmark = pytest.mark.slow
 REPORT = Path("switchopt-results/report.html")
@@ -225,7 +225,7 @@ def test_the_first_page_the_other_sites_and_print(opened, command):
     first = page.inner_text(".summary")
     for part in ("3 remote switches", "13,500 a year", "What was checked", "Fault rates"):
         assert part in first
-    assert page.locator("#key-assumptions li").count() == 3
+    assert page.locator(".key-assumptions li").count() == 3
     assert len(on_the_map(page)) == 3
     device = max(document["work_order"]["devices"], key=lambda row: len(row["alternatives"]))
     page.click(f"#tags [data-number='{device['number']}']")

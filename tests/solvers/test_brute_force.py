@@ -44,9 +44,7 @@ def test_evaluator_gives_each_load_its_naive_outage(tmp_path, batch):
         for load in result.loads.itertuples():
             found = load.outage_hours_per_year, load.interruptions_per_year, load.momentary_per_year
             assert found == near(tuple(expected[load.bus][:3])), seed
-        assert result.outcome.worst_sections(99)["ens_kwh"].sum() == near(
-            result.plan.indices.ens_kwh
-        )
+        assert result.outcome.fault_ens_kwh.sum() == near(result.plan.indices.ens_kwh)
 
 
 @pytest.mark.parametrize("batch", batches(12))

@@ -62,7 +62,7 @@ def test_each_load_suffers_what_the_table_says(tmp_path, batch, automated):
         assert [getattr(result.plan.indices, key) for key in INDEX.values()] == near(
             [values[name] for name in INDEX]
         )
-        assert result.outcome.worst_sections(99)["ens_kwh"].sum() == near(values["ens"])
+        assert result.outcome.fault_ens_kwh.sum() == near(values["ens"])
         assert result.passed == (naive.is_allowed(plan) or not naive.coordinate), seed
 
 

@@ -237,7 +237,7 @@ def test_power_flows_are_spent_only_when_asked_and_within_an_allowance(monkeypat
 def test_what_the_time_limit_leaves_unverified_is_not_stated():
     with load("example:town") as model:
         result = optimize(model, 5, time_limit=600)
-        result.outcome.plan_work.seconds_left = 0
+        result.appraisal.seconds_left = 0
         part, plan = result.to_dict()["work_order"], result.plan.placements
         for row in (row for row in part["devices"] if row["worth"] is not None):
             others = [one for place, one in enumerate(plan, 1) if place != row["number"]]

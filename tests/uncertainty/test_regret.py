@@ -34,7 +34,9 @@ def comb(tmp_path):
 def test_twin_laterals_by_hand(tmp_path):
     # With a recloser on a, ENS is 100 a + 200 b. On b, it is 200 a + 100 b.
     model = load_text(tmp_path, TWINS)
-    part = risk(model, ["recloser:a"], years=0, samples=400, restoration="none").parts["risk"]
+    part = risk(
+        model, ["recloser:a"], years=0, samples=400, restoration="none"
+    ).answer.risk.to_dict()
     a, b = np.random.default_rng(1).gamma(4, 0.25, (2, 200_000))
     regret = ((a + 2 * b) / (2 * a + b) - 1).clip(0)
     assert part["regret"]["mean"] == pytest.approx(regret.mean(), abs=4 * regret.std() / 20)
@@ -53,7 +55,9 @@ def test_each_regret_equals_brute_force_on_a_table_of_those_rates(tmp_path, seed
     asked = [(2, "recloser", "ens"), (2, "switch", "saidi"), (2, ["recloser", "switch"], "cost")]
     devices, kinds, objective = asked[seed % 3]
     made = optimize(model, devices, kinds, objective)
-    found = risk(model, made, years=0, samples=3, spread=1.2, seed=seed).parts["risk"]["regret"]
+    found = risk(model, made, years=0, samples=3, spread=1.2, seed=seed).answer.risk.to_dict()[
+        "regret"
+    ]
     sampler, stream = RateSampler(model.feeder, 1.2), np.random.default_rng(seed).spawn(2)[1]
     key = {"ens": "ens_kwh", "saidi": "saidi_hours", "cost": "cost_per_year"}[objective]
     for regret in found["values"]:
@@ -111,7 +115,7 @@ def test_without_doubt_an_optimum_has_no_regret(comb, asked):
     made = optimize(comb, **asked)
     first = risk(comb, made, years=0, samples=2, spread=0)
     for result in (first, risk(comb, first.to_dict(), years=0, samples=2, spread=0)):
-        part = result.parts["risk"]
+        part = result.answer.risk.to_dict()
         assert (part["regret"]["max"], result.plan.indices) == (0, made.plan.indices)
         assert part["regret"]["objective"] == asked.get("objective", "ens")
         assert all(row["same_site"] == 1 for row in part["devices"])
@@ -120,19 +124,22 @@ def test_without_doubt_an_optimum_has_no_regret(comb, asked):
 def test_a_poor_plan_has_its_gap_as_regret(comb):
     result = risk(comb, ["recloser:l1_4"], years=0, samples=1, spread=0)
     gap = result.plan.indices.ens_kwh / optimize(comb, 1).plan.indices.ens_kwh - 1
-    assert result.parts["risk"]["regret"]["at_given_rates"] == pytest.approx(gap)
+    assert result.answer.risk.to_dict()["regret"]["at_given_rates"] == pytest.approx(gap)
     picked = risk(comb, pareto(comb, 3), pick="2", years=0, samples=1)
-    assert picked.parts["risk"]["regret"]["rivals"]["devices"] == 2
+    assert picked.answer.risk.to_dict()["regret"]["rivals"]["devices"] == 2
 
 
 def test_the_seed_settles_everything(comb):
     plan = optimize(comb, 2)
     first, again, other = (
-        risk(comb, plan, years=50, samples=4, seed=seed).parts["risk"] for seed in (1, 1, 2)
+        risk(comb, plan, years=50, samples=4, seed=seed).answer.risk.to_dict() for seed in (1, 1, 2)
     )
     assert first == again
     assert all(first[key] != other[key] for key in ("years", "regret"))
-    assert risk(comb, plan, years=9, samples=4, seed=1).parts["risk"]["regret"] == first["regret"]
+    assert (
+        risk(comb, plan, years=9, samples=4, seed=1).answer.risk.to_dict()["regret"]
+        == first["regret"]
+    )
     stopped = risk(comb, plan, years=0, time_limit=0)
     assert "The time limit was hit after" in stopped.warnings[-1]
 
@@ -185,7 +192,7 @@ def test_transfers_that_fail_together_give_the_optimum_no_edge(tmp_path):
         """
     with load_text(tmp_path, script + SOLVE, name="ties.dss") as model:
         made = optimize(model, 2, "switch")
-        part = risk(model, made, years=0, samples=2, spread=0).parts["risk"]
+        part = risk(model, made, years=0, samples=2, spread=0).answer.risk.to_dict()
     assert made.plan.optimal
     assert (part["regret"]["at_given_rates"], part["regret"]["max"]) == (0, 0)
     assert part["transfer_limits"]["branches"] == 2

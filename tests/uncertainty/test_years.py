@@ -34,7 +34,7 @@ def cemi_errors(result):
     """A load's interruptions are Poisson, so the mean of CEMI follows from its yearly rate."""
     loads, found = result.loads, []
     for when, column in (("before", "base_"), ("after", "")):
-        for level, simulated in result.parts["risk"]["years"][when]["cemi"].items():
+        for level, simulated in result.answer.risk.to_dict()["years"][when]["cemi"].items():
             chance = stats.poisson.sf(int(level) - 1, loads[f"{column}interruptions_per_year"])
             exact = np.average(chance, weights=loads.customers)
             # A share lies between 0 and 1, which bounds its variance even if no year shows it.

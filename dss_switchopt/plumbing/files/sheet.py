@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.headers import Layout
 from dss_switchopt.plumbing.files.numbers import is_ambiguous, parse_number, proven_mark
 from dss_switchopt.plumbing.files.sheet_writer import without_guard
-from dss_switchopt.plumbing.notes import warning
+from dss_switchopt.plumbing.notes import Note, warning
 
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _YES = {"yes", "y", "true", "t", "1", "1.0", "1,0", "x", "open", "wahr", "vrai", "ja"}
@@ -35,7 +34,7 @@ class Sheet:
     lines: Sequence[int]
     layout: Layout
     separator: str = ","
-    notes: list[Any] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.lines)

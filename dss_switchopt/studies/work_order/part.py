@@ -1,4 +1,4 @@
-"""The "work_order" part of the result document."""
+"""The "work_order" and "key_assumptions" parts of the result document."""
 
 import math
 import time
@@ -8,13 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from dss_switchopt.documents.study import Answer
-from dss_switchopt.documents.work_order import BuildStep, OtherSite, ValuedDevice, WorkOrder
+from dss_switchopt.documents.work_order import (
+    BuildStep,
+    KeyAssumption,
+    OtherSite,
+    ValuedDevice,
+    WorkOrder,
+)
 from dss_switchopt.grid.codes import kind_of, node_of
 from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import SwitchOptError
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.restoration.cases import ShortcutFailedError
+from dss_switchopt.studies.sensitivity import key_assumptions
 from dss_switchopt.studies.work_order.order import build_order
 from dss_switchopt.studies.work_order.stretches import Stretch, stretches
 from dss_switchopt.studies.work_order.trials import Trial, Trials
@@ -26,8 +33,8 @@ MOVE_SHARE = 0.01
 _MOST_DEVICES, _MOST_ZONES_VISITED = 2000, 20_000_000
 
 
-class DeviceAppraisal:
-    """Works the part out when it is called, in what was left of the study's time limit."""
+class PlanAppraisal:
+    """Works them out when it is called, in what was left of the study's time limit."""
 
     def __init__(self, outcome: Outcome, answer: Answer, objectives: Sequence[str]) -> None:
         self.outcome, self.options, self.objectives = outcome, answer.options, list(objectives)
@@ -35,7 +42,10 @@ class DeviceAppraisal:
         self.plan, self.tree = outcome.added, outcome.feeder.tree
         self.seconds_left = outcome.verifier.restorer.deadline - time.monotonic()
 
-    def __call__(self) -> WorkOrder:
+    def __call__(self) -> tuple[WorkOrder, list[KeyAssumption]]:
+        return self._work_order(), key_assumptions(self.outcome, self.objectives[0])
+
+    def _work_order(self) -> WorkOrder:
         zones = len(self.outcome.feeder.existing) + len(self.plan)
         if not len(self.plan):
             return self._unranked(None)

@@ -107,7 +107,7 @@ def test_nothing_to_study_is_bad_input(command):
 
 def test_a_job_that_kills_its_process_is_reported_and_the_pool_goes_on():
     with runners.local_processes(1) as run:
-        assert "crashed its worker" in dict(run(os._exit, [3]))[0]["error"]
+        assert "crashed its worker" in dict(run(os._exit, [3]))[0].error
         assert dict(run(abs, [-4, -5])) == {0: 4, 1: 5}
 
 

@@ -39,11 +39,6 @@ class Verdict(NamedTuple):
     margin: float = -np.inf
     stretch: float | None = None
 
-    def reported(self) -> dict[str, str | float | None]:
-        """Return the fields that a row of the result document has."""
-        internal = ("passed", "margin", "stretch")
-        return {key: value for key, value in self._asdict().items() if key not in internal}
-
 
 class LimitChecker:
     """Holds states against one base case. Arrays have the same rows as in a `FlowState`."""
