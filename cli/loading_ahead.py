@@ -14,6 +14,10 @@ def load_ahead(script: Path) -> None:
     """While OpenDSS reads a script, load what the study will need."""
     for module in ("dss_switchopt.studies.optimize", "dss_switchopt.cli.terminal", "xlsxwriter"):
         import_module(module)
+    from dss_switchopt.presentation.report import rendering
+
+    rendering.templates()
+    rendering.plotly_script()
     with contextlib.suppress(OSError), os.scandir(script.parent) as entries:
         scripts = (entry for entry in islice(entries, 200) if entry.name.lower().endswith(".dss"))
         if sum(entry.stat().st_size for entry in scripts) > _LARGE_MODEL_BYTES:

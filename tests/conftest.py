@@ -16,6 +16,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+os.environ.setdefault("DSS_SWITCHOPT_NO_BACKGROUND", "1")
 
 
 @pytest.fixture(scope="session")

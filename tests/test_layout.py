@@ -47,3 +47,20 @@ def test_every_folder_is_packaged(installed):
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
     folders = {path.parent.relative_to(installed.parent) for path in installed.rglob("*.py")}
     assert {".".join(f.parts) for f in folders} == set(settings["tool"]["setuptools"]["packages"])
+
+
+@pytest.mark.slow
+def test_mypy_fails_on_a_misspelt_result_field(installed):
+    pytest.importorskip("mypy")
+    (installed.parent / "reader.py").write_text(
+        "from dss_switchopt.documents.study import StudyDocument\n"
+        "def read(document: StudyDocument) -> None:\n"
+        "    print(document.work_order.devices[0].worth, document.restoration[0].restored_kw)\n"
+        "    print(document.restoration[0].restored_kwh)\n"
+    )
+    command = [program("mypy"), "--config-file", ROOT / "pyproject.toml", "--follow-imports=silent"]
+    done = subprocess.run(
+        [*command, "reader.py"], cwd=installed.parent, capture_output=True, text=True
+    )
+    assert 'reader.py:4: error: "ZoneRestoration" has no attribute "restored_kwh"' in done.stdout
+    assert "Found 1 error" in done.stdout

@@ -25,8 +25,9 @@ def test_the_public_names(module):
 
 
 @pytest.mark.slow
-def test_a_program_written_against_the_first_release(data, tmp_path):
-    for file in (data / "released").iterdir():
+@pytest.mark.parametrize("release", ["released", "released-864d3ca"])
+def test_a_program_written_against_a_release(data, tmp_path, release):
+    for file in (data / release).iterdir():
         shutil.copyfile(file, tmp_path / file.name)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     done = subprocess.run(

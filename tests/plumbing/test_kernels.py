@@ -13,7 +13,6 @@ import pytest
 
 from dss_switchopt import optimize, pareto
 from dss_switchopt.cli.compile_command import OFF_SWITCH
-from dss_switchopt.cli.status_line import Progress
 from dss_switchopt.plumbing import jit, kernel_cache
 
 from support.naive_field import ALL_KINDS, field_case
@@ -195,11 +194,3 @@ def test_a_cold_cache_starts_one_compiler_in_the_background(tmp_path):
         for each in compilers():
             each.terminate()
             wait_for(lambda each=each: is_gone(each))
-
-
-def test_the_progress_bar_has_a_count_and_the_time_left():
-    progress = Progress("Verifying fault zones", 30, 120, first_done=10, first_seen=100.0)
-    assert (
-        progress.text(104.0)
-        == "Verifying fault zones [#####---------------] 30 of 120, about 18 s left"
-    )

@@ -173,7 +173,9 @@ assert not {"pandapower", "opendssdirect", "pandas", "click"} & set(sys.modules)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
 
 
-@pytest.mark.parametrize("name", ["", ".vocabulary.plan", ".rules.rules"])
+@pytest.mark.parametrize(
+    "name", ["", ".presentation.report.rendering", ".vocabulary.plan", ".rules.rules"]
+)
 def test_examples_in_docstrings(name):
     outcome = doctest.testmod(import_module(dss_switchopt.__name__ + name))
     assert (outcome.failed, outcome.attempted > 0) == (0, True)
