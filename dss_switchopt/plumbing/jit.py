@@ -16,6 +16,7 @@ import numpy as np
 
 from dss_switchopt.plumbing import kernel_cache
 from dss_switchopt.plumbing.progress import announce
+from dss_switchopt.plumbing.quick_load import load_quickly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -124,6 +125,9 @@ def compiled(marked: Kernel) -> Any:
             teach(*_CALLEES.pop())
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            return numba.njit(marked.function, error_model="numpy", nogil=True, cache=bool(folder))
+            jitted = numba.njit(
+                marked.function, error_model="numpy", nogil=True, cache=bool(folder)
+            )
         finally:
             numba.config.CACHE_DIR = users_folder
+    return load_quickly(jitted)

@@ -78,6 +78,14 @@ def test_size_and_cache_decide(tmp_path):
     assert not list(PACKAGE.rglob("*.nbi"))
 
 
+def test_a_cached_kernel_is_loaded_without_the_compiler_or_else_with_it(tmp_path):
+    python(ONE_CALL.format(steps=jit.HUGE), tmp_path)
+    script = ONE_CALL.format(steps=jit.SMALL) + "print('numba.np.arraymath' in sys.modules)"
+    assert python(script, tmp_path).stdout.split() == ["loaded", "False"]
+    changed = "import numba.core.runtime as runtime; del runtime.rtsys"
+    assert python(changed + script, tmp_path).stdout.split() == ["loaded", "True"]
+
+
 def test_a_huge_question_compiles_with_no_cache_folder_or_a_full_one(tmp_path):
     nowhere = "from dss_switchopt.plumbing import kernel_cache; kernel_cache.folder = lambda: None"
     scripts = [nowhere]
