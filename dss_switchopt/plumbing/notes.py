@@ -29,6 +29,11 @@ def warning(code: str, text: str, elements: Iterable[str] = ()) -> Note:
     return Note(code, "warning", text, tuple(elements))
 
 
+def caveat(code: str, text: str, elements: Iterable[str] = ()) -> Note:
+    """Return a note of what could overturn the recommendation."""
+    return Note(code, "caveat", text, tuple(elements))
+
+
 def assumptions_of(notes: Iterable[Note]) -> list[str]:
     """Return the text of the assumptions."""
     return [note.text for note in notes if note.level == "assumption"]
