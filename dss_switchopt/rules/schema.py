@@ -35,10 +35,13 @@ WORDS = {
     "role": ("service", "regulator", "substation"),
     "rating": ("normal", "emergency"),
     "generation": ("model", "restored-off", "off"),
+    "voltage_at": ("loads", "primary"),
     "scheme": ("fuse-blowing", "fuse-saving"),
 }
 SHARES = ("fuse_failure_share", "recloser_failure_share", "tie_availability")
 FACTORS = ("load_margin", "reach_factor")
+# A larger one is a percentage.
+MAX_LOAD_SCALE = 5.0
 # The engines' own names for a line code.
 ALIASES = {"linecode": "line_code", "std_type": "line_code"}
 
@@ -111,6 +114,8 @@ class Limits:
     voltage_tolerance_pu: float = 0.005
     loading_tolerance_percent: float = 2.0
     generation: str = "model"
+    voltage_at: str = "loads"
+    load_scale: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,11 @@ def validated(content: Mapping[str, Any], label: str) -> dict[str, Any]:
     band = schema.Limits(**checked.get("limits", {}))
     if not 0 < band.min_voltage_pu < band.max_voltage_pu:
         raise InputError(f"{label}, [limits]: set 0 < min_voltage_pu < max_voltage_pu.")
+    if not 0 < band.load_scale <= schema.MAX_LOAD_SCALE:
+        raise InputError(
+            f"{label}, [limits]: load_scale is {band.load_scale:g}. Give a share of the model's "
+            f"load, such as 0.6: above 0, and at most {schema.MAX_LOAD_SCALE:g}."
+        )
     return checked
 
 

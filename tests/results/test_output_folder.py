@@ -168,6 +168,8 @@ def test_a_moved_study_has_the_same_rules_until_an_override_changes(tmp_path):
         ({"limits": {"rating": "normal"}}, {}, True),
         ({}, {"limits": {"generation": "model"}, "candidates": {"keep": []}}, True),
         ({}, {"limits": {"generation": "off"}}, False),
+        ({"limits": {"rating": "normal"}}, {"limits": {"load_scale": 1}}, True),
+        ({"limits": {"rating": "normal"}}, {"limits": {"voltage_at": "primary"}}, False),
         ({"line": [{"repair_hours": 2}]}, {}, False),
         ({"overrides": "own.csv"}, {}, False),
         ({"unheard_of": {}}, {}, False),

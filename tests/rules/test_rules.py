@@ -108,6 +108,9 @@ def test_rules_as_editors_save_them(tmp_path, encoding, newline):
         ("[[line]]\nrepair_hours = 'five'", "must be a number"),
         ("[[line]]\nfaults_per_year = 1\nfaults_per_km_year = 1", "not both"),
         ("[limits]\nmin_voltage_pu = 1.2", "min_voltage_pu < max_voltage_pu"),
+        ("[limits]\nload_scale = 60", "such as 0.6"),
+        ("[limits]\nload_scale = 0", "above 0"),
+        ("[limits]\nvoltage_at = 'secondary'", "primary"),
         ("overrides = \u201ca.csv\u201d", "curly quotes"),
     ],
 )
