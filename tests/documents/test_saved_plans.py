@@ -11,6 +11,11 @@ from dss_switchopt.feeders import synthetic_table
 from support.tables import load_text
 
 KINDS = ["recloser", "fuse", "switch", "remote-switch"]
+CHAIN = (
+    "name,from,to,length_km,load_kw,from_device,normally_open\n,,0,,,,\n,,N,,,,\n"
+    + "".join(f"s{n},{n},{n + 1},2,100,{'switch' * (n == 4)},\n" for n in range(6))
+    + "tie,6,N,,,,yes\n"
+)
 FORMS = {
     "plan": lambda result: result.plan,
     "result": lambda result: result,
@@ -56,7 +61,7 @@ def test_a_saved_plan_evaluates_to_its_own_indices_however_often_it_is_saved(see
 
 @pytest.fixture
 def model(tmp_path):
-    return load_text(tmp_path, synthetic_table(40, seed=3, ties=2))
+    return load_text(tmp_path, CHAIN)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -75,7 +80,7 @@ def test_a_plan_without_restoration_is_checked_with_it(model):
 
 
 def test_automation_that_only_the_rules_gave_ends_with_those_rules(model, tmp_path):
-    automated = load_text(tmp_path, synthetic_table(40, seed=3, ties=2), {"automation": {}})
+    automated = load_text(tmp_path, CHAIN, {"automation": {"remote": ["tie"]}})
     made = optimize(automated, 2)
     manual = evaluate(model, made.to_dict())
     assert manual.plan.indices == evaluate(model, list(made.plan.placements)).plan.indices
