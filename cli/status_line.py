@@ -1,6 +1,7 @@
 """A line on a terminal's stderr that says what is going on, once that takes a while."""
 
 import logging
+import shutil
 import sys
 import threading
 import time
@@ -49,9 +50,15 @@ class StatusLine(logging.Handler):
         tqdm.set_lock(threading.RLock())  # Its own lock would start a helper process.
         while not self._done.is_set():
             activity, done, total = self.latest
+            columns, rows = shutil.get_terminal_size()
             layout = _WITH_A_COUNT if total else "{desc}"
             with tqdm(
-                total=total, initial=done, bar_format=layout, leave=False, dynamic_ncols=True
+                total=total,
+                initial=done,
+                bar_format=layout,
+                leave=False,
+                ncols=columns - 1,
+                nrows=rows,
             ) as bar:
                 while self.latest[::2] == (activity, total) and not self._done.is_set():
                     bar.n = self.latest[1]
