@@ -85,6 +85,22 @@ class RatedSwitch(NamedTuple):
     branch: int
 
 
+class NamedSwitch(NamedTuple):
+    """A switch at one end of a branch, with names of its own by which rules find that end."""
+
+    name: str
+    alias: str
+    branch: int
+    end: int
+
+
+class OutsideSupply(NamedTuple):
+    """The end of an open branch at which a supply outside the model waits. NaN is no limit."""
+
+    end: int
+    capacity_kw: float
+
+
 @dataclass(frozen=True)
 class OwnLimits:
     """What the model itself says of limits. They count beside those of the rules.
@@ -111,6 +127,7 @@ class Network:
         units: for a transformer that stands for several in parallel, how many.
         generators: the bus of each generator or store that can be switched off. Sources are none.
         controls: by the name of a relay, recloser, fuse or switch, the branch that it opens.
+        outside: by open branch, the supply that a rule says it leads to.
         assumptions: what the reader had to assume.
         figures_always_count: whether the model's own figures outrank the rules.
     """
@@ -130,6 +147,8 @@ class Network:
     figures_always_count: bool = False
     warnings: list[Note] = field(default_factory=list)
     controls: dict[str, int] = field(default_factory=dict)
+    switches: list[NamedSwitch] = field(default_factory=list)
+    outside: dict[int, OutsideSupply] = field(default_factory=dict)
 
 
 class Bus(NamedTuple):

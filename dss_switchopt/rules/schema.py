@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 NUMBER, FLAG, TEXTS, WORD = "a number", "true or false", "text or a list of texts", "a word"
-COUNT, TEXT = "a whole number, 0 or more", "text"
+COUNT, TEXT, NAME = "a whole number, 0 or more", "text", "a name or an index"
 
 FAULT_KEYS = {
     "faults_per_year": NUMBER,
@@ -28,6 +28,19 @@ MATCH_KEYS = {
     "bus": _ANY,
     "load": {**_ANY, "min_kw": NUMBER, "max_kw": NUMBER},
 }
+DEVICE_SETTINGS = {
+    "link_amps": NUMBER,
+    **{"phase_amps": NUMBER, "phase_curve": TEXT, "phase_dial": NUMBER},
+    **{"ground_amps": NUMBER, "ground_curve": TEXT, "ground_dial": NUMBER},
+    "instant_amps": NUMBER,
+}
+# The rules that supply what a model lacks.
+DECLARED_KEYS = {
+    "existing": {"device": TEXT, "bus": NAME, **DEVICE_SETTINGS},
+    "source": {"fault_mva": NUMBER, "ground_fault_mva": NUMBER, "earthing": WORD},
+    "tie": {"capacity_kw": NUMBER},
+}
+MATCH_KEYS |= {"existing": MATCH_KEYS["line"], "source": _ANY, "tie": MATCH_KEYS["line"]}
 ZONE_KEYS = {"head": TEXT, "kind": WORD, "rate_factor": NUMBER, "spread": NUMBER}
 WORDS = {
     "kind": ("overhead", "cable", "transformer", "other"),
@@ -36,6 +49,7 @@ WORDS = {
     "rating": ("normal", "emergency"),
     "generation": ("model", "restored-off", "off"),
     "voltage_at": ("loads", "primary"),
+    "earthing": ("solid", "resistance", "isolated", "compensated"),
     "scheme": ("fuse-blowing", "fuse-saving"),
 }
 SHARES = ("fuse_failure_share", "recloser_failure_share", "tie_availability")

@@ -8,8 +8,9 @@ from typing import Any
 
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError, choose, suggestion
-from dss_switchopt.rules import schema
+from dss_switchopt.rules import declarations, schema
 
+_RULE_KEYS = schema.VALUE_KEYS | schema.DECLARED_KEYS
 _ALTERNATIVES = (
     ("faults_per_km_year", "faults_per_year"),
     ("temporary_faults_per_km_year", "temporary_faults_per_year"),
@@ -26,12 +27,12 @@ _TYPE_OF_DEFAULT: dict[type, str] = {
 def validated(content: Mapping[str, Any], label: str) -> dict[str, Any]:
     """Return checked rules as plain data. `label` names their source in errors."""
     checked: dict[str, Any] = {}
-    known = [*schema.VALUE_KEYS, *schema.TABLES, "zone", "overrides"]
+    known = [*_RULE_KEYS, *schema.TABLES, "zone", "overrides"]
     for key, value in _known_keys(content, known, label).items():
-        if key in schema.VALUE_KEYS:
+        if key in _RULE_KEYS:
             entries = value if isinstance(value, list | tuple) else [value]
             checked[key] = [
-                _rule(key, entry, f"{label}, [[{key}]] number {number}")
+                checked_rule(key, entry, f"{label}, [[{key}]] number {number}")
                 for number, entry in enumerate(entries, 1)
             ]
         elif key == "zone":
@@ -66,8 +67,9 @@ def check_alternatives(values: Collection[str], where: str) -> None:
             raise InputError(f"{where}: give {first} or {second}, not both.")
 
 
-def _rule(section: str, entry: object, where: str) -> dict[str, Any]:
-    types = schema.VALUE_KEYS[section]
+def checked_rule(section: str, entry: object, where: str) -> dict[str, Any]:
+    """Return one entry of a list of rules."""
+    types = _RULE_KEYS[section]
     values = _known_keys(entry, [*types, "match"], where, schema.MATCH_KEYS[section])
     match = values.pop("match", {})
     if isinstance(match, str | list):
@@ -76,7 +78,7 @@ def _rule(section: str, entry: object, where: str) -> dict[str, Any]:
     check_alternatives(rule, where)
     if match != {}:
         rule["match"] = _values(match, schema.MATCH_KEYS[section], f"{where}, match")
-    return rule
+    return declarations.checked(section, rule, where) if section in schema.DECLARED_KEYS else rule
 
 
 def _zones(entries: Iterable[object], label: str) -> list[dict[str, Any]]:
@@ -139,6 +141,8 @@ def _value(key: str, value: object, expected: str, where: str) -> object:
         return choose(f"{where}: {key}", value.strip().lower(), schema.WORDS[key])
     if expected == schema.TEXT and isinstance(value, str):
         return value
+    if expected == schema.NAME and (is_count or isinstance(value, str)):
+        return str(value)
     if expected == schema.TEXTS:
         texts = list(value) if isinstance(value, list | tuple) else [value]
         if all(isinstance(text, str) for text in texts):
