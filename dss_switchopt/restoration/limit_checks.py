@@ -18,6 +18,8 @@ from dss_switchopt.rules.schema import Limits
 _DEAD_PU = 0.5
 # The margin to its limits that makes a pass a clear one: more than a regulator's band.
 _CLEAR_PU, _CLEAR_PERCENT = 0.02, 10.0
+# Figures closer than this differ by rounding, which is not the same on every computer.
+_SAME_PU, _SAME_PERCENT = 1e-7, 1e-4
 
 
 class Verdict(NamedTuple):
@@ -91,7 +93,7 @@ class LimitChecker:
         judged = np.where(changed[self.branch], loading, np.nan)
         limit, reason = self._violation(lowest, highest, judged)
         at_loads = lowest[: self.load_count]
-        at = int(np.nanargmin(at_loads)) if watched[: self.load_count].any() else None
+        at = _lowest_row(at_loads, _SAME_PU) if watched[: self.load_count].any() else None
         moved = at_loads[(restored & watched)[: self.load_count]]
         # For each kind of limit: the distance to it now, that in the base case, and a clear one.
         distances = (
@@ -104,10 +106,10 @@ class LimitChecker:
             passed=reason is None,
             limit=limit,
             reason=reason,
-            min_voltage_pu=None if at is None else float(lowest[at]),
+            min_voltage_pu=None if at is None else _least(at_loads),
             min_voltage_at=None if at is None else self.voltage_names[at],
             max_loading_percent=float(loading.max()),
-            max_loading_at=self.loading_names[loading.argmax()],
+            max_loading_at=self.loading_names[_lowest_row(-loading, _SAME_PERCENT)],
             restored_min_voltage_pu=float(moved.min()) if len(moved) else None,
             margin=min(_least(now) / clear for now, _, clear in distances),
             stretch=None if _least(lowest) < _DEAD_PU or stretch == np.inf else stretch,
@@ -117,17 +119,17 @@ class LimitChecker:
         self, lowest: Floats, highest: Floats, loading: Floats
     ) -> tuple[str | None, str | None]:
         """Return the element with the worst violation, and the reason in words."""
-        if _least(lowest) < _DEAD_PU:
-            name = self.voltage_names[np.nanargmin(lowest)]
+        if (dead := lowest < _DEAD_PU).any():
+            name = self.voltage_names[dead.argmax()]
             return name, f"{name} has no supply on at least one phase"
         if (overloaded := loading > self.top_percent).any():
-            at = int(np.where(overloaded, loading, 0).argmax())
+            at = _lowest_row(-loading, _SAME_PERCENT, overloaded)
             return self.loading_names[at], self._loaded(at, loading)
         if (too_low := lowest < self.floor_pu).any():
-            at = int(np.where(too_low, lowest, np.inf).argmin())
+            at = _lowest_row(lowest, _SAME_PU, too_low)
             return self.voltage_names[at], f"{self.voltage_names[at]} falls to {lowest[at]:.3f} pu"
         if (too_high := highest > self.top_pu).any():
-            at = int(np.where(too_high, highest, 0).argmax())
+            at = _lowest_row(-highest, _SAME_PU, too_high)
             return self.voltage_names[at], f"{self.voltage_names[at]} rises to {highest[at]:.3f} pu"
         return None, None
 
@@ -150,23 +152,37 @@ class LimitChecker:
                 f"checked against it. {remedy}"
             )
             return [warning("base-case-not-live", text.strip())]
+        return self._broken_limits()
+
+    def _broken_limits(self) -> list[Note]:
         studied, names = self.node >= 0, self.voltage_names
-        lowest = np.where(studied, np.nan_to_num(state.lowest_pu), np.inf)
-        highest = np.where(studied, np.nan_to_num(state.highest_pu), 0.0)
-        too_high = highest > self.max_pu
-        broken = [names[at] for at in np.flatnonzero(too_high | (lowest < self.min_pu))]
-        broken += [self.loading_names[at] for at in np.flatnonzero(self.loading > self.max_percent)]
-        if not broken:
+        lowest, highest = np.nan_to_num(self.state.lowest_pu), self.state.highest_pu
+        too_low, too_high = studied & (lowest < self.min_pu), studied & (highest > self.max_pu)
+        overloaded, found = self.loading > self.max_percent, []
+        if too_low.any():
+            at = _lowest_row(lowest, _SAME_PU, too_low)
+            found.append(f"{names[at]} is at {lowest[at]:.3f} pu, below {self.min_pu[at]:g}")
+        if too_high.any():
+            at = _lowest_row(-highest, _SAME_PU, too_high)
+            found.append(f"{names[at]} is at {highest[at]:.3f} pu, above {self.max_pu[at]:g}")
+        if overloaded.any():
+            at = _lowest_row(-self.loading, _SAME_PERCENT, overloaded)
+            found.append(self._loaded(at, self.loading))
+        if not found:
             return []
-        at = highest.argmax()
-        high = f", the highest {highest[at]:.3f} pu at {names[at]}" if too_high.any() else ""
+        broken = [names[at] for at in np.flatnonzero(too_low | too_high)]
+        broken += [self.loading_names[at] for at in np.flatnonzero(overloaded)]
         text = (
-            f"The base case breaks a limit before any switching: the lowest voltage is "
-            f"{lowest.min():.3f} pu at {names[lowest.argmin()]}{high}, and "
-            f"{self._loaded(int(self.loading.argmax()), self.loading)}. A transfer is refused only "
-            "if it makes such a violation worse."
+            f"The base case breaks a limit before any switching: {'; '.join(found)}. A transfer "
+            "is refused only if it makes such a violation worse."
         )
         return [warning("base-case-breaks-limit", text, broken)]
+
+
+def _lowest_row(values: Floats, same: float, among: Flags | bool = True) -> int:
+    """Return the first row whose value is the least, give or take what counts as the `same`."""
+    values = np.where(among, values, np.nan)
+    return int((values <= _least(values) + same).argmax())
 
 
 def _least(values: Floats) -> float:
