@@ -2,13 +2,13 @@
 
 import os
 import subprocess
-from pathlib import Path
+import sys
 
 import pytest
 
 from support.processes import program
 
-pytestmark = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs sh and /dev/full")
 
 
 def shell(tmp_path, words, **options):
