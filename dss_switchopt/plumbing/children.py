@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import weakref
 from collections.abc import Iterator, Mapping
 from typing import IO, Any
@@ -21,6 +22,9 @@ from typing import IO, Any
 # The last reply of a child that has ended.
 GONE = ("gone", None)
 _COPIES_END_SECONDS = 2.0
+_REMOVAL_SECONDS = 10.0
+# Windows keeps a folder that any process works in, even the launcher of a virtual environment.
+_ELSEWHERE = os.path.abspath(os.sep)
 _RUNNING: "weakref.WeakSet[Child]" = weakref.WeakSet()
 
 
@@ -30,14 +34,15 @@ class Child:
     def __init__(self, code: str, environment: Mapping[str, str]) -> None:
         scratch = tempfile.mkdtemp(prefix="dss-switchopt-")
         search_path = [os.path.abspath(entry) for entry in sys.path]
-        start = f"import sys; sys.path[:] = sys.argv[2:]; {code}"
+        start = f"import os, sys; os.chdir(sys.argv[1]); sys.path[:] = sys.argv[2:]; {code}"
         self._process = subprocess.Popen(
-            [sys.executable, "-c", start, scratch, *search_path],
+            [sys.executable, "-P", "-c", start, scratch, *search_path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            cwd=scratch,
-            env={**environment, "OPENBLAS_NUM_THREADS": "1"},
+            cwd=_ELSEWHERE,
+            # Its own children get their folders within its folder, so that all go together.
+            env={**environment, "OPENBLAS_NUM_THREADS": "1", "TMPDIR": scratch},
         )
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         pipe = self._process.stdout
@@ -71,9 +76,12 @@ class Parent:
 
     def __init__(self) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        # Engines print to standard output, so replies take a descriptor of their own.
-        self._replies = os.fdopen(os.dup(1), "wb")
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        # Both pipes take descriptors of their own. Engines print to standard output, and on
+        # Windows a library can hang as it loads while another thread waits on standard input.
+        self._incoming, self._replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+        nowhere = os.open(os.devnull, os.O_RDWR)
+        for descriptor in (0, 1):
+            os.dup2(nowhere, descriptor)
         self._requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=self._listen, args=(sys.argv[1],), daemon=True).start()
 
@@ -91,9 +99,11 @@ class Parent:
         """Pass requests on. When the parent goes, go too, even in the middle of one."""
         try:
             while True:
-                self._requests.put(pickle.load(sys.stdin.buffer))
+                self._requests.put(pickle.load(self._incoming))
         finally:
             stop_all()
+            with contextlib.suppress(OSError):
+                os.chdir(_ELSEWHERE)
             shutil.rmtree(scratch, ignore_errors=True)
             os._exit(0)
 
@@ -133,4 +143,13 @@ def _stop(
     if process.stdin:
         with contextlib.suppress(OSError, RuntimeError):
             process.stdin.close()
+    _remove(scratch)
+
+
+def _remove(scratch: str) -> None:
+    """Windows keeps the folder until the child's own children have ended too, so wait for them."""
+    deadline = time.monotonic() + _REMOVAL_SECONDS
     shutil.rmtree(scratch, ignore_errors=True)
+    while os.path.exists(scratch) and time.monotonic() < deadline:
+        time.sleep(0.01)
+        shutil.rmtree(scratch, ignore_errors=True)
