@@ -72,7 +72,7 @@ def main() -> NoReturn:
     gc.set_threshold(200_000)
     status = 0
     try:
-        cli(prog_name="dss-switchopt")
+        cli(_fleet_arguments(), prog_name="dss-switchopt")
     except SystemExit as ending:
         status = ending.code if isinstance(ending.code, int) else 1
     compile_in_background()
@@ -87,6 +87,13 @@ def main() -> NoReturn:
         )
         status = 2
     _end(status)
+
+
+def _fleet_arguments() -> list[str] | None:
+    """On Windows click would expand even a quoted glob, and take results for a fleet's models."""
+    if sys.platform == "win32" and sys.argv[1:2] == ["fleet"]:
+        return list(map(os.path.expanduser, sys.argv[1:]))
+    return None
 
 
 def _interrupted(number: int, _: object) -> None:

@@ -29,6 +29,13 @@ def test_help_loads_no_numerical_library():
     assert not imported & {"numpy", "numba", "pandas", "opendssdirect", "pandapower"}
 
 
+def test_a_quoted_glob_takes_no_earlier_result_for_a_model(tmp_path):
+    (tmp_path / "feeder.csv").write_text("from,to,length_km,load_kw\n,s,,\ns,p,2,100\n")
+    for _ in range(2):
+        done = run("fleet", "**/*.csv", "-n", 1, "--json", cwd=tmp_path)
+        assert [entry["model"] for entry in json.loads(done.stdout)["models"]] == ["feeder.csv"]
+
+
 @posix_only
 def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_nothing(tmp_path):
     import pty
