@@ -17,7 +17,7 @@ from dss_switchopt.cli.arguments import DEFAULT_OUTPUT
 from dss_switchopt.cli.loading_ahead import load_ahead
 from dss_switchopt.cli.status_line import StatusLine
 from dss_switchopt.plumbing.errors import InfeasibleError
-from dss_switchopt.plumbing.files.output import check_output, write_files
+from dss_switchopt.plumbing.files.output import write_files
 from dss_switchopt.plumbing.notes import warnings_of
 from dss_switchopt.plumbing.progress import announce
 
@@ -35,12 +35,12 @@ def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **
         from dss_switchopt.cli import terminal
         from dss_switchopt.presentation.maps.geography import longitudes_and_latitudes
         from dss_switchopt.results.files import all_files, geojson_remark
-        from dss_switchopt.results.folder import leftover_warnings
+        from dss_switchopt.results.folder import check_study_folder, leftover_warnings
 
         with model:
             inputs = model.inputs + ([given["plan"]] if given.get("plan") else [])
             folder = output or default_folder(click.get_current_context().info_name or "", inputs)
-            check_output(folder, ["result.json"], inputs)
+            check_study_folder(folder, inputs)
             if crs is not None:
                 # A wrong system is refused before the study, and not after it.
                 longitudes_and_latitudes(model.feeder.tree.network, crs)
@@ -106,8 +106,10 @@ def run_calibration(output: Path | None, as_json: bool, **given: Any) -> None:
     with StatusLine(), read_model(**{key: given.pop(key) for key in _READING}) as model:
         from dss_switchopt.cli import terminal
         from dss_switchopt.presentation.calibration_page import calibration_page
+        from dss_switchopt.results.calibration_result import check_calibration_folder
 
         folder = output or default_folder("calibrate", model.inputs)
+        check_calibration_folder(folder, model.inputs)
         result = dss_switchopt.calibrate(model, **given)
     paths = result.save(folder)
     terminal.print_warnings(result.warnings)

@@ -9,7 +9,7 @@ import numpy as np
 from dss_switchopt.documents.calibration import CalibrationDocument
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
-from dss_switchopt.plumbing.files.output import check_output, write_files
+from dss_switchopt.plumbing.files.output import check_output, check_replaceable, write_files
 from dss_switchopt.plumbing.files.sheet_writer import format_sheet
 from dss_switchopt.plumbing.notes import assumptions_of, warnings_of
 from dss_switchopt.presentation.calibration_page import headline
@@ -71,6 +71,13 @@ class Calibration:
 
     def __repr__(self) -> str:
         return f"<Calibration: {headline(self.document.calibration)}>"
+
+
+def check_calibration_folder(folder: Path, inputs: list[Path]) -> None:
+    """Refuse a folder that could not take the files, before the work is done."""
+    check_output(folder, [RULES, DOCUMENT], inputs)
+    copies = [path.name for path in folder.glob("overrides-????????.csv")]
+    check_replaceable(folder, [RULES, DOCUMENT, *copies], inputs)
 
 
 def _is_ours(path: Path, new_text: str) -> bool:

@@ -12,6 +12,7 @@ from pathlib import Path
 from dss_switchopt.documents.fleet import FleetModel, stored_model
 from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
+from dss_switchopt.plumbing.files.output import check_output, check_replaceable
 from dss_switchopt.plumbing.files.sheet_writer import format_sheet
 from dss_switchopt.presentation.fleet_page import models_table
 
@@ -22,6 +23,28 @@ _DAMAGED = (OSError, ValueError, LookupError, TypeError, AttributeError, Recursi
 _UNPROVEN = dict.fromkeys(
     ("master.dss", "model.dss", "devices.dss", "buscoords.csv", "network.json", "feeder.csv"), ""
 )
+
+# What a study or a fleet may write, whether or not an earlier report lists it.
+STUDY_FILES = (
+    *(REPORT, WORKBOOK, GEOJSON, "result.json", "placements.csv", "loads.csv", "restoration.csv"),
+    *("work_order.csv", "settings.csv", "budget_curve.csv", *_UNPROVEN),
+)
+FLEET_FILES = (REPORT, "result.json", "fleet.csv")
+
+
+def check_study_folder(folder: Path, inputs: Collection[Path]) -> None:
+    """Refuse a folder that could not take the result, before the work is done."""
+    check_output(folder, ["result.json"], inputs)
+    check_replaceable(folder, [*STUDY_FILES, *earlier_files(folder)], inputs)
+
+
+def check_fleet_folder(
+    folder: Path, models: Iterable[FleetModel], inputs: Collection[Path]
+) -> None:
+    """Do the same for a fleet of these models."""
+    check_output(folder, FLEET_FILES, inputs)
+    below = [f"{model.folder}/{name}" for model in models for name in STUDY_FILES]
+    check_replaceable(folder, [*FLEET_FILES, *below, *earlier_files(folder)], inputs)
 
 
 def with_file_list(report: bytes, others: Mapping[str, str | bytes]) -> bytes:

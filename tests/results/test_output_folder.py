@@ -16,6 +16,7 @@ from dss_switchopt.plumbing.files.output import write_files
 from dss_switchopt.results.folder import earlier_files, with_file_list
 
 from support.engine import snapshot
+from support.windows import link_to_folder
 
 TABLE = "name,from,to,length_km,load_kw\n,,s,,\na,s,p,2,100\nb,p,q,3,200\n"
 OUT = Path("out")
@@ -73,7 +74,7 @@ def test_any_listed_file_goes_but_none_outside_the_folder(tmp_path):
     mine.write_text("same")
     listed = dict.fromkeys(["settings.csv", "../mine.txt", str(mine), "link/mine.txt"], "same")
     write_files(folder, {"report.html": with_file_list(b"page", listed), "settings.csv": "same"})
-    (folder / "link").symlink_to(tmp_path)
+    link_to_folder(folder / "link", tmp_path)
     write_files(folder, {"new.txt": ""}, earlier=earlier_files)
     assert (names(folder), mine.exists()) == ({"new.txt", "link"}, True)
 

@@ -21,6 +21,7 @@ from dss_switchopt.plumbing.files.output import write_files
 from dss_switchopt.plumbing.files.sheet_writer import format_sheet, without_guard
 
 from support.engine import snapshot
+from support.windows import link_to_folder
 
 INDICES = "saifi saidi_hours caidi_hours asai ens_kwh aens_kwh maifi maidi_hours cost_per_year"
 
@@ -153,7 +154,7 @@ def test_a_failed_write_leaves_the_earlier_files_whole(tmp_path, monkeypatch):
 def test_an_input_is_protected_through_a_link(tmp_path):
     (tmp_path / "in").mkdir()
     (tmp_path / "in/feeder.csv").write_text("mine")
-    (tmp_path / "out").symlink_to(tmp_path / "in")
+    link_to_folder(tmp_path / "out", tmp_path / "in")
     with pytest.raises(InputError, match="would overwrite an input"):
         write_files(tmp_path / "out", {"feeder.csv": "new"}, [tmp_path / "in/feeder.csv"])
 

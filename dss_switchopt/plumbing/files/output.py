@@ -4,6 +4,7 @@ import contextlib
 import os
 import shutil
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -11,6 +12,7 @@ from pathlib import Path
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.fingerprints import encoded, fingerprint
 from dss_switchopt.plumbing.files.folder_lock import locked
+from dss_switchopt.plumbing.files.in_use import require_replaceable
 
 # Gives the files of a folder's earlier result: by name, the fingerprint that each was written with.
 Earlier = Callable[[Path], Mapping[str, str]]
@@ -29,6 +31,13 @@ def check_output(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> 
             )
         if target.is_dir():
             raise InputError(f"{target} is a folder. Move it, or choose another output folder.")
+
+
+def check_replaceable(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
+    """Before a study, refuse a folder in which one of the named files is in use."""
+    protected = {_identity(path) for path in inputs}
+    paths = _within(folder, names).values()
+    require_replaceable(path for path in paths if _identity(path) not in protected)
 
 
 def _identity(path: Path) -> tuple[int, int] | None:
@@ -63,6 +72,7 @@ def write_files(
                     (staging / f"{number}.new").write_bytes(encoded(text))
                 with locked(folder, lambda: bool(signals)):
                     stale = _stale(folder, earlier(folder), [*targets, *inputs])
+                    require_replaceable([*targets, *stale])
                     _swap(staging, targets, stale)
                     _remove_if_empty({path.parent for path in stale} - {folder})
         except OSError as error:
@@ -87,18 +97,24 @@ def _staging_in(folder: Path) -> Iterator[Path]:
 
 def _stale(folder: Path, earlier: Mapping[str, str], spared: Iterable[Path]) -> list[Path]:
     """Return the earlier files that lie in the folder itself, just as they were written."""
-    protected = {_identity(path) for path in spared} | {None}
-    root = folder.resolve()
+    protected = {_identity(path) for path in spared}
     return [
-        folder / name
-        for name, known in earlier.items()
-        if _identity(folder / name) not in protected
-        # The names come from a file, so they may lead outside, by themselves or through a link.
+        path
+        for name, path in _within(folder, earlier).items()
+        if _identity(path) not in protected and earlier[name] and fingerprint(path) == earlier[name]
+    ]
+
+
+def _within(folder: Path, names: Iterable[str]) -> dict[str, Path]:
+    """Names that come from a file may lead outside, by themselves or through a link."""
+    root = folder.resolve()
+    return {
+        name: folder / name
+        for name in names
+        if _identity(folder / name)
         and (root / name).resolve() == root / name
         and root in (root / name).parents
-        and known
-        and fingerprint(folder / name) == known
-    ]
+    }
 
 
 def _swap(staging: Path, targets: list[Path], stale: list[Path]) -> None:
@@ -113,7 +129,7 @@ def _swap(staging: Path, targets: list[Path], stale: list[Path]) -> None:
             os.replace(path, staging / f"{number}.old")
             changed.append(path)
     except OSError:
-        # On Windows one file may be locked by a spreadsheet. Put the others back.
+        # A spreadsheet may have opened one of them just now. Put the others back.
         for number, target in enumerate(changed):
             if (staging / f"{number}.old").exists():
                 os.replace(staging / f"{number}.old", target)
@@ -129,11 +145,13 @@ def _remove_if_empty(folders: Iterable[Path]) -> None:
 
 
 def _keep_copy(path: Path, copy: Path) -> None:
-    if path.exists():
-        try:
-            os.link(path, copy)
-        except OSError:
-            shutil.copy2(path, copy)
+    if not path.exists():
+        return
+    # On Windows a link could not be deleted while any program has the file open.
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            return os.link(path, copy)
+    shutil.copy2(path, copy)
 
 
 @contextlib.contextmanager

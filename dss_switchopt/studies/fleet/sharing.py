@@ -10,11 +10,11 @@ from pathlib import Path
 from dss_switchopt.documents.fleet import FleetModel, FleetOptions, ModelCurve
 from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.errors import InfeasibleError, InputError, counted
-from dss_switchopt.plumbing.files.output import check_output
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.plumbing.version import RESULT_SCHEMA, VERSION
 from dss_switchopt.reliability.terms import price_per_year
 from dss_switchopt.results.fleet_result import FleetResult
+from dss_switchopt.results.folder import check_fleet_folder
 from dss_switchopt.rules import Rules
 from dss_switchopt.solvers.knapsack import share_budget
 from dss_switchopt.studies.fleet import jobs, members, money
@@ -43,7 +43,7 @@ def study_fleet(
     entries, earlier = members.find_models(models, folder), {}
     inputs = [Path(entry.path) for entry in entries] + rules.files
     if folder:
-        check_output(folder, ["result.json", "fleet.csv"], inputs)
+        check_fleet_folder(folder, entries, inputs)
         header = {"options": options.to_dict(), "rules": rules.for_document()}
         earlier = members.unchanged_entries(folder, header | _PRODUCER)
     of_one = Options(**{field.name: getattr(options, field.name) for field in fields(Options)})
