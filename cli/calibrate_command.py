@@ -24,11 +24,21 @@ from dss_switchopt.plumbing.files.dates import ORDERS
     "--column",
     multiple=True,
     metavar="OURS=THEIRS",
-    help="The record's header for start, end, minutes, customers, customer_minutes, served, "
-    "element, device, cause or planned.",
+    help="The record's header for start, end, minutes, hours, customers, customer_minutes, "
+    "served, element, device, incident, cause or planned.",
 )
-@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Use only these rows.")
-@click.option("--planned", multiple=True, metavar="VALUE", help="What marks planned work.")
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    help="Use only these rows; with !=, the others.",
+)
+@click.option("--planned", multiple=True, metavar="VALUE", help="A further mark of planned work.")
+@click.option(
+    "--repeats",
+    type=click.Choice(("steps", "updates"), case_sensitive=False),
+    help="What the rows of one incident are, if the record does not show it.",
+)
 @click.option(
     "--date-order",
     type=click.Choice(ORDERS, case_sensitive=False),

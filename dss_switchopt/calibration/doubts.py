@@ -3,7 +3,7 @@
 from dss_switchopt.calibration.observed import LEAST_DAYS
 from dss_switchopt.documents.calibration import CalibrationDocument, HistoryPart
 from dss_switchopt.plumbing.errors import counted, some
-from dss_switchopt.plumbing.notes import Note, warning
+from dss_switchopt.plumbing.notes import Note, assumption, warning
 
 # A factor beyond this, either way, is more likely a mistake in the input than a fact.
 _STRANGE_FACTOR = 10
@@ -42,6 +42,15 @@ def doubts(document: CalibrationDocument) -> list[Note]:
 
 def _record_warnings(document: CalibrationDocument, history: HistoryPart) -> list[Note]:
     part, notes = document.calibration, []
+    if history.later_steps:
+        notes.append(
+            assumption(
+                "restored-in-steps",
+                "Rows of one incident, or else at one place and overlapping in time, are the steps "
+                f"of one fault. So {history.faults + history.later_steps:,} rows make "
+                f"{counted(history.faults, 'fault')}. The customers of every step count.",
+            )
+        )
     if rows := history.unmatched:
         notes.append(
             warning(

@@ -9,6 +9,7 @@ import numpy as np
 from dss_switchopt.calibration.history import History
 from dss_switchopt.calibration.intervals import total_interval
 from dss_switchopt.calibration.places import Located
+from dss_switchopt.calibration.unclosed import decisive_rows
 from dss_switchopt.documents.calibration import (
     Cause,
     HistoryPart,
@@ -19,6 +20,7 @@ from dss_switchopt.documents.calibration import (
 )
 from dss_switchopt.plumbing.arrays import Flags, Floats
 from dss_switchopt.plumbing.errors import InputError
+from dss_switchopt.plumbing.notes import Note, assumptions_of
 
 # The least record that gives a threshold. IEEE 1366 asks for five years, where there are so many.
 LEAST_DAYS, LEAST_OUTAGE_DAYS = 365, 30
@@ -36,8 +38,7 @@ class Observed:
 
     def __init__(self, history: History, sustained_after_minutes: float, with_major: bool) -> None:
         self.history, self.with_major = history, with_major
-        self.within = (history.day >= 0) & (history.day < history.period.days)
-        unplanned = self.within & ~history.planned
+        unplanned = ~history.planned
         self.momentary = unplanned & (history.minutes <= sustained_after_minutes)
         self.faults = unplanned & ~self.momentary
         self.daily_minutes = self.by_day(history.customer_minutes, self.faults) / history.served
@@ -51,6 +52,15 @@ class Observed:
                 f"{sustained_after_minutes:g} minutes from {history.period.first} to "
                 f"{history.period.last}. Check --where, --since, --until and --planned."
             )
+
+    def notes(self) -> list[Note]:
+        """Return what had to be worked out, and what is doubtful."""
+        history = self.history
+        if not history.has_customers:
+            return history.notes
+        saidi_hours = history.customer_minutes / 60 / history.served / history.period.years
+        minutes = history.customer_minutes / np.maximum(history.customers, 1)
+        return history.notes + decisive_rows(history.rows, minutes, saidi_hours, self.counted)
 
     def by_day(self, values: Floats, rows: Flags) -> Floats:
         """Return the sum of a figure over some rows, for each day of the period."""
@@ -104,20 +114,22 @@ class Observed:
         momentary = self.totals(self.momentary)
         return HistoryPart(
             rows_in_file=history.rows_in_file,
-            rows_picked=len(history.day),
-            rows_outside_period=int((~self.within).sum()),
+            rows_picked=history.rows_picked,
+            rows_outside_period=history.rows_outside_period,
+            rows_left_out=history.rows_picked - history.rows_outside_period - len(history.day),
             since=str(period.first),
             until=str(period.last),
             days=period.days,
             years=period.years,
             customers_served=history.served,
             unplanned=self.totals(self.faults),
-            planned=self.totals(self.within & history.planned),
+            planned=self.totals(history.planned),
             momentary=MomentaryTotals(rows=momentary.rows, maifi=momentary.saifi),
             major_events=self._major_events(),
             causes=self._causes(),
-            inferred=[note.text for note in history.inferred],
+            inferred=assumptions_of(history.notes),
             faults=int(located.is_first.sum()),
+            later_steps=located.later_steps,
             faults_placed=len(located.places),
             unmatched=located.unmatched,
         )

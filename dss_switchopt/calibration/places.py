@@ -1,12 +1,14 @@
 """Finds in the model what the rows of a record name."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from dss_switchopt.calibration.history import History
+from dss_switchopt.calibration.steps import SAME_INCIDENT, chains
 from dss_switchopt.documents.calibration import UnmatchedRow
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.plumbing.arrays import Flags
@@ -22,25 +24,27 @@ class Place(NamedTuple):
 
 
 class Located(NamedTuple):
-    """The faults of a record. Rows with the same start and place are the steps of one fault.
+    """The faults of a record. One that was restored in steps has several rows.
 
     Attributes:
         places: those of the faults that were found in the model.
         is_first: by row, whether it is counted, and the first of its fault.
+        later_steps: how many counted rows are not.
         unmatched: the rows that name something which is not there.
     """
 
     places: list[Place]
     is_first: Flags
+    later_steps: int
     unmatched: list[UnmatchedRow]
 
 
 def locate(history: History, counted: Flags, feeder: Feeder) -> Located:
     """Place each counted row: by its element if that is found, and else by its device."""
-    sheet, is_first = history.sheet, np.zeros(len(counted), bool)
-    if not {"element", "device"} & sheet.columns.keys():
-        return Located([], counted, [])
-    finder, places, unmatched, seen = _Finder(feeder), [], [], set()
+    sheet = history.sheet
+    if not {"element", "device", "incident"} & sheet.columns.keys():
+        return Located([], counted, 0, [])
+    finder, found, unmatched = _Finder(feeder), {}, []
     elements, devices = sheet.texts("element"), sheet.texts("device")
     for row in np.flatnonzero(counted).tolist():
         element, device = elements[row], devices[row]
@@ -49,13 +53,29 @@ def locate(history: History, counted: Flags, feeder: Feeder) -> Located:
             unmatched.append(
                 UnmatchedRow(line=sheet.lines[row], element=element, device=device, reason=reason)
             )
-        fault = (history.start[row], place or (element, device))
-        if fault not in seen and history.customer_minutes[row] > 0:
-            seen.add(fault)
-            is_first[row] = True
-            if place:
-                places.append(place)
-    return Located(places, is_first, unmatched)
+        if history.customer_minutes[row] > 0:
+            found[row] = place
+    faults, is_first = _faults(history, found), np.zeros(len(counted), bool)
+    is_first[[rows[0] for rows in faults]] = True
+    named = ([place for row in rows if (place := found[row])] for rows in faults)
+    # An element says more than a device, and an earlier step more than a later one.
+    places = [min(own, key=lambda place: place.element == NOWHERE) for own in named if own]
+    return Located(places, is_first, len(found) - len(faults), unmatched)
+
+
+def _faults(history: History, places: Mapping[int, Place | None]) -> list[list[int]]:
+    """Group rows by their incident. Without one, rows at one place that overlap are one fault."""
+    incidents, elements, devices = map(history.sheet.texts, ("incident", "element", "device"))
+    keys: dict[int, Hashable] = {}
+    reach = {}
+    for row, place in places.items():
+        lasted = timedelta(minutes=float(np.nan_to_num(history.minutes[row])))
+        if incidents[row]:
+            keys[row], reach[row] = incidents[row], lasted + SAME_INCIDENT
+        else:
+            keys[row] = place or (elements[row], devices[row])
+            reach[row] = lasted if elements[row] or devices[row] else timedelta()
+    return chains(keys, dict(enumerate(history.start)), reach)
 
 
 class _Finder:

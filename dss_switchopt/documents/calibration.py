@@ -16,6 +16,7 @@ class CalibrationOptions(Part):
     where: Sequence[str]
     planned: Sequence[str]
     date_order: str | None
+    repeats: str | None
     major_events: str
     restoration: str
     coordinate: bool
@@ -66,6 +67,7 @@ class HistoryPart(Part):
     rows_in_file: int
     rows_picked: int
     rows_outside_period: int
+    rows_left_out: int
     since: str
     until: str
     days: int
@@ -78,6 +80,7 @@ class HistoryPart(Part):
     causes: Sequence[Cause]
     inferred: Sequence[str]
     faults: int
+    later_steps: int
     faults_placed: int
     unmatched: Sequence[UnmatchedRow]
 

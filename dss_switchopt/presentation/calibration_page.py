@@ -129,6 +129,10 @@ def record_sentences(history: HistoryPart) -> list[str]:
     ]
     if outside := history.rows_outside_period:
         notes.append(f"Outside that period, and set apart: {counted(outside, 'row')}.")
+    if left_out := history.rows_left_out:
+        notes.append(
+            f"Updated, cancelled or never closed, and left out: {counted(left_out, 'row')}."
+        )
     if count := history.momentary.rows:
         notes.append(
             f"Momentary, and set apart: {counted(count, 'row')}, which make a MAIFI of "

@@ -64,6 +64,7 @@ def _preface(document: CalibrationDocument) -> list[str]:
     paragraphs = [
         f"Rules for dss-switchopt, calibrated to {source} under {terms}. Pass them with --rules.",
         calibration_page.headline(part),
+        *(f"Caveat: {note.text}" for note in document.notes if note.level == "caveat"),
         *(calibration_page.record_sentences(part.history) if part.history else ()),
         *calibration_page.limits(document),
         "",

@@ -14,6 +14,7 @@ from dss_switchopt.calibration.evidence import Totals, tune
 from dss_switchopt.calibration.history import Reading, read_history
 from dss_switchopt.calibration.observed import Observed
 from dss_switchopt.calibration.tuning import Tuning
+from dss_switchopt.calibration.updates import REPEATS
 from dss_switchopt.documents.calibration import CalibrationDocument, CalibrationOptions
 from dss_switchopt.models.model import Model, require_model
 from dss_switchopt.models.outcome import Outcome
@@ -42,6 +43,7 @@ def calibrate(
     since: str | date | None = None,
     until: str | date | None = None,
     customers: float | None = None,
+    repeats: str | None = None,
     major_events: str = "exclude",
     restoration: str = "full",
     coordinate: bool = False,
@@ -56,11 +58,12 @@ def calibrate(
         years: how many years the totals are the mean of. By default one.
         history: a CSV file or workbook with a row an outage.
         column: the record's own headers, as in {"start": "BeganAt"}.
-        where: the rows to use, as in {"Feeder": "F12"}.
-        planned: the values that mark planned work, in the column `planned` or else `cause`.
+        where: the rows to use, as in {"Feeder": "F12"} or "Status!=Cancelled".
+        planned: further values that mark planned work, in the column `planned` or else `cause`.
         date_order: "dmy", "mdy" or "ymd", if the record does not show it.
         since, until: the first and the last day that the record covers.
         customers: how many the record covers. By default, the model's.
+        repeats: whether the rows of one incident are "steps" or "updates", if it is not plain.
         major_events: "exclude" or "include" the major event days.
         restoration, coordinate: the terms on which the model is to give the figures.
 
@@ -79,6 +82,7 @@ def calibrate(
         since,
         until,
         customers,
+        None if repeats is None else choose("--repeats", repeats, REPEATS),
     )
     if history is None:
         _check_without_record(saifi, saidi, reading)
@@ -104,6 +108,7 @@ def calibrate(
         where=["=".join(pair) for pair in reading.where],
         planned=reading.planned,
         date_order=date_order,
+        repeats=repeats,
         major_events=major_events,
         restoration=regime.restoration,
         coordinate=regime.coordinate,
@@ -143,8 +148,8 @@ def _calibrated(
         tuning.model.cases.confirm_closest()
     outcome = Outcome(tuning.model, tuning.verifier, None, None, False)
     rules = Rules.from_dict(tuning.content)
-    notes = [*model.rules.warnings, *(record.history.inferred if record else ())]
-    notes += study_notes(Checked(outcome), with_cost) + (record.history.warnings if record else [])
+    notes = [*model.rules.warnings, *(record.notes() if record else ())]
+    notes += study_notes(Checked(outcome), with_cost)
     document = CalibrationDocument(
         command="calibrate",
         model=model.name,

@@ -207,7 +207,8 @@ def test_causes_mark_planned_work_unless_negated(read):
 @pytest.mark.parametrize(
     ("last_row", "options", "words"),
     [
-        ("2014-01-20,60,5,a", {}, "no outage between 2014-01-20 and 2024-01-01"),
+        ("2014-01-20,60,5,a", {}, "only 1 row (line 21), and would dilute"),
+        ("", {"since": "2023-01-01"}, "no outage between 2023-01-01 and 2024-01-01"),
         ("2024-01-03,60,5,a", {}, "1 row equal to an earlier one"),
         ("", {"customers": 5000}, "cover 5,000 customers, and the model has 990"),
         ("", {}, "To use it: --column device=Device ID"),

@@ -1,7 +1,7 @@
 """Dates and times as people write them. Day and month are never told apart by a guess."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta, timezone
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -31,6 +31,7 @@ _COMPACT = re.compile(r"(?:19|20)\d{6}(?:[t ]?\d{4}(?:\d\d)?z?)?")
 _SERIAL = re.compile(r"[2-5]\d{4}([.,]\d+)?")
 _SERIAL_EPOCH = datetime(1899, 12, 30)
 _LAST_SHORT_YEAR = 68
+_LONGEST_RECORD_YEARS = 20
 _NO_DATE = "is not a date that can be read. Write it as 2024-01-31 17:05."
 
 
@@ -66,8 +67,7 @@ def open_days(cells: Iterable[str]) -> list[str]:
 def likeliest_orders(days: list[str]) -> list[str]:
     """Return the orders under which the most of these days exist, less any that only repeat."""
     readings = {order: tuple(_day_or_none(day, order) for day in days) for order in ORDERS}
-    # Read year first, 31/01/24 would be an outage that has yet to happen.
-    if any(day and day > datetime.now() for day in readings["ymd"]):
+    if any(_is_scattered(readings["ymd"], readings[order]) for order in ("dmy", "mdy")):
         del readings["ymd"]
     fewest = min(reading.count(None) for reading in readings.values())
     best: dict[tuple[datetime | None, ...], str] = {}
@@ -75,6 +75,15 @@ def likeliest_orders(days: list[str]) -> list[str]:
         if reading.count(None) == fewest:
             best.setdefault(reading, order)
     return list(best.values())
+
+
+def _is_scattered(reading: Sequence[datetime | None], other: Sequence[datetime | None]) -> bool:
+    """Say whether a reading has taken days for years, which strews a record over decades."""
+    years, others = ({day.year for day in days if day} for days in (reading, other))
+    if not years or other.count(None) > reading.count(None) or len(years) <= len(others):
+        return False
+    span = max(years) - min(years) + 1
+    return span > len(years) or span > _LONGEST_RECORD_YEARS
 
 
 def _day_or_none(day: str, order: str) -> datetime | None:

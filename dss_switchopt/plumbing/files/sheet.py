@@ -27,6 +27,7 @@ class Sheet:
 
     Attributes:
         separator: that of a CSV file. A workbook has none.
+        decimal_mark: set where more is known than these cells show.
     """
 
     label: str
@@ -35,6 +36,7 @@ class Sheet:
     layout: Layout
     separator: str = ","
     notes: list[Note] = field(default_factory=list)
+    decimal_mark: str | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -93,11 +95,13 @@ class Sheet:
 
     def _decimal_mark(self, column: str) -> str | None:
         """Return the column's decimal mark, or None if nothing shows which it is."""
+        if self.decimal_mark:
+            return self.decimal_mark
         # Where the comma is the decimal mark, no program parts cells with it.
         takes_points = self.separator == "," or (
             self.separator != ";" and column in self.layout.small
         )
-        return "." if takes_points and not self._has_commas else self._proven_mark
+        return "." if takes_points and not self._has_commas else self.proven_mark
 
     @cached_property
     def _number_texts(self) -> dict[str, str]:
@@ -110,7 +114,8 @@ class Sheet:
         return any("," in text for text in self._number_texts.values())
 
     @cached_property
-    def _proven_mark(self) -> str | None:
+    def proven_mark(self) -> str | None:
+        """The decimal mark that the numbers show, if they show one."""
         return proven_mark([self.columns[name] for name in self._number_texts])
 
     def _number(self, row: int, column: str, mark: str | None) -> float:
@@ -118,12 +123,13 @@ class Sheet:
         try:
             return parse_number(cell, mark) if cell else np.nan
         except ValueError as error:
-            raise self.error(row, f"{column} '{cell}' {error}") from None
+            # A workbook's cell may know better why it holds no number.
+            raise self.error(row, f"{column} '{cell}' {getattr(cell, 'problem', error)}") from None
 
     def _check_count(self, column: str, values: Floats) -> None:
         """Doubt a count such as 1.300, which only the file's separator made a decimal."""
         cells = self.columns[column]
-        if "." not in self._number_texts[column] or self._proven_mark:
+        if "." not in self._number_texts[column] or self.decimal_mark or self.proven_mark:
             return
         doubtful = [row for row, cell in enumerate(cells) if is_ambiguous(cell)]
         for row in doubtful:
