@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from dss_switchopt.calibration.rows import Rows, no_column, option
+from dss_switchopt.calibration.steps import incident_numbers
 from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.plumbing.files.headers import Layout, plain_word
 from dss_switchopt.plumbing.files.reading import read_sheet
@@ -57,10 +58,10 @@ def open_record(path: Path, mapped: list[tuple[str, str]]) -> Rows:
     dated = [part.strip() for name in DATES for part in theirs.get(name, "").split("+") if part]
     numeric = [theirs[name] for name in NUMBERS if name in theirs]
     texts = [*dated, *(theirs[name] for name in theirs if name not in (*DATES, *NUMBERS))]
-    # A workbook holds a duration such as 02:00:00 as a time.
-    timed = [*dated, *(theirs[name] for name in DURATIONS if name in theirs)]
     known = [*texts, *numeric]
-    layout = _RecordLayout(dated[:1], texts, numeric, lenient=known, dates=timed)
+    # A workbook's numbers are checked only when they are used: a duration may be a time, and a row
+    # with an error may lie outside the period.
+    layout = _RecordLayout(dated[:1], texts, numeric, lenient=known, dates=[*dated, *numeric])
     whole = read_sheet(path, layout)
     columns = {}
     for name, header in theirs.items():
@@ -76,8 +77,11 @@ def open_record(path: Path, mapped: list[tuple[str, str]]) -> Rows:
     notes = [note for note in whole.notes if note.code != "unused-columns"]
     unused = [name for name in whole.columns if name not in known]
     notes += _near_misses(unused, columns) + _unit_doubts(mapped)
-    if "hours" in columns and "hours" not in map(str.lower, dict(mapped)):
+    named = {name.lower() for name, _ in mapped}
+    if "hours" in columns and "hours" not in named:
         columns["hours"] = _hours_where_needed(columns, notes)
+    if "incident" in columns:
+        columns["incident"] = incident_numbers(columns["incident"], "incident" in named, notes)
     if columns.keys().isdisjoint(("end", *DURATIONS, "customer_minutes")):
         columns |= _duration_column(whole, unused, notes)
     if columns.keys().isdisjoint(("customers", "customer_minutes")):
@@ -156,7 +160,7 @@ def _unit_doubts(mapped: list[tuple[str, str]]) -> list[Note]:
 def _near_misses(unused: list[str], found: Mapping[str, object]) -> list[Note]:
     """Name the columns that look like one of ours, since leaving them out changes the answer."""
     notes = []
-    for name in ("element", "device", "incident", "planned"):
+    for name in ("element", "device", "planned"):
         near = [header for header in unused if name in plain_word(header)]
         near += difflib.get_close_matches(name, unused, cutoff=0.75)
         if near and name not in found:

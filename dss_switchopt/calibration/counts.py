@@ -16,7 +16,7 @@ from dss_switchopt.plumbing.notes import Note, assumption, caveat
 def with_whole_counts(sheet: Sheet, notes: list[Note]) -> Sheet:
     """Settle the decimal mark. Unless the file shows otherwise, a count of 1,250 is no decimal."""
     sheet = replace(sheet, decimal_mark=sheet.proven_mark)
-    counts = [cell for name in COUNTS for cell in sheet.texts(name)]
+    counts = [cell for name in COUNTS for cell in sheet.texts(name) if cell]
     grouped = [cell for cell in counts if is_ambiguous(cell)]
     if sheet.decimal_mark:
         decimals = [cell for cell in grouped if sheet.decimal_mark in cell and cell[-3:] != "000"]
@@ -28,8 +28,9 @@ def with_whole_counts(sheet: Sheet, notes: list[Note]) -> Sheet:
             notes.append(caveat("count-read-as-decimal", text))
         return sheet
     marks = {cell[-4] for cell in grouped}
-    # Where every count ends in .000, a program wrote them with three decimals.
-    if len(marks) != 1 or all(cell[-4:] in (".000", ",000") for cell in counts if cell):
+    # Where many counts all end in .000, a program wrote them with three decimals.
+    is_padded = len(counts) > 2 and all(cell[-4:] in (".000", ",000") for cell in counts)
+    if len(marks) != 1 or is_padded:
         return sheet
     (mark,) = marks
     text = f"A count has no decimals, so '{grouped[0]}' is read as {grouped[0].replace(mark, '')}."

@@ -35,7 +35,7 @@ _OUTAGE = {"outage", "interruption", "shutdown", "supply", "off", "abschaltung",
 
 def planned_rows(sheet: Sheet, stated: Sequence[str], notes: list[Note]) -> Flags:
     """Flag the planned rows: by words that are known, and by the `stated` values besides."""
-    column = "planned" if "planned" in sheet.columns else "cause"
+    column = "planned" if any(sheet.texts("planned")) else "cause"
     cells, is_stated = sheet.texts(column), _stated_rows(sheet, column, stated, notes)
     known = {cell for cell in set(cells) if _names_planned_work(_words(cell))}
     is_known = np.array([cell in known for cell in cells], bool)
@@ -51,7 +51,7 @@ def planned_rows(sheet: Sheet, stated: Sequence[str], notes: list[Note]) -> Flag
             raise InputError(f"{error} {remedy}") from None
     elif {"no", "false"}.isdisjoint(map(plain_word, stated)):
         is_known |= np.isin([plain_word(cell) for cell in cells], ["yes", "true"])
-    return is_known | is_stated
+    return np.asarray(is_known | is_stated)
 
 
 def _stated_rows(sheet: Sheet, column: str, stated: Sequence[str], notes: list[Note]) -> Flags:

@@ -35,9 +35,10 @@ def unclosed_rows(
     lasting = f"lasting {'up to ' if len(absurd) > 1 else ''}{longest:,.0f} days"
     for found, fault in ((endless, "with no end"), (absurd, lasting)):
         if found:
+            way = _way_out(rows, found, "confirm this")
             text = (
                 f"Left out as never closed: {rows.named(found)} {fault}. Such outages are missing "
-                f"from SAIFI and SAIDI. Give the real end, or {_way_out(rows, found)}."
+                f"from SAIFI and SAIDI. Give the real end, or {way}."
             )
             note = caveat if matters[found].any() else warning
             notes.append(note("never-closed", text, rows.lines(found)))
@@ -54,11 +55,11 @@ def decisive_rows(rows: Rows, minutes: Floats, saidi_hours: Floats, counted: Fla
     text = (
         f"SAIDI rests on {rows.named(found)} of up to {minutes[found].max() / _DAY_MINUTES:,.0f} "
         f"days: it is {total:.3g} h with and {total - theirs:.3g} h without. If such a row was "
-        f"closed late, give its real end, or {_way_out(rows, found)}."
+        f"closed late, give its real end, or {_way_out(rows, found, 'leave it out')}."
     )
     return [caveat("very-long-outage", text, rows.lines(found))]
 
 
-def _way_out(rows: Rows, found: list[int]) -> str:
+def _way_out(rows: Rows, found: list[int], verb: str) -> str:
     options = rows.exclusion(found)
-    return f"do without by {options}" if options else "delete the row"
+    return f"{verb} with {options}" if options else "delete the row"

@@ -30,7 +30,7 @@ Groups = list[list[int]]
 
 def without_updates(rows: Rows, repeats: str | None, order: str, notes: list[Note]) -> Rows:
     """Keep the last word on each outage, if `repeats` or the file shows rows to be updates."""
-    number = "incident" if "incident" in rows.ours.columns else _header(rows, _NUMBER)
+    number = "incident" if any(rows.ours.texts("incident")) else _header(rows, _NUMBER)
     stamp = _header(rows, _STAMP)
     groups = [] if repeats == "steps" else _sharing(rows, number, order)
     if repeats is None:

@@ -130,6 +130,29 @@ def test_steps_are_one_fault_by_incident_or_by_overlap(read, header, faults):
     assert not found.caveats
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "faults"), [("7", "7.0", 1), ("n/a", "n/a", 2), ("Tree", "Tree", 2)]
+)
+def test_what_counts_as_one_incident(read, first, second, faults):
+    rows = [f"2023-01-04,60,9,{first}", f"2023-01-05,60,7,{second}"]
+    assert read("start,minutes,customers,incident", *rows).history.faults == faults
+
+
+def test_an_empty_planned_column_leaves_it_to_the_cause(read):
+    rows = [f"{HEAD},planned,cause", f"{YEAR[0]},,wind", f"{YEAR[1]},,planned work"]
+    assert read(*rows).history.planned.rows == 1
+
+
+def test_a_workbooks_error_is_refused_only_within_the_period(comb, tmp_path):
+    book = Workbook()
+    for row in (["start", "hours", "customers"], ["2023-05-06", 2, 9], ["2024-05-06", 2, "#REF!"]):
+        book.active.append(row)
+    book.save(tmp_path / "h.xlsx")
+    assert Answer(calibrate(comb, history=tmp_path / "h.xlsx", until="2023-12-31")).history.faults
+    with pytest.raises(InputError, match=r"row 3: customers .* is the error #REF!"):
+        calibrate(comb, history=tmp_path / "h.xlsx")
+
+
 def test_rows_without_a_place_are_not_joined_by_overlap(read):
     rows = ["2023-01-04 08:00,2023-01-04 12:00,9,", "2023-01-04 09:00,2023-01-04 10:00,7,"]
     assert read(f"{HEAD},element", *rows).history.faults == 2
@@ -339,7 +362,7 @@ def test_the_hour_that_a_clock_change_repeats(read, hour):
 
 @pytest.mark.parametrize("hour", ["2023-10-28 02", "2023-10-29 14", "2023-06-04 02"])
 def test_at_other_times_an_end_before_the_start_is_refused(read, hour):
-    with pytest.raises(InputError, match="ends before it starts. If a clock change"):
+    with pytest.raises(InputError, match=r"ends before it starts\. If a clock change"):
         read(HEAD, f"{hour}:50,{hour}:15,10")
 
 
