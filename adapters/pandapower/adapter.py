@@ -1,6 +1,9 @@
 """A pandapower net behind the adapter's interface."""
 
+from __future__ import annotations
+
 import copy
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,18 +11,21 @@ from typing import Any
 import numpy as np
 import pandapower
 
-from dss_switchopt.adapters.pandapower import writer
+from dss_switchopt.adapters.pandapower import declared, writer
 from dss_switchopt.adapters.pandapower.faults.study import fault_study, replay
 from dss_switchopt.adapters.pandapower.flow import base_case
 from dss_switchopt.adapters.pandapower.net.copies import tidy
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
+from dss_switchopt.adapters.pandapower.net.tables import NetTable
 from dss_switchopt.adapters.pandapower.power_flow import NetFlow
 from dss_switchopt.adapters.pandapower.read.reader import NetReader
 from dss_switchopt.documents.resimulation import Resimulation
+from dss_switchopt.grid.declared import DeclaredDevice
+from dss_switchopt.grid.network import Network
 from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.notes import Note
-from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
+from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy, Terminal
 
 
 class PandapowerAdapter(Adapter):
@@ -31,7 +37,8 @@ class PandapowerAdapter(Adapter):
             grid = net if file else copy.deepcopy(net)
             tidy(grid)
         self._reader = NetReader(grid)
-        self.network, self.inputs = self._reader.network, [file.absolute()] if file else []
+        self.network = replace(self._reader.network, switches=declared.named_switches(self._reader))
+        self.inputs = [file.absolute()] if file else []
         # Only a power flow shows which of these can be used.
         if base_case.saved_options(grid) or base_case.controllers_in_service(grid):
             self.network.assumptions.extend(self._base.assumptions())
@@ -47,6 +54,26 @@ class PandapowerAdapter(Adapter):
 
     def power_flow(self) -> NetFlow:
         return self._flow
+
+    def planned_terminals(self) -> set[Terminal]:
+        table = NetTable(self._reader.grid, "switch")
+        marks = zip(table.index, table.texts(writer.PLANNED_COLUMN), strict=True)
+        return {self._reader.terminals[index] for index, mark in marks if mark}
+
+    def with_devices(self, devices: list[DeclaredDevice]) -> PandapowerAdapter:
+        if not devices:
+            return self
+        with quietly():
+            return self._of(declared.net_with_declared(self._reader, devices))
+
+    def with_neighbours(self, network: Network) -> PandapowerAdapter:
+        with quietly():
+            return self._of(declared.net_with_neighbours(self._reader, network))
+
+    def _of(self, grid: Any) -> PandapowerAdapter:
+        adapter = PandapowerAdapter(grid)
+        adapter.inputs = self.inputs
+        return adapter
 
     def changed(self, changes: Changes) -> Any:
         """Return a new net."""

@@ -31,8 +31,10 @@ _FUSE_NOTE = assumption(
 )
 # For the current in a net whose power flow does not converge.
 _LOW_POWER_FACTOR = 0.8
-# Across a fuse between two buses, at its rated current. Much less, and runpp would not converge.
-_FUSE_DROP_PU = 1e-5
+# Across a device between two buses, at its rated current. Much less, and runpp would not converge.
+_DROP_PU = 1e-5
+# The column of `net.switch` that marks where a plan has changed what the rules declare.
+PLANNED_COLUMN = "switchopt_planned"
 
 
 def net_with_devices(reader: NetReader, changes: Changes) -> Any:
@@ -40,27 +42,33 @@ def net_with_devices(reader: NetReader, changes: Changes) -> Any:
     feeder, amps = changes.feeder, changes.peak_amps
     grid, tree = scratch(reader.grid), feeder.tree
     numbers: dict[int, int] = {}
+    over_rules = changes.over_rules
+    marked = [index for at, end in over_rules for index in reader.wiring[at].switches[end]]
     with quietly():
         for node in node_of(changes.removed).tolist():
             for branch, end in tree.terminals(node):
-                _take_out(grid, reader.wiring[branch].switches[end])
+                _take_out(grid, reader.wiring[branch].switches[end], marked)
         for node, kind in map(node_and_kind, changes.added.tolist()):
             switch_type, tripped_by = switch_kinds.SWITCH_TYPE_AND_OBJECT[kind]
             for branch, end in tree.terminals(node):
-                index = _switch_at(grid, reader, branch, end)
+                index = switch_at(grid, reader, branch, end)
                 grid.switch.loc[index, "type"] = switch_type
                 numbers[index] = changes.numbers[node]
+                marked += [index] if (branch, end) in over_rules else []
                 kv, chosen = tree.network.buses.kv[tree.bus[node]], changes.settings.get(node)
                 if devices.replaces_fuse(kind) and feeder.device[node] == devices.FUSE:
-                    _drop_objects(grid, reader.wiring[branch].switches[end])
+                    drop_objects(grid, reader.wiring[branch].switches[end])
                 if chosen and tripped_by == "Fuse":
-                    _add_fuse(grid, index, kv, rating_amps(chosen))
+                    add_fuse(grid, index, kv, rating_amps(chosen))
                 elif chosen:
                     add_relay(grid, index, chosen)
                 elif tripped_by == "Fuse":
                     guess = feeder.kw_below[node] / (math.sqrt(3) * kv * _LOW_POWER_FACTOR)
                     current = guess if math.isnan(amps[branch, end]) else amps[branch, end]
-                    _add_fuse(grid, index, kv, 1.5 * current)
+                    add_fuse(grid, index, kv, _standard_amps(kv, 1.5 * current))
+    if marked:
+        grid.switch[PLANNED_COLUMN] = grid.switch.get(PLANNED_COLUMN)
+        grid.switch.loc[marked, PLANNED_COLUMN] = "yes"
     if numbers:
         grid.switch["switchopt_number"] = [numbers.get(at, math.nan) for at in grid.switch.index]
     return grid
@@ -74,23 +82,24 @@ def notes(changes: Changes) -> list[Note]:
     return [_FUSE_NOTE] if "Fuse" in objects else []
 
 
-def _drop_objects(grid: Any, switches: list[int]) -> None:
+def drop_objects(grid: Any, switches: list[int]) -> None:
+    """Take the fuses and relays off some switches."""
     if "protection" in grid:
         acts_on = [getattr(device, "switch_index", None) for device in grid.protection.object]
         grid.protection = grid.protection[[index not in switches for index in acts_on]]
 
 
-def _take_out(grid: Any, switches: list[int]) -> None:
-    _drop_objects(grid, switches)
+def _take_out(grid: Any, switches: list[int], marked: list[int]) -> None:
+    drop_objects(grid, switches)
     for index in switches:
-        if grid.switch.at[index, "et"] == "b":
+        if grid.switch.at[index, "et"] == "b" or index in marked:
             grid.switch.loc[index, "type"] = switch_kinds.PLAIN_LINK
         else:
             grid.switch = grid.switch.drop(index)
             grid.res_switch = grid.res_switch.drop(index, errors="ignore")
 
 
-def _switch_at(grid: Any, reader: NetReader, branch: int, end: int) -> int:
+def switch_at(grid: Any, reader: NetReader, branch: int, end: int) -> int:
     """Return the switch to upgrade, or a new one."""
     table, row, switches, _ = reader.wiring[branch]
     for index in switches[end]:
@@ -106,23 +115,33 @@ def _switch_at(grid: Any, reader: NetReader, branch: int, end: int) -> int:
     return index
 
 
-def _add_fuse(grid: Any, switch: int, kv: float, least_amps: float) -> None:
+def _standard_amps(kv: float, least_amps: float) -> float:
+    """Return the least standard rating that will do, or else a round figure above them all."""
+    ratings = (link["i_rated_a"] for link in standard_fuses(kv <= net.LOW_VOLTAGE_KV)[1])
+    return next((amps for amps in ratings if amps >= least_amps), 50.0 * math.ceil(least_amps / 50))
+
+
+def add_fuse(grid: Any, switch: int, kv: float, rating: float) -> None:
+    """Put a standard fuse on a switch. For any other rating, the next such fuse is scaled."""
     family, links = standard_fuses(kv <= net.LOW_VOLTAGE_KV)
-    link = next((link for link in links if link["i_rated_a"] >= least_amps), None)
-    if link is None:
-        rating = 50.0 * math.ceil(least_amps / 50)
-        link = {**links[-1], "fuse_type": f"{family} {rating:g}A scaled", "i_rated_a": rating}
+    link = next((link for link in links if link["i_rated_a"] >= rating), links[-1])
+    if (scale := rating / link["i_rated_a"]) != 1:
+        link = {**link, "fuse_type": f"{family} {rating:g}A scaled", "i_rated_a": rating}
         for curve in ("x_avg", "x_min", "x_total"):
             if link[curve]:
-                link[curve] = [amps * rating / links[-1]["i_rated_a"] for amps in link[curve]]
+                link[curve] = [amps * scale for amps in link[curve]]
     # With a type that the net does not know, pandapower silently makes a fuse without a curve.
     grid.std_types["fuse"] = dict(grid.std_types.get("fuse", {}))
     grid.std_types["fuse"].setdefault(link["fuse_type"], link)
+    make_measurable(grid, switch, kv, rating)
     z_ohm = grid.switch.at[switch, "z_ohm"]
-    if grid.switch.at[switch, "et"] == "b" and not z_ohm > 0:
-        # pandapower gives an ideal switch no current, and melts a fuse whose current is unknown.
-        z_ohm = _FUSE_DROP_PU * 1000 * kv / (math.sqrt(3) * link["i_rated_a"])
     Fuse(grid, switch_index=switch, fuse_type=link["fuse_type"], z_ohm=z_ohm)
+
+
+def make_measurable(grid: Any, switch: int, kv: float, amps: float) -> None:
+    """Give a switch between two buses an impedance, since an ideal one has no current."""
+    if grid.switch.at[switch, "et"] == "b" and not grid.switch.at[switch, "z_ohm"] > 0:
+        grid.switch.loc[switch, "z_ohm"] = _DROP_PU * 1000 * kv / (math.sqrt(3) * amps)
 
 
 def blown_fuses(written: Any, original: Any) -> tuple[str, ...]:

@@ -4,19 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from dss_switchopt.adapters.table.columns import NUMBER_COLUMN
+from dss_switchopt.adapters.table.columns import NUMBER_COLUMN, PLANNED_COLUMN
 from dss_switchopt.adapters.table.galias import read_galias
 from dss_switchopt.adapters.table.reader import FeederTable, read_table
 from dss_switchopt.grid.codes import node_and_kind, node_of
+from dss_switchopt.grid.declared import AT_SOURCE
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.arrays import Floats
 from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.files.sheet_writer import format_sheet
 from dss_switchopt.plumbing.notes import warning
+from dss_switchopt.protection.engine import Terminal
 from dss_switchopt.vocabulary import devices
 
 _DEVICE_COLUMNS = ("from_device", "to_device")
+_ENDS = ("from", "to")
 
 
 class TableAdapter(Adapter):
@@ -24,6 +27,15 @@ class TableAdapter(Adapter):
 
     def __init__(self, table: FeederTable, inputs: list[Path]) -> None:
         self._table, self.network, self.inputs = table, table.network, inputs
+
+    def planned_terminals(self) -> set[Terminal]:
+        cells = self._table.sheet.texts(PLANNED_COLUMN)
+        return {
+            (branch, end)
+            for branch, row in enumerate(self._table.section_rows.tolist())
+            for end, word in enumerate(_ENDS)
+            if word in cells[row]
+        }
 
     def review(self, tree: Tree) -> None:
         table = self._table
@@ -50,6 +62,13 @@ class TableAdapter(Adapter):
     def _columns(self, changes: Changes) -> dict[str, list[str]]:
         sheet, rows = self._table.sheet, self._table.section_rows
         columns = {**sheet.columns, **{name: list(sheet.texts(name)) for name in _DEVICE_COLUMNS}}
+        for branch, end, kind, *_ in changes.feeder.declared.devices:
+            if branch != AT_SOURCE:
+                columns[_DEVICE_COLUMNS[end]][rows[branch]] = devices.NAMES[kind]
+        if changes.over_rules:
+            cells = columns[PLANNED_COLUMN] = [""] * len(sheet)
+            for branch, end in sorted({*self.planned_terminals(), *changes.over_rules}):
+                cells[rows[branch]] = f"{cells[rows[branch]]} {_ENDS[end]}".strip()
         emptied = [(node, devices.NONE) for node in node_of(changes.removed).tolist()]
         for node, kind in [*emptied, *map(node_and_kind, changes.added.tolist())]:
             for branch, end in changes.feeder.tree.terminals(node):

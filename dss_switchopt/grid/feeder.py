@@ -9,6 +9,7 @@ import numpy as np
 from dss_switchopt.documents.network import NetworkSize
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.codes import code_of
+from dss_switchopt.grid.declared import Declared
 from dss_switchopt.grid.factors import calibrated
 from dss_switchopt.grid.rates import Rates, apply_rules
 from dss_switchopt.grid.remote import RemoteControl, remote_control
@@ -53,6 +54,7 @@ class Feeder:
         device: by node, the existing device, be it the model's or an assumed one.
         assumed_fuse: by node, whether that is a service transformer's assumed fuse.
         remote: what a control room can operate, once automation is on.
+        declared: what the rules have put into the tree's network.
     """
 
     tree: Tree
@@ -63,6 +65,12 @@ class Feeder:
     device: Ints
     assumed_fuse: Flags
     remote: RemoteControl
+    declared: Declared
+
+    @property
+    def is_declared(self) -> Flags:
+        """By branch, whether `[[existing]]`, `[[tie]]` or the overrides file says what it is."""
+        return self.declared.is_named
 
     @cached_property
     def existing(self) -> Ints:
@@ -102,6 +110,7 @@ class Feeder:
     def warnings(self) -> list[Note]:
         """What the reader, the reduction and the rules found doubtful."""
         found = [*self.tree.network.warnings, *self.tree.warnings, *self.rules.warnings]
+        found += [note for note in self.declared.notes if note.level != "assumption"]
         if not self.faults.per_year.any():
             text = "Nothing in the model fails. Give its lines a length or a failure rate."
             found.append(warning("nothing-fails", text))
@@ -125,7 +134,7 @@ class Feeder:
                 text = (
                     f"{len(feeders)} feeders share the one assumed breaker at "
                     f"{tree.bus_name(head)}: {some(feeders)}. So a fault on one interrupts them "
-                    "all, which raises SAIFI. If each has a breaker, add those to the model."
+                    "all, which raises SAIFI. If each has a breaker, declare those with [[existing]]."
                 )
                 notes.append(warning("shared-breaker", text, feeders))
         return notes
@@ -139,6 +148,7 @@ class Feeder:
             where = counted(len(buses), "energy meter" if tree.network.meters else "source")
             notes.append(assumption("assumed-breaker", f"A free breaker at {where}.", buses))
         notes += tree.network.assumptions
+        notes += [note for note in self.declared.notes if note.level == "assumption"]
         names = tree.network.branches.name
         spare = tree.redundant[: len(names)] & (self.rates.branch["faults_per_year"] > 0)
         if listed := [names[at] for at in np.flatnonzero(spare)]:
@@ -150,7 +160,7 @@ class Feeder:
         return notes
 
 
-def build_feeder(tree: Tree, rules: Rules) -> Feeder:
+def build_feeder(tree: Tree, rules: Rules, declared: Declared | None = None) -> Feeder:
     """Apply rules to a tree."""
     network = tree.network
     rates = calibrated(apply_rules(network, rules, tree.branch_node >= 0), tree, rules)
@@ -163,7 +173,8 @@ def build_feeder(tree: Tree, rules: Rules) -> Feeder:
     device[_lacks_breaker(tree)] = devices.BREAKER
     device, remote = remote_control(tree, rules, device)
     faults, customers = _faults(tree, rates), _customers(tree, rates)
-    return Feeder(tree, rules, rates, faults, customers, device, assumed_fuse, remote)
+    declared = declared or Declared(np.zeros(len(network.branches.name), bool))
+    return Feeder(tree, rules, rates, faults, customers, device, assumed_fuse, remote, declared)
 
 
 def _lacks_breaker(tree: Tree) -> Flags:

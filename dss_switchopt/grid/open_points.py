@@ -1,5 +1,6 @@
 """Finds the ties among the open branches."""
 
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.topology import DisjointSets
 from dss_switchopt.grid.tree import Supply, Tie
-from dss_switchopt.plumbing.arrays import Ints
+from dss_switchopt.plumbing.arrays import Flags, Ints
 
 # A dead stretch with more open points than this is a spare network, and not a tie.
 _MOST_OPEN_POINTS = 8
@@ -15,6 +16,8 @@ _MOST_OPEN_POINTS = 8
 
 class TieFinder:
     """A tie is an open branch with both ends energised, or two with a dead stretch between them.
+
+    One that leads to a supply outside the model has only one end energised.
 
     Args:
         tip_nodes: [branch, end]: the studied node at which a tie there would start; -1 if none.
@@ -28,16 +31,19 @@ class TieFinder:
         self, network: net.Network, supply: Supply, tip_nodes: Ints, bus_phases: Ints, rank: Ints
     ) -> None:
         self.network, self.branches, self.tip_nodes = network, network.branches, tip_nodes
-        self.bus_phases, self.rank = bus_phases, rank
+        self.bus_phases, self.rank = bus_phases.copy(), rank
         self.is_open = self.branches.is_open.any(axis=1)
         self.live = supply.bus_node[self.branches.bus] >= 0
         unlimited = np.full(len(self.live), np.nan)
         self.capacity_kw = self.branches.figures.get("capacity_kw", unlimited)
         self.within_ties = np.zeros(len(rank), bool)
+        self.leads_out = np.zeros(len(self.live), bool)
+        self.leads_out[list(network.outside)] = True
 
     def ties(self) -> list[Tie]:
         """Return the ties that have an end in the studied part."""
-        return [tie for tie in self._direct() + self._through_dead_stretches() if any(tie.nodes)]
+        ties = self._direct() + self._to_outside() + self._through_dead_stretches()
+        return [tie for tie in ties if any(tie.nodes)]
 
     def _by_name(self, branches: Ints) -> list[int]:
         return sorted(branches.tolist(), key=self.branches.name.__getitem__)
@@ -47,8 +53,24 @@ class TieFinder:
 
     def _direct(self) -> list[Tie]:
         bus = self.branches.bus
+        return self._across(self.is_open & self.live.all(axis=1) & (bus[:, 0] != bus[:, 1]))
+
+    def _to_outside(self) -> list[Tie]:
+        outside = self.network.outside
+        if not outside:
+            return []
+        far = [self.branches.bus.item(branch, supply.end) for branch, supply in outside.items()]
+        self.bus_phases[far] = net.ALL_PHASES
+        self.within_ties |= np.isin(self._stretch_of, self._stretch_of[far]) & ~self._is_loaded
+        ties = []
+        for tie in self._across(self.leads_out):
+            # Switches side by side, as one for each phase, share the one neighbour.
+            given = np.max([outside[branch].capacity_kw for branch in tie.branches])
+            ties.append(tie._replace(capacity_kw=float(np.fmin(tie.capacity_kw, given))))
+        return ties
+
+    def _across(self, chosen: Flags) -> list[Tie]:
         sides: dict[tuple[int, int], list[Tie]] = {}
-        chosen = self.is_open & self.live.all(axis=1) & (bus[:, 0] != bus[:, 1])
         for branch in self._by_name(np.flatnonzero(chosen)):
             tie = self._tie([(branch, 0), (branch, 1)], self._crossings(branch))
             sides.setdefault(tie.buses, []).append(tie)
@@ -73,24 +95,38 @@ class TieFinder:
             locked=not self.network.locked.isdisjoint(branches),
         )
 
+    @cached_property
+    def _dead_branches(self) -> Ints:
+        return np.flatnonzero(~self.is_open & ~self.live.any(axis=1))
+
+    @cached_property
+    def _stretch_of(self) -> Ints:
+        """By bus, the one that stands for all that dead branches join it to."""
+        sets = DisjointSets(list(range(len(self.rank))))
+        for near, far in self.branches.bus[self._dead_branches].tolist():
+            sets.join(near, far)
+        return sets.leaders()
+
+    @cached_property
+    def _is_loaded(self) -> Flags:
+        """By bus, whether its stretch has load."""
+        loads = self.network.loads
+        return np.isin(self._stretch_of, self._stretch_of[loads.bus[loads.kw != 0]])
+
     def _through_dead_stretches(self) -> list[Tie]:
-        bus, loads = self.branches.bus, self.network.loads
-        borders = self._by_name(np.flatnonzero(self.is_open & (self.live.sum(axis=1) == 1)))
+        bus, is_border = self.branches.bus, self.is_open & (self.live.sum(axis=1) == 1)
+        borders = self._by_name(np.flatnonzero(is_border & ~self.leads_out))
         if len(borders) < 2:
             return []
-        inner = np.flatnonzero(~self.is_open & ~self.live.any(axis=1))
-        sets = DisjointSets(list(range(len(self.rank))))
-        for near, far in bus[inner].tolist():
-            sets.join(near, far)
-        stretch_of = sets.leaders()
+        inner, stretch_of = self._dead_branches, self._stretch_of
         around: dict[int, list[tuple[int, int]]] = {}
         for branch in borders:
             end = int(self.live[branch].argmax())
             around.setdefault(stretch_of.item(bus[branch, 1 - end]), []).append((branch, end))
-        # Closing into a stretch with load would also switch on what the model keeps off.
-        loaded, ties = set(stretch_of[loads.bus[loads.kw != 0]].tolist()), []
+        ties = []
         for stretch, terminals in around.items():
-            if stretch in loaded or not 2 <= len(terminals) <= _MOST_OPEN_POINTS:
+            # Closing into a stretch with load would also switch on what the model keeps off.
+            if self._is_loaded[stretch] or not 2 <= len(terminals) <= _MOST_OPEN_POINTS:
                 continue
             members = inner[stretch_of[bus[inner, 0]] == stretch]
             capacity_kw = np.fmin.reduce(self.capacity_kw[members], initial=np.nan)

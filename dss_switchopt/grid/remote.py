@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dss_switchopt.grid import network as net
-from dss_switchopt.grid.matching import matching_names
+from dss_switchopt.grid.matching import matching_names, matching_switches, never_applies
 from dss_switchopt.grid.tree import Tie, Tree
 from dss_switchopt.plumbing.arrays import Flags, Ints
 from dss_switchopt.plumbing.errors import some
@@ -43,18 +43,22 @@ def remote_control(tree: Tree, rules: Rules, device: Ints) -> tuple[Ints, Remote
         return device, RemoteControl(False, remote, [])
     device = device.copy()
     switches = np.flatnonzero(device == devices.SWITCH)
-    operable = [*tree.branch[switches], *(branch for tie in tree.ties for branch in tie.branches)]
-    named = np.zeros(len(remote), bool)
+    at_switches = tree.branch[switches], tree.side[switches]
+    operable, named = np.zeros((2, *closes.shape), bool)
+    operable[[branch for tie in tree.ties for branch in tie.branches]] = True
+    operable &= closes
+    operable[at_switches] = True
     for pattern in rules.automation.remote:
-        fits = matching_names([pattern], branches.name, branches.alias)
+        fits = matching_switches([pattern], tree.network)
+        fits |= matching_names([pattern], branches.name, branches.alias)[:, None]
         if not fits[operable].any():
             text = f"[automation] remote: '{pattern}' matches no switch and no tie."
-            warnings.append(warning("pattern-matches-nothing", text))
+            warnings.append(never_applies(text))
         named |= fits
-    device[switches[named[tree.branch[switches]]]] = devices.REMOTE_SWITCH
+    device[switches[named[at_switches]]] = devices.REMOTE_SWITCH
     fused = (device == devices.REMOTE_SWITCH) & (tree.on_way(device == devices.FUSE) > 0)
     if sites := [tree.site_name(node) for node in np.flatnonzero(fused).tolist()]:
         device[fused] = devices.SWITCH
         text = f"Remote switches that stand behind a fuse, and so count as manual: {some(sites)}."
         warnings.append(warning("remote-switch-behind-fuse", text, sites))
-    return device, RemoteControl(True, remote | named, warnings)
+    return device, RemoteControl(True, remote | (named & closes).any(axis=1), warnings)

@@ -1,18 +1,16 @@
 """Where devices may go, and the translation between a user's placements and tree nodes."""
 
-from collections import Counter
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.codes import code_of, node_and_kind, node_of
 from dss_switchopt.grid.feeder import Feeder
-from dss_switchopt.grid.matching import matching_names
+from dss_switchopt.grid.matching import ElementNames, Place, matching_names, matching_switches, never_applies
 from dss_switchopt.plumbing.arrays import Flags, Ints
-from dss_switchopt.plumbing.errors import InputError, choose, suggestion
-from dss_switchopt.plumbing.notes import Note, warning
+from dss_switchopt.plumbing.errors import InputError, choose
+from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.plan import Placement, Plan
 
@@ -28,7 +26,8 @@ class Sites:
         self.tree = feeder.tree
         self.warnings: list[Note] = []
         # The branches of our own plans, which spares a large feeder the index of all its names.
-        self._named: dict[str, int] = {}
+        self._named: dict[str, Place] = {}
+        self._names = ElementNames(self.tree.network)
         self.candidates = self._candidates()
         self.kept = self._matching("keep", feeder.rules.candidates.keep)
         self.forced = self.codes(map(Placement.parse, feeder.rules.candidates.force))
@@ -39,12 +38,14 @@ class Sites:
         if not branches.name:
             return np.zeros(len(tree), bool)
         lines = np.isin(branches.kind, (net.LINE, net.SWITCH)) & (tree.branch_node >= 0)
-        chosen = self._matching("include", rules.include) if rules.include else self._primary(lines)
-        chosen &= ~self._matching("exclude", rules.exclude)
+        usual = self._primary(lines)[:, None]
+        chosen = self._matching("include", rules.include) if rules.include else usual
+        chosen = chosen & ~self._matching("exclude", rules.exclude)
         # A section is a candidate only if every parallel element is.
         barred = np.zeros(len(tree) + 1, bool)
-        barred[tree.branch_node[~chosen]] = True
+        barred[tree.branch_node[~chosen.any(axis=1)]] = True
         sites: Flags = (tree.branch >= 0) & ~barred[tree.branch_node[tree.branch]]
+        sites &= chosen[tree.branch, tree.side]
         sites &= tree.is_start | (branches.kind[tree.branch] != net.SWITCH)
         sites &= ~branches.is_open[tree.branch, tree.side] & ~tree.network.buses.virtual[tree.bus]
         return sites
@@ -61,13 +62,16 @@ class Sites:
         return lines
 
     def _matching(self, key: str, patterns: Iterable[str]) -> Flags:
+        """Flag by [branch, end]. A pattern that names no line may name a switch on one."""
         branches = self.tree.network.branches
-        chosen = np.zeros(len(branches.name), bool)
+        chosen = np.zeros(branches.bus.shape, bool)
         for pattern in patterns:
-            fits = matching_names([pattern], branches.name, branches.alias)
+            fits = matching_names([pattern], branches.name, branches.alias)[:, None]
+            if not fits[branches.kind != net.SWITCH].any():
+                fits = fits | matching_switches([pattern], self.tree.network)
             if not fits.any():
                 text = f"[candidates] {key}: '{pattern}' matches no element."
-                self.warnings.append(warning("pattern-matches-nothing", text))
+                self.warnings.append(never_applies(text))
             chosen |= fits
         return chosen
 
@@ -76,7 +80,7 @@ class Sites:
         tree, rules = self.tree, self.feeder.rules
         sites = self.candidates & tree.is_start if ends == "start" else self.candidates
         if coordinate and len(self.kept):
-            stays = self.feeder.assumed_fuse | self.kept[tree.branch]
+            stays = self.feeder.assumed_fuse | self.kept[tree.branch, tree.side]
             sites = sites & ~(stays & (present == devices.FUSE))
         allowed = np.zeros(len(tree), np.int64)
         max_fuse_kw = rules.candidates.max_fuse_kw
@@ -95,7 +99,7 @@ class Sites:
         feeder, tree, kept = self.feeder, self.tree, self.kept
         is_own = ~feeder.assumed_fuse & ~tree.is_head
         nodes = np.flatnonzero(np.isin(feeder.device, list(kinds)) & is_own)
-        stays = [any(kept[branch] for branch, _ in tree.terminals(node)) for node in nodes.tolist()]
+        stays = [any(kept[at] for at in tree.terminals(node)) for node in nodes.tolist()]
         return np.delete(code_of(nodes, feeder.device[nodes]), np.flatnonzero(stays))
 
     def placements(self, codes: Ints) -> tuple[Placement, ...]:
@@ -103,7 +107,7 @@ class Sites:
         nodes, kinds = node_and_kind(codes)
         elements, buses = self.tree.network.branches.name, self.tree.network.buses.name
         branches, at_buses = self.tree.branch[nodes].tolist(), self.tree.bus[nodes].tolist()
-        self._named.update({elements[branch]: branch for branch in branches})
+        self._named.update({elements[branch]: (branch, None) for branch in branches})
         return tuple(
             Placement(elements[branch], buses[bus], devices.NAMES[kind])
             for branch, bus, kind in zip(branches, at_buses, kinds.tolist(), strict=True)
@@ -150,16 +154,13 @@ class Sites:
 
     def branch(self, element: str) -> int:
         """Return the studied branch of a name, which may lack its class or its letter case."""
-        found = self._named.get(element)
+        return self._place(element)[0]
+
+    def _place(self, element: str) -> Place:
+        found = self._named.get(element) or self._names.find(element)
         if found is None:
-            rows = self._branch_by_name
-            found = rows.get(element, rows.get(element.strip().lower()))
-        if found is None:
-            raise InputError(
-                f"The model has no line called '{element}'."
-                + (suggestion(element, self.tree.network.branches.name[:50_000]) or " Check it.")
-            )
-        if self.tree.branch_node[found] < 0:
+            raise InputError(self._names.unknown(element))
+        if self.tree.branch_node[found[0]] < 0:
             raise InputError(
                 f"{element} is open, not energised or outside the meter zones. "
                 "Choose a closed line of the studied feeder."
@@ -169,13 +170,13 @@ class Sites:
     def node(self, element: str, bus: str | None) -> int:
         """Return the node whose edge lies on an element, at the end by a bus."""
         tree, branches = self.tree, self.tree.network.branches
-        branch = self.branch(element)
+        branch, own_end = self._place(element)
         node = int(tree.branch_node[branch])
         if not tree.is_start[node]:
             raise InputError(f"{element} lies on a closed loop. Open the loop, or choose another.")
         ends = [tree.network.buses.name[end] for end in branches.bus[branch]]
         upstream = dict(tree.terminals(node))[branch]
-        side = upstream
+        side = upstream if own_end is None else own_end
         if bus is not None:
             spelled = ends if str(bus) in ends else [name.lower() for name in ends]
             wanted = str(bus) if str(bus) in ends else str(bus).strip().lower()
@@ -183,22 +184,9 @@ class Sites:
                 raise InputError(
                     f"{element} does not end at bus '{bus}'. Choose {ends[0]} or {ends[1]}."
                 )
+            if own_end not in (None, spelled.index(wanted)):
+                raise InputError(f"{element} stands at bus {ends[side]}. Leave out '@{bus}'.")
             side = spelled.index(wanted)
         if branches.is_open[branch, side] or tree.network.buses.virtual[branches.bus[branch, side]]:
             raise InputError(f"{element} is open at {ends[side]}. Choose {ends[1 - side]}.")
         return node + int(side != upstream and branches.kind[branch] != net.SWITCH)
-
-    @cached_property
-    def _branch_by_name(self) -> dict[str, int]:
-        branches = self.tree.network.branches
-        rows = {name: row for row, name in enumerate(branches.name)}
-        for name, row in list(rows.items()):
-            rows.setdefault(name.lower(), row)
-            if name[:5].lower() == "line.":
-                rows.setdefault(name[5:].lower(), row)
-        aliases = [alias.lower() for alias in branches.alias or ()]
-        uses = Counter(aliases)
-        for row, alias in enumerate(aliases):
-            if alias and uses[alias] == 1:
-                rows.setdefault(alias, row)
-        return rows

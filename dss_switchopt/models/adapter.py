@@ -1,18 +1,22 @@
 """What the core asks of each kind of model."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from dss_switchopt.documents.resimulation import Resimulation
+from dss_switchopt.grid.codes import node_of
+from dss_switchopt.grid.declared import DeclaredDevice
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.grid.network import Network
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.protection.curves import DeviceSettings
-from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
+from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy, Terminal
 from dss_switchopt.restoration.power_flow import PowerFlow
 
 
@@ -34,6 +38,16 @@ class Changes:
     settings: dict[int, DeviceSettings] = field(default_factory=dict)
     numbers: dict[int, int] = field(default_factory=dict)
 
+    @property
+    def over_rules(self) -> list[Terminal]:
+        """Where it changes a branch that the rules speak of.
+
+        The written model marks these, so that the same rules do not undo the plan when it is read.
+        """
+        feeder, nodes = self.feeder, {*node_of(self.added).tolist(), *node_of(self.removed).tolist()}
+        terminals = [at for node in sorted(nodes) for at in feeder.tree.terminals(node)]
+        return [terminal for terminal in terminals if feeder.is_declared[terminal[0]]]
+
 
 class Adapter(ABC):
     """One model as it was read: its network, its engine if it has one, and its write-back.
@@ -52,6 +66,18 @@ class Adapter(ABC):
     @abstractmethod
     def files(self, changes: Changes) -> dict[str, str]:
         """Return the text of the changed model, by file name."""
+
+    def planned_terminals(self) -> set[Terminal]:
+        """Return what earlier plans have marked as their `Changes.over_rules`."""
+        return set()
+
+    def with_devices(self, devices: list[DeclaredDevice]) -> Adapter:
+        """Return the model with some devices in its engine too. Its rows keep their numbers."""
+        return self
+
+    def with_neighbours(self, network: Network) -> Adapter:
+        """Return the model with a stiff source at each of a network's `outside`, for power flows."""
+        return self
 
     def review(self, tree: Tree) -> None:  # noqa: B027
         """Warn of, or refuse, what shows only once the network is a tree."""

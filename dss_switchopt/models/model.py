@@ -13,9 +13,9 @@ import numpy as np
 
 from dss_switchopt.grid.codes import node_of
 from dss_switchopt.grid.feeder import build_feeder
-from dss_switchopt.grid.reduction import reduce_network
 from dss_switchopt.grid.sites import Sites
 from dss_switchopt.models.adapter import Adapter, Changes
+from dss_switchopt.models.supplied import SuppliedModel
 from dss_switchopt.plumbing.errors import InputError, some
 from dss_switchopt.plumbing.files.output import write_files
 from dss_switchopt.plumbing.notes import Note, warning
@@ -27,7 +27,6 @@ from dss_switchopt.vocabulary.options import Regime
 from dss_switchopt.vocabulary.plan import Plan
 
 if TYPE_CHECKING:
-    from dss_switchopt.grid.tree import Tree
     from dss_switchopt.restoration.verifier import PlanVerifier, PlanVerifiers
     from dss_switchopt.solvers.site_trees import SiteTrees
 
@@ -38,12 +37,13 @@ class Model:
     Its parts keep what they have solved, so a second question is answered faster.
     """
 
-    def __init__(self, adapter: Adapter, rules: Rules, name: str, tree: Tree | None = None) -> None:
-        self.adapter, self.rules, self.name = adapter, rules, name
+    def __init__(self, adapter: Adapter, rules: Rules, name: str, supplied: SuppliedModel | None = None) -> None:
+        self._supplied = own = supplied or SuppliedModel(adapter, rules)
+        self.adapter, self.rules, self.name = own.adapter, rules, name
         self.inputs = [*adapter.inputs, *rules.files]
-        self.feeder = build_feeder(reduce_network(adapter.network) if tree is None else tree, rules)
+        self.feeder = build_feeder(own.tree, rules, own.declared)
         self.sites = Sites(self.feeder)
-        if tree is None:
+        if supplied is None:
             adapter.review(self.feeder.tree)
         self._was_closed = False
 
@@ -64,7 +64,7 @@ class Model:
 
     def close(self) -> None:
         """Release the engine now. It starts again if the model is used again."""
-        self.adapter.close()
+        self._supplied.close()
         self._was_closed = True
 
     def __enter__(self) -> Self:
@@ -84,7 +84,10 @@ class Model:
 
     def under(self, rules: Rules) -> Model:
         """Return the same feeder, in the same engine, under other rules."""
-        return Model(self.adapter, rules, self.name, self.feeder.tree)
+        supplied = self._supplied
+        if not supplied.serves(rules):
+            supplied = SuppliedModel(supplied.as_read, rules)
+        return Model(supplied.as_read, rules, self.name, supplied)
 
     @contextmanager
     def as_open_as_before(self) -> Iterator[None]:
@@ -93,11 +96,15 @@ class Model:
             yield
         finally:
             if self._was_closed:
-                self.adapter.close()
+                self._supplied.close()
 
     def power_flow(self) -> PowerFlow | None:
         """Return the engine that holds the model, if there is one."""
-        return self.adapter.power_flow()
+        return self._supplied.for_transfers.power_flow()
+
+    def step_command(self, action: str, branch: int, end: int | None) -> str | None:
+        """Return the engine's words for one switching step, if it has a language."""
+        return self._supplied.for_transfers.step_command(action, branch, end)
 
     @cached_property
     def cases(self) -> Cases:

@@ -91,7 +91,7 @@ class Outcome:
 
     @cached_property
     def _sequences(self) -> Sequences:
-        return Sequences(self.verifier, self.assessed, self.model.adapter.step_command)
+        return Sequences(self.verifier, self.assessed, self.model.step_command)
 
     @cached_property
     def restoration(self) -> list[ZoneRestoration]:

@@ -15,12 +15,11 @@ from typing import Any
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
-from dss_switchopt.plumbing.files.headers import Layout
-from dss_switchopt.plumbing.files.reading import read_sheet
 from dss_switchopt.plumbing.files.text import read_text
 from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.rules import schema
-from dss_switchopt.rules.validation import check_alternatives, validated
+from dss_switchopt.rules.overrides import read_overrides
+from dss_switchopt.rules.validation import validated
 
 _OVERRIDES_HASH = "overrides_sha256"
 
@@ -74,12 +73,13 @@ class Rules:
         self.files: list[Path] = []
         self.warnings: list[Note] = []
         self.overrides: dict[str, dict[str, float]] = {}
+        self.device_rows: dict[str, dict[str, Any]] = {}
         if "overrides" in self.given:
             written = Path(self.given["overrides"].replace("\\", "/"))
             self._overrides_name = written.name if written.is_absolute() else written.as_posix()
             self.files.append((folder / written).absolute())
             self.given["overrides"] = str(self.files[0])
-            self.overrides = _read_overrides(self.files[0], self.warnings)
+            self.overrides, self.device_rows = read_overrides(self.files[0], self.warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the rules as plain data, with the study times and limits that are in force."""
@@ -94,7 +94,9 @@ class Rules:
         content = self.to_dict()
         if "overrides" in content:
             content["overrides"] = self._overrides_name
-            content[_OVERRIDES_HASH] = text_fingerprint(json.dumps(self.overrides, sort_keys=True))
+            rows = list(self.device_rows.values())
+            read = [self.overrides, rows] if rows else self.overrides
+            content[_OVERRIDES_HASH] = text_fingerprint(json.dumps(read, sort_keys=True))
         return content
 
     def agree_with(self, stored: object) -> bool:
@@ -149,31 +151,3 @@ def _parse_toml(text: str, path: Path) -> dict[str, Any]:
             remedy = "Compare it with the file that `dss-switchopt init` writes."
         quoted = f" in `{line[:80]}`" if line else ""
         raise InputError(f"{path} is not valid TOML: {error}{quoted}. {remedy}") from None
-
-
-def _read_overrides(path: Path, notes: list[Note]) -> dict[str, dict[str, float]]:
-    numeric = {
-        key: None
-        for keys in schema.VALUE_KEYS.values()
-        for key, expected in keys.items()
-        if expected == schema.NUMBER
-    }
-    small = numeric.keys() - {"customers", "kw_per_customer", "cost_per_kwh"}
-    layout = Layout(["element"], ["element", "fused"], list(numeric), small, counts=["customers"])
-    sheet = read_sheet(path, layout)
-    columns = {key: sheet.numbers(key).tolist() for key in numeric if key in sheet.columns}
-    columns["fused"] = [
-        float(flag) if cell else float("nan")
-        for flag, cell in zip(sheet.flags("fused"), sheet.texts("fused"), strict=True)
-    ]
-    notes += sheet.notes
-    overrides: dict[str, dict[str, float]] = {}
-    for row, element in enumerate(sheet.texts("element")):
-        values = {key: cells[row] for key, cells in columns.items() if cells[row] == cells[row]}
-        if not element:
-            raise sheet.error(row, "the element is empty. Name it, or delete the row.")
-        if element in overrides:
-            raise sheet.error(row, f"{element} is listed twice. Keep one row.")
-        check_alternatives(values, sheet.place(row))
-        overrides[element] = values
-    return overrides

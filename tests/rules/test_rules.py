@@ -129,7 +129,7 @@ def test_accents_match_however_each_file_writes_them(tmp_path):
 
 def test_an_empty_rules_file_gets_a_warning(tmp_path):
     (tmp_path / "rules.toml").touch()
-    assert "holds no rules" in Rules.load(tmp_path / "rules.toml").warnings[0]
+    assert "holds no rules" in Rules.load(tmp_path / "rules.toml").warnings[0].text
 
 
 KEYS = st.sampled_from(re.findall(r"[a-z_]{2,}(?= =|\]\]?\n)", template()))

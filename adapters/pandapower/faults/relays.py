@@ -5,6 +5,7 @@ is its phase element, and carries its other elements in the attribute `elements`
 """
 
 import copy
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from pandapower.protection.protection_devices.ocrelay import OCRelay
 from pandapower.std_types import basic_fuse_std_types
 from scipy.interpolate import PchipInterpolator
 
+from dss_switchopt.plumbing.errors import choose
 from dss_switchopt.protection.curves import (
     DEFINITE,
     Catalogue,
@@ -34,6 +36,7 @@ _FAST = Curve("fast", (1.0,), (0.05,))
 _POINTS_OF_A_FUSE = 60
 # A stage without delay still takes this long.
 _LEAST_SECONDS = 1e-3
+_INSTANT_SECONDS = 0.01
 
 
 def _inverse(name: str) -> Curve:
@@ -115,6 +118,22 @@ def _relay_settings(relay: Any) -> DeviceSettings | None:
     )
 
 
+def declared_settings(given: Mapping[str, Any], where: str) -> DeviceSettings:
+    """Return the settings that a rule gives a recloser or a breaker."""
+
+    def timed(side: str) -> tuple[Element, ...]:
+        if f"{side}_amps" not in given:
+            return ()
+        named = given.get(f"{side}_curve", "very_inverse").strip().lower()
+        curve = _inverse(choose(f"{where}: {side}_curve", named, list(_K_AND_ALPHA)))
+        return (Element(curve, given[f"{side}_amps"], given.get(f"{side}_dial", 1.0)),)
+
+    phase = timed("phase")
+    if "instant_amps" in given:
+        phase += (Element(DEFINITE, given["instant_amps"], _INSTANT_SECONDS),)
+    return DeviceSettings(Shot(phase, timed("ground")))
+
+
 def add_relay(grid: Any, switch: int, settings: DeviceSettings) -> None:
     """Put a recloser's relay on a switch.
 
@@ -122,7 +141,7 @@ def add_relay(grid: Any, switch: int, settings: DeviceSettings) -> None:
     """
     relay = OCRelay.__new__(OCRelay)
     ProtectionDevice.__init__(relay, grid)
-    (phase,) = settings.slow.phase
+    phase, *instant = settings.slow.phase
     others: dict[str, Any] = {}
     if settings.slow.ground:
         others["ground"] = _stage(settings.slow.ground[0])
@@ -146,6 +165,9 @@ def add_relay(grid: Any, switch: int, settings: DeviceSettings) -> None:
         kwargs={},
         elements=others,
     )
+    for stage in instant:
+        ka, seconds = stage.amps / 1000, stage.dial
+        vars(relay).update(oc_relay_type="IDTOC", I_g=ka, I_gg=ka, t_g=seconds, t_gg=seconds)
 
 
 def _stage(element: Element) -> dict[str, Any]:
