@@ -7,17 +7,19 @@ from typing import cast
 
 import numpy as np
 
-from dss_switchopt.adapters.opendss import writer
+from dss_switchopt.adapters.opendss import supplying, writer
 from dss_switchopt.adapters.opendss.engine_pool import EnginePool
 from dss_switchopt.adapters.opendss.process import Engine
 from dss_switchopt.documents.resimulation import Resimulation
 from dss_switchopt.grid.codes import kind_of
+from dss_switchopt.grid.declared import NOTHING, Declared, DeclaredDevice
+from dss_switchopt.grid.network import Network
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.notes import Note
-from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy
+from dss_switchopt.protection.engine import Clearing, Fault, FaultStudy, Terminal
 from dss_switchopt.vocabulary import devices
 
 
@@ -43,8 +45,29 @@ class OpenDSSAdapter(Adapter):
     def close(self) -> None:
         self._flow.close()
 
+    def planned_terminals(self) -> set[Terminal]:
+        return supplying.planned_terminals(self._data)
+
+    def with_devices(self, devices: list[DeclaredDevice]) -> OpenDSSAdapter:
+        if not (commands := supplying.device_commands(self._data, devices)):
+            return self
+        # The other takes its place, and this one starts again if it is needed.
+        self.close()
+        return self._followed_by(commands)
+
+    def with_neighbours(self, network: Network) -> OpenDSSAdapter:
+        return self._followed_by(supplying.neighbour_commands(self._data, network))
+
     def changed(self, changes: Changes) -> OpenDSSAdapter:
-        commands = self._data.commands + writer.device_commands(self._data, changes)
+        return self._followed_by(self._plan_commands(changes))
+
+    def _plan_commands(self, changes: Changes) -> list[str]:
+        commands = writer.device_commands(self._data, changes)
+        return commands + supplying.mark_commands(self._data, changes)
+
+    def _followed_by(self, more: list[str]) -> OpenDSSAdapter:
+        """Return the circuit after some more commands, in an engine of its own."""
+        commands = self._data.commands + more
         with self._flow.engine.another().closed_on_error() as engine:
             engine.begin("open_cleaned", commands, self._coordinates, self._length_unit)
             adapter = OpenDSSAdapter(engine, self._length_unit, self._flow.rating)
@@ -62,7 +85,7 @@ class OpenDSSAdapter(Adapter):
 
     def files(self, changes: Changes) -> dict[str, str]:
         """Return master.dss, devices.dss, and the cleaned model that they build on."""
-        commands = writer.device_commands(self._data, changes)
+        commands = self._plan_commands(changes)
         return writer.plan_files(commands, self.write_back_notes(changes)) | self._model_files
 
     def write_back_notes(self, changes: Changes) -> list[Note]:
@@ -75,7 +98,7 @@ class OpenDSSAdapter(Adapter):
     def resimulate(self, changes: Changes) -> Resimulation:
         return Resimulation(*self._flow.running().call("resimulate", self.files(changes)))
 
-    def fault_study(self, buses: Ints, ohms: Floats) -> FaultStudy:
+    def fault_study(self, buses: Ints, ohms: Floats, declared: Declared = NOTHING) -> FaultStudy:
         return cast(FaultStudy, self._about_faults("fault_study", buses, ohms))
 
     def replay(self, changes: Changes, faults: list[Fault]) -> list[Clearing]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandapower
 
-from dss_switchopt.adapters.pandapower import declared, writer
+from dss_switchopt.adapters.pandapower import writer
 from dss_switchopt.adapters.pandapower.faults.study import fault_study, replay
 from dss_switchopt.adapters.pandapower.flow import base_case
 from dss_switchopt.adapters.pandapower.net.copies import tidy
@@ -19,8 +19,13 @@ from dss_switchopt.adapters.pandapower.net.quiet import quietly
 from dss_switchopt.adapters.pandapower.net.tables import NetTable
 from dss_switchopt.adapters.pandapower.power_flow import NetFlow
 from dss_switchopt.adapters.pandapower.read.reader import NetReader
+from dss_switchopt.adapters.pandapower.supplying import (
+    named_switches,
+    net_with_declared,
+    net_with_neighbours,
+)
 from dss_switchopt.documents.resimulation import Resimulation
-from dss_switchopt.grid.declared import DeclaredDevice
+from dss_switchopt.grid.declared import NOTHING, Declared, DeclaredDevice
 from dss_switchopt.grid.network import Network
 from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.arrays import Floats, Ints
@@ -37,7 +42,7 @@ class PandapowerAdapter(Adapter):
             grid = net if file else copy.deepcopy(net)
             tidy(grid)
         self._reader = NetReader(grid)
-        self.network = replace(self._reader.network, switches=declared.named_switches(self._reader))
+        self.network = replace(self._reader.network, switches=named_switches(self._reader))
         self.inputs = [file.absolute()] if file else []
         # Only a power flow shows which of these can be used.
         if base_case.saved_options(grid) or base_case.controllers_in_service(grid):
@@ -60,15 +65,25 @@ class PandapowerAdapter(Adapter):
         marks = zip(table.index, table.texts(writer.PLANNED_COLUMN), strict=True)
         return {self._reader.terminals[index] for index, mark in marks if mark}
 
+    def source_buses(self) -> dict[str, int]:
+        table = NetTable(self._reader.grid, "ext_grid")
+        buses, is_on = table.rows_in("bus", self._reader.bus).tolist(), table.flags("in_service")
+        return {
+            name: bus
+            for names in (table.aliases, table.names)
+            for name, bus, on in zip(names, buses, is_on, strict=True)
+            if name and on and bus in self.network.sources
+        }
+
     def with_devices(self, devices: list[DeclaredDevice]) -> PandapowerAdapter:
         if not devices:
             return self
         with quietly():
-            return self._of(declared.net_with_declared(self._reader, devices))
+            return self._of(net_with_declared(self._reader, devices))
 
     def with_neighbours(self, network: Network) -> PandapowerAdapter:
         with quietly():
-            return self._of(declared.net_with_neighbours(self._reader, network))
+            return self._of(net_with_neighbours(self._reader, network))
 
     def _of(self, grid: Any) -> PandapowerAdapter:
         adapter = PandapowerAdapter(grid)
@@ -86,11 +101,12 @@ class PandapowerAdapter(Adapter):
             grid = writer.net_with_devices(self._reader, changes)
             return {"network.json": pandapower.to_json(grid)}
 
-    def fault_study(self, buses: Ints, ohms: Floats) -> FaultStudy:
-        return fault_study(self._reader, buses, ohms)
+    def fault_study(self, buses: Ints, ohms: Floats, declared: Declared = NOTHING) -> FaultStudy:
+        return fault_study(self._reader, buses, ohms, declared)
 
     def replay(self, changes: Changes, faults: list[Fault]) -> list[Clearing]:
-        return replay(self._reader, writer.net_with_devices(self._reader, changes), faults)
+        written = writer.net_with_devices(self._reader, changes)
+        return replay(self._reader, written, faults, changes.feeder.declared)
 
     def write_back_notes(self, changes: Changes) -> list[Note]:
         return writer.notes(changes)

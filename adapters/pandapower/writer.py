@@ -4,14 +4,13 @@ import math
 from typing import Any
 
 import pandapower
-from pandapower.protection.protection_devices.fuse import Fuse
 
-from dss_switchopt.adapters.pandapower.faults.relays import add_relay, standard_fuses
+from dss_switchopt.adapters.pandapower.faults.equipment import add_fuse, standard_amps
+from dss_switchopt.adapters.pandapower.faults.relays import add_relay
 from dss_switchopt.adapters.pandapower.net.copies import scratch
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
 from dss_switchopt.adapters.pandapower.read import switch_kinds
 from dss_switchopt.adapters.pandapower.read.reader import SWITCHED_AS, NetReader
-from dss_switchopt.grid import network as net
 from dss_switchopt.grid.codes import kind_of, node_and_kind, node_of
 from dss_switchopt.models.adapter import Changes
 from dss_switchopt.plumbing.errors import InputError
@@ -31,8 +30,6 @@ _FUSE_NOTE = assumption(
 )
 # For the current in a net whose power flow does not converge.
 _LOW_POWER_FACTOR = 0.8
-# Across a device between two buses, at its rated current. Much less, and runpp would not converge.
-_DROP_PU = 1e-5
 # The column of `net.switch` that marks where a plan has changed what the rules declare.
 PLANNED_COLUMN = "switchopt_planned"
 
@@ -65,7 +62,7 @@ def net_with_devices(reader: NetReader, changes: Changes) -> Any:
                 elif tripped_by == "Fuse":
                     guess = feeder.kw_below[node] / (math.sqrt(3) * kv * _LOW_POWER_FACTOR)
                     current = guess if math.isnan(amps[branch, end]) else amps[branch, end]
-                    add_fuse(grid, index, kv, _standard_amps(kv, 1.5 * current))
+                    add_fuse(grid, index, kv, standard_amps(kv, 1.5 * current))
     if marked:
         grid.switch[PLANNED_COLUMN] = grid.switch.get(PLANNED_COLUMN)
         grid.switch.loc[marked, PLANNED_COLUMN] = "yes"
@@ -113,35 +110,6 @@ def switch_at(grid: Any, reader: NetReader, branch: int, end: int) -> int:
     name = f"switchopt {table}.{row}"
     pandapower.create_switch(grid, bus, row, SWITCHED_AS[table], name=name, index=index)
     return index
-
-
-def _standard_amps(kv: float, least_amps: float) -> float:
-    """Return the least standard rating that will do, or else a round figure above them all."""
-    ratings = (link["i_rated_a"] for link in standard_fuses(kv <= net.LOW_VOLTAGE_KV)[1])
-    return next((amps for amps in ratings if amps >= least_amps), 50.0 * math.ceil(least_amps / 50))
-
-
-def add_fuse(grid: Any, switch: int, kv: float, rating: float) -> None:
-    """Put a standard fuse on a switch. For any other rating, the next such fuse is scaled."""
-    family, links = standard_fuses(kv <= net.LOW_VOLTAGE_KV)
-    link = next((link for link in links if link["i_rated_a"] >= rating), links[-1])
-    if (scale := rating / link["i_rated_a"]) != 1:
-        link = {**link, "fuse_type": f"{family} {rating:g}A scaled", "i_rated_a": rating}
-        for curve in ("x_avg", "x_min", "x_total"):
-            if link[curve]:
-                link[curve] = [amps * scale for amps in link[curve]]
-    # With a type that the net does not know, pandapower silently makes a fuse without a curve.
-    grid.std_types["fuse"] = dict(grid.std_types.get("fuse", {}))
-    grid.std_types["fuse"].setdefault(link["fuse_type"], link)
-    make_measurable(grid, switch, kv, rating)
-    z_ohm = grid.switch.at[switch, "z_ohm"]
-    Fuse(grid, switch_index=switch, fuse_type=link["fuse_type"], z_ohm=z_ohm)
-
-
-def make_measurable(grid: Any, switch: int, kv: float, amps: float) -> None:
-    """Give a switch between two buses an impedance, since an ideal one has no current."""
-    if grid.switch.at[switch, "et"] == "b" and not grid.switch.at[switch, "z_ohm"] > 0:
-        grid.switch.loc[switch, "z_ohm"] = _DROP_PU * 1000 * kv / (math.sqrt(3) * amps)
 
 
 def blown_fuses(written: Any, original: Any) -> tuple[str, ...]:

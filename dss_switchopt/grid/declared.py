@@ -5,16 +5,19 @@ That comes before the reduction, so that all which follows takes them for the mo
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dss_switchopt.grid import network as net
+from dss_switchopt.grid.declared_sources import DeclaredSource
 from dss_switchopt.grid.matching import ElementNames, LineMatcher, never_applies
 from dss_switchopt.grid.outer_ties import with_outer_ties
 from dss_switchopt.grid.reduction import reduce_network
 from dss_switchopt.grid.tree import Tree
-from dss_switchopt.plumbing.arrays import Flags, Floats
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.errors import InputError, counted, some
 from dss_switchopt.plumbing.notes import Note, assumption
 from dss_switchopt.rules import Rules, schema
@@ -46,7 +49,11 @@ class Declared:
 
     is_named: Flags
     devices: list[DeclaredDevice] = field(default_factory=list)
+    sources: list[DeclaredSource] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+
+
+NOTHING = Declared(np.zeros(0, bool))
 
 
 def declared_tree(
@@ -76,7 +83,11 @@ class _Placer:
         self, network: net.Network, steps: Floats, planned: set[tuple[int, int]], into: Declared
     ) -> None:
         self.branches = branches = replace(network.branches, device=network.branches.device.copy())
-        self.network, self.planned, self.declared = replace(network, branches=branches), planned, into
+        self.network, self.planned, self.declared = (
+            replace(network, branches=branches),
+            planned,
+            into,
+        )
         self.is_taken = np.zeros(branches.bus.shape, bool)
         # A tie's device stands where it is open, and any other at the upstream end.
         near, far = steps[branches.bus].T
@@ -97,7 +108,7 @@ class _Placer:
                 raise InputError(f"{where}: {names.unknown(element)}")
             branch, end = found
             if "bus" in row:
-                at_bus = self._at_bus(row["bus"], [branch])[0]
+                at_bus = self._are_its_bus(row, self.branches.bus[branch])
                 if not at_bus.any() or not (end is None or at_bus[end]):
                     buses = self.branches.bus[branch, [0, 1] if end is None else [end]]
                     ends = " or ".join(self.network.buses.name[bus] for bus in buses)
@@ -119,13 +130,15 @@ class _Placer:
             whole, ends = matcher.branches(match), matcher.switches(match)
             problem = "matches no element"
             if "bus" in rule and (whole.any() or ends.any()):
-                ends = (ends | whole[:, None]) & self._at_bus(rule["bus"], slice(None))
+                ends = (ends | whole[:, None]) & self._are_its_bus(rule, self.branches.bus)
                 whole[:], problem = False, f"matches no element that ends at bus '{rule['bus']}'"
             if whole.any() or ends.any():
                 problem = "names only sites that an earlier rule or the overrides file has"
             placed = [self._place(rule, where, *at) for at in np.argwhere(ends).tolist()]
             for branch in np.flatnonzero(whole & ~self.is_taken.any(axis=1)).tolist():
-                placed += [self._place(rule, where, branch, end) for end in self._ends(rule, branch)]
+                placed += [
+                    self._place(rule, where, branch, end) for end in self._ends(rule, branch)
+                ]
             if is_head:
                 self._head_rules.append((rule, where, any(placed)))
             elif not any(placed):
@@ -133,11 +146,11 @@ class _Placer:
 
     def place_heads(self, tree: Tree) -> None:
         """Place the devices that are named "source", whose sites only the tree shows."""
-        buses, taken = self.network.buses, set()
+        taken: set[int] = set()
         for rule, where, has_applied in self._head_rules:
             heads = np.flatnonzero(tree.is_head).tolist()
             if "bus" in rule:
-                heads = [at for at in heads if _is_called(buses, rule["bus"])[tree.bus[at]]]
+                heads = list(compress(heads, self._are_its_bus(rule, tree.bus[heads])))
             for head in sorted(set(heads) - taken):
                 placed = [self._place(rule, where, *terminal) for terminal in tree.terminals(head)]
                 if not placed:
@@ -147,7 +160,9 @@ class _Placer:
             taken.update(heads)
             if not has_applied:
                 problem = "an earlier rule has" if heads else f"is not at bus '{rule.get('bus')}'"
-                self.declared.notes.append(never_applies(f"{where} names a breaker that {problem}."))
+                self.declared.notes.append(
+                    never_applies(f"{where} names a breaker that {problem}.")
+                )
         self.declared.notes.extend(self._assumptions())
 
     def _assumptions(self) -> list[Note]:
@@ -161,9 +176,21 @@ class _Placer:
             notes.append(assumption("plan-outranks-rules", f"{text} The plan counts.", changed))
         return notes
 
-    def _at_bus(self, name: str, branches: list[int] | slice) -> Flags:
-        at_bus: Flags = _is_called(self.network.buses, name)[self.branches.bus[branches]]
-        return at_bus
+    @cached_property
+    def _buses_by_name(self) -> dict[str, list[int]]:
+        """A bus's own name comes before the second names of others."""
+        by_alias: dict[str, list[int]] = {}
+        by_name: dict[str, list[int]] = {}
+        buses = self.network.buses
+        for found, names in ((by_alias, buses.alias or ()), (by_name, buses.name)):
+            for bus, name in enumerate(names):
+                found.setdefault(name.lower(), []).append(bus)
+        return by_alias | by_name
+
+    def _are_its_bus(self, rule: Rule, buses: Ints) -> Flags:
+        name = rule["bus"].strip().lower()
+        found = self._buses_by_name.get(name) or self._buses_by_name.get(name.removeprefix("bus."))
+        return np.isin(buses, found or [])
 
     def _ends(self, rule: Rule, branch: int, end: int | None = None) -> list[int]:
         if end is not None:
@@ -180,9 +207,10 @@ class _Placer:
         site = [0, 1] if branches.kind[branch] == net.SWITCH else [end]
         self.is_taken[branch, site] = self.declared.is_named[branch] = True
         is_planned = any((branch, side) in self.planned for side in site)
-        if is_planned and kind != max(branches.device[branch, site], key=devices.PRECEDENCE.__getitem__):
+        is_star_point = self.network.buses.virtual[branches.bus[branch, end]]
+        if is_planned and kind != devices.stronger(*branches.device[branch, [site[0], site[-1]]]):
             self._outranked.append(branches.name[branch])
-        elif branches.is_open[branch].any() or not self.network.buses.virtual[branches.bus[branch, end]]:
+        elif branches.is_open[branch].any() or not is_star_point:
             branches.device[branch, site] = kind
             self._record(rule, where, branch, end)
         return True
@@ -190,16 +218,6 @@ class _Placer:
     def _record(self, rule: Rule, where: str, branch: int, end: int) -> None:
         settings = {key: rule[key] for key in schema.DEVICE_SETTINGS if key in rule}
         self.declared.devices.append(DeclaredDevice(branch, end, kind_of(rule), settings, where))
-
-
-def _is_called(buses: net.Buses, name: str) -> Flags:
-    """Flag the buses of a name, or else those that have it for a second name."""
-    wanted = name.strip().lower()
-    for names in (buses.name, buses.alias or ()):
-        called = np.array([own.lower() == wanted for own in names], bool)
-        if called.any():
-            return called
-    return np.zeros(len(buses.name), bool)
 
 
 def _steps_from_source(network: net.Network) -> Floats:

@@ -134,7 +134,7 @@ class Feeder:
                 text = (
                     f"{len(feeders)} feeders share the one assumed breaker at "
                     f"{tree.bus_name(head)}: {some(feeders)}. So a fault on one interrupts them "
-                    "all, which raises SAIFI. If each has a breaker, declare those with [[existing]]."
+                    "all, which raises SAIFI. If each has a breaker, declare it in [[existing]]."
                 )
                 notes.append(warning("shared-breaker", text, feeders))
         return notes

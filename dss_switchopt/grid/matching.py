@@ -102,7 +102,7 @@ class LineMatcher:
             wound = np.flatnonzero(named & np.isin(branches.kind, list(TRANSFORMER_ROLES.values())))
             classed = [pattern for pattern in match["name"] if "." in pattern]
             named[wound] = matching_names(classed, [branches.name[at] for at in wound])
-        return named & self._meets_the_rest(match)
+        return np.asarray(named & self._meets_the_rest(match))
 
     def switches(self, match: Mapping[str, Any]) -> Flags:
         """Flag, by [branch, end], the switches that it names."""

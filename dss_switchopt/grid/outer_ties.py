@@ -36,7 +36,9 @@ def with_outer_ties(
             problem = "names only ties that an earlier rule has" if found else "matches no element"
             if named.any() and not found:
                 listed = some([branches.name[at] for at in np.flatnonzero(named)])
-                problem = f"matches no open line or switch with one end live and one dead, but {listed}"
+                problem = (
+                    f"matches no open line or switch with one end live and one dead, but {listed}"
+                )
             notes.append(never_applies(f"Rule [[tie]] number {number} {problem}."))
     is_open = branches.is_open.copy()
     for branch, supply in outside.items():

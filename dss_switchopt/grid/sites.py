@@ -7,7 +7,13 @@ import numpy as np
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.codes import code_of, node_and_kind, node_of
 from dss_switchopt.grid.feeder import Feeder
-from dss_switchopt.grid.matching import ElementNames, Place, matching_names, matching_switches, never_applies
+from dss_switchopt.grid.matching import (
+    ElementNames,
+    Place,
+    matching_names,
+    matching_switches,
+    never_applies,
+)
 from dss_switchopt.plumbing.arrays import Flags, Ints
 from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.plumbing.notes import Note

@@ -9,7 +9,7 @@ from typing import Any
 
 from dss_switchopt.documents.resimulation import Resimulation
 from dss_switchopt.grid.codes import node_of
-from dss_switchopt.grid.declared import DeclaredDevice
+from dss_switchopt.grid.declared import NOTHING, Declared, DeclaredDevice
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.grid.network import Network
 from dss_switchopt.grid.tree import Tree
@@ -44,7 +44,10 @@ class Changes:
 
         The written model marks these, so that the same rules do not undo the plan when it is read.
         """
-        feeder, nodes = self.feeder, {*node_of(self.added).tolist(), *node_of(self.removed).tolist()}
+        feeder, nodes = (
+            self.feeder,
+            {*node_of(self.added).tolist(), *node_of(self.removed).tolist()},
+        )
         terminals = [at for node in sorted(nodes) for at in feeder.tree.terminals(node)]
         return [terminal for terminal in terminals if feeder.is_declared[terminal[0]]]
 
@@ -71,12 +74,16 @@ class Adapter(ABC):
         """Return what earlier plans have marked as their `Changes.over_rules`."""
         return set()
 
+    def source_buses(self) -> dict[str, int]:
+        """Return, by name, the bus of each source that feeds faults in the engine."""
+        return {}
+
     def with_devices(self, devices: list[DeclaredDevice]) -> Adapter:
         """Return the model with some devices in its engine too. Its rows keep their numbers."""
         return self
 
     def with_neighbours(self, network: Network) -> Adapter:
-        """Return the model with a stiff source at each of a network's `outside`, for power flows."""
+        """Return the model with a stiff source behind each of a network's ties to the outside."""
         return self
 
     def review(self, tree: Tree) -> None:  # noqa: B027
@@ -90,10 +97,11 @@ class Adapter(ABC):
         """Solve the changed model afresh, if there is an engine."""
         return None
 
-    def fault_study(self, buses: Ints, ohms: Floats) -> FaultStudy:
+    def fault_study(self, buses: Ints, ohms: Floats, declared: Declared = NOTHING) -> FaultStudy:
         """Return the fault currents at some buses, whose weak faults have these resistances.
 
-        Like `replay`, it is asked only of an adapter with a power flow.
+        Like `replay`, it takes the sources as declared, and is asked only of an adapter with a
+        power flow.
         """
         raise NotImplementedError
 

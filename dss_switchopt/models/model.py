@@ -37,7 +37,9 @@ class Model:
     Its parts keep what they have solved, so a second question is answered faster.
     """
 
-    def __init__(self, adapter: Adapter, rules: Rules, name: str, supplied: SuppliedModel | None = None) -> None:
+    def __init__(
+        self, adapter: Adapter, rules: Rules, name: str, supplied: SuppliedModel | None = None
+    ) -> None:
         self._supplied = own = supplied or SuppliedModel(adapter, rules)
         self.adapter, self.rules, self.name = own.adapter, rules, name
         self.inputs = [*adapter.inputs, *rules.files]

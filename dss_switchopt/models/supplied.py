@@ -3,12 +3,13 @@
 from functools import cached_property
 
 from dss_switchopt.grid.declared import declared_tree
+from dss_switchopt.grid.declared_sources import declared_sources
 from dss_switchopt.models.adapter import Adapter
-from dss_switchopt.rules import Rules
+from dss_switchopt.rules import Rules, schema
 
 
 class SuppliedModel:
-    """Serves any rules that declare the same devices and ties.
+    """Serves any rules that declare the same devices, sources and ties.
 
     Attributes:
         as_read: the model without them.
@@ -18,6 +19,9 @@ class SuppliedModel:
     def __init__(self, as_read: Adapter, rules: Rules) -> None:
         self.as_read, self._declarations = as_read, _declarations(rules)
         self.tree, self.declared = declared_tree(as_read.network, rules, as_read.planned_terminals)
+        self.declared.sources.extend(
+            declared_sources(as_read.network, rules, as_read.source_buses, self.declared.notes)
+        )
         self.adapter = as_read.with_devices(self.declared.devices)
         if self.adapter is not as_read:
             found = self.adapter.network.warnings
@@ -40,4 +44,4 @@ class SuppliedModel:
 
 
 def _declarations(rules: Rules) -> object:
-    return rules.given.get("existing"), rules.given.get("tie"), rules.device_rows
+    return [rules.given.get(section) for section in schema.DECLARED_KEYS], rules.device_rows

@@ -6,10 +6,12 @@ import numpy as np
 
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.codes import kind_of, node_of
+from dss_switchopt.grid.declared import Declared
 from dss_switchopt.grid.sites import Sites
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.progress import announce
+from dss_switchopt.protection.earthing import with_declared_earthing
 from dss_switchopt.protection.engine import FaultStudy
 from dss_switchopt.protection.scheme import Scheme, set_devices
 from dss_switchopt.protection.site_levels import SiteFaultLevels
@@ -22,9 +24,12 @@ class Coordinator:
     """Remembers the fault study, the barred sites and the latest scheme."""
 
     def __init__(
-        self, sites: Sites, fault_study: Callable[[Ints, Floats], FaultStudy], load_amps: Floats
+        self,
+        sites: Sites,
+        fault_study: Callable[[Ints, Floats, Declared], FaultStudy],
+        load_amps: Floats,
     ) -> None:
-        """`fault_study` takes buses and the resistance of a weak fault at each."""
+        """`fault_study` takes buses, the resistance of a weak fault at each, and `Declared`."""
         self.sites, self.feeder = sites, sites.feeder
         self._fault_study, self._load_amps = fault_study, load_amps
         self._site_levels: dict[bool, SiteFaultLevels] = {}
@@ -46,7 +51,7 @@ class Coordinator:
             buses = np.flatnonzero(studied & ~tree.network.buses.virtual & (with_low | ~is_low))
             # A few ohms would hide any fault at low voltage, where bolted faults are the practice.
             ohms = np.where(is_low[buses], 0.0, feeder.rules.protection.fault_ohms)
-            study = self._fault_study(buses, ohms)
+            study = with_declared_earthing(self._fault_study(buses, ohms, feeder.declared), feeder)
             if not np.isfinite(study.levels).any():
                 raise InputError(
                     "The engine finds no fault current at any bus. Make the model's power flow "

@@ -7,7 +7,7 @@ from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.protection.curves import Catalogue, DeviceSettings
 
 THREE_PHASE, PHASE_TO_PHASE, GROUND = "three-phase", "phase-to-phase", "ground"
-# A branch, and one of its ends.
+# A branch, and one of its ends. At a source, `AT_SOURCE` and its bus.
 Terminal = tuple[int, int]
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from dss_switchopt.grid import network as net
+from dss_switchopt.grid.declared import AT_SOURCE
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.protection.curves import Currents, DeviceSettings
 from dss_switchopt.protection.site_levels import SiteFaultLevels, same_voltage
@@ -122,7 +123,9 @@ def build_devices(
         kind = kinds.item(node)
         name, settings = f"{devices.NAMES[kind]}:{tree.site_name(node)}", None
         if node not in new:
-            name, settings = site_levels.existing(node)
+            at_source = site_levels.study.existing.get((AT_SOURCE, tree.bus.item(node)))
+            is_source = tree.branch[node] == AT_SOURCE
+            name, settings = at_source if is_source and at_source else site_levels.existing(node)
         device = ProtectiveDevice(
             node=node,
             kind=kind,

@@ -49,7 +49,9 @@ def read_overrides(path: Path, notes: list[Note]) -> Overrides:
     """Read a CSV file or a workbook."""
     sheet, found = read_sheet(path, _LAYOUT), Overrides({}, {})
     figures, settings = _numbers(sheet, list(_FIGURES)), _numbers(sheet, _SETTINGS)
-    for row, (flag, cell) in enumerate(zip(sheet.flags("fused"), sheet.texts("fused"), strict=True)):
+    for row, (flag, cell) in enumerate(
+        zip(sheet.flags("fused"), sheet.texts("fused"), strict=True)
+    ):
         if cell:
             figures[row]["fused"] = float(flag)
     words = {key: sheet.columns[key] for key in _WORDS if key in sheet.columns}

@@ -43,7 +43,8 @@ def warnings(part: ProtectionPart, is_optimal: bool) -> Iterator[Note]:
         yield warning(
             "no-settings",
             f"No usable settings, so their pairs and zones are not checked: {some(unset, 6)}. "
-            "Give each a relay or fuse with a curve and a pickup in the model.",
+            "Give each its phase_amps or link_amps in an [[existing]] rule, where the assumed "
+            'breaker has name = "source", or give it a relay or fuse in the model.',
             unset,
         )
     if turned := [row for row in (*part.devices, *part.existing_devices) if row.reversed_by]:

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from pandapower.shortcircuit import calc_sc
 
-from dss_switchopt.adapters.pandapower.faults import relays
+from dss_switchopt.adapters.pandapower.faults import relays, sources
 from dss_switchopt.adapters.pandapower.faults.fault_data import with_fault_data
+from dss_switchopt.adapters.pandapower.net.copies import scratch
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
 from dss_switchopt.adapters.pandapower.read.reader import SWITCHED_AS, NetReader
+from dss_switchopt.grid.declared import Declared
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InputError
-from dss_switchopt.plumbing.notes import assumption
+from dss_switchopt.plumbing.notes import Note, assumption
 from dss_switchopt.protection import engine
 from dss_switchopt.protection.engine import Clearing, ExistingDevice, Fault, FaultStudy, Terminal
 
@@ -23,17 +25,21 @@ _METHOD_NOTE = assumption(
     "Fault currents are those of calc_sc: its maximum case, with generation, for the strongest "
     "faults, and its minimum case for the weakest.",
 )
+_BREAKER_NOTE = assumption(
+    "source-breaker-not-written",
+    "An ext_grid takes no switch, so its breaker is graded and replayed, but not written.",
+)
 _FAULT_NAMES = {engine.THREE_PHASE: "3ph", engine.PHASE_TO_PHASE: "2ph", engine.GROUND: "1ph"}
 # Beyond this, inverting the whole admittance matrix takes too much memory.
 _MOST_BUSES_INVERTED = 1000
 
 
-def fault_study(reader: NetReader, buses: Ints, ohms: Floats) -> FaultStudy:
+def fault_study(reader: NetReader, buses: Ints, ohms: Floats, declared: Declared) -> FaultStudy:
     """Return the fault study of some buses."""
     network, index = reader.network, np.array(reader.bus_index)
     levels = np.full((len(engine.FaultLevels._fields), len(network.buses.name)), np.nan)
     with quietly():
-        grid, notes = with_fault_data(reader.grid)
+        grid, notes, breakers = _for_faults(reader.grid, reader, declared)
 
         def amps(at: Ints, kind: str, is_weak: bool, fault_ohms: float = 0.0) -> Floats:
             _solve(grid, index[at].tolist(), Fault(0, kind, fault_ohms, is_weak))
@@ -51,9 +57,11 @@ def fault_study(reader: NetReader, buses: Ints, ohms: Floats) -> FaultStudy:
             levels[2:] = np.nan
             notes.append(assumption("no-ground-faults", f"Ground faults are left out. {error}"))
         existing: dict[Terminal, ExistingDevice] = {}
-        for terminal, device in _devices(reader, grid):
+        for terminal, device in _devices(reader, grid, breakers):
             if terminal not in existing or existing[terminal].settings is None:
                 name = f"{type(device).__name__} on switch.{device.switch_index}"
+                if device.switch_index in breakers:
+                    name = f"{type(device).__name__} at source {network.buses.name[terminal[1]]}"
                 existing[terminal] = ExistingDevice(name, relays.settings_of(grid, device))
     return FaultStudy(
         levels=engine.FaultLevels(*levels),
@@ -66,14 +74,16 @@ def fault_study(reader: NetReader, buses: Ints, ohms: Floats) -> FaultStudy:
     )
 
 
-def replay(reader: NetReader, written: Any, faults: list[Fault]) -> list[Clearing]:
+def replay(
+    reader: NetReader, written: Any, faults: list[Fault], declared: Declared
+) -> list[Clearing]:
     """Return which of a written net's devices operate first in each fault."""
     with quietly():
-        grid, _ = with_fault_data(written)
+        grid, _, breakers = _for_faults(written, reader, declared)
         # Asking a device changes its state, and these may be the user's.
         devices = [
             (terminal, copy.copy(device))
-            for terminal, device in _devices(reader, grid)
+            for terminal, device in _devices(reader, grid, breakers)
             if relays.settings_of(grid, device)
         ]
         grounds = [(terminal, relays.ground_relay(device)) for terminal, device in devices]
@@ -91,6 +101,18 @@ def replay(reader: NetReader, written: Any, faults: list[Fault]) -> list[Clearin
             opened = tuple(terminal for seconds, terminal in times if seconds == first)
             clearings.append(Clearing(opened, first) if first < math.inf else Clearing((), None))
     return clearings
+
+
+def _for_faults(
+    net: Any, reader: NetReader, declared: Declared
+) -> tuple[Any, list[Note], dict[int, Terminal]]:
+    """Return a copy for `calc_sc`, what was assumed, and the switches of the sources' breakers."""
+    grid = scratch(net)
+    sources.set_levels(grid, reader, declared.sources)
+    grid, notes = with_fault_data(grid)
+    sources.set_earthing(grid, reader, declared.sources)
+    breakers = sources.add_breakers(grid, reader, declared)
+    return grid, notes + [_BREAKER_NOTE] * bool(breakers), breakers
 
 
 def _solve(grid: Any, buses: list[int], fault: Fault, branch_results: bool = False) -> None:
@@ -111,7 +133,9 @@ def _solve(grid: Any, buses: list[int], fault: Fault, branch_results: bool = Fal
         ) from None
 
 
-def _devices(reader: NetReader, grid: Any) -> Iterator[tuple[Terminal, Any]]:
+def _devices(
+    reader: NetReader, grid: Any, breakers: dict[int, Terminal]
+) -> Iterator[tuple[Terminal, Any]]:
     """Yield the protection objects in service on closed switches, each with its place."""
     if "protection" not in grid:
         return
@@ -127,7 +151,7 @@ def _devices(reader: NetReader, grid: Any) -> Iterator[tuple[Terminal, Any]]:
             continue
         switch = grid.switch.loc[index]
         on = ("switch", index) if switch.et == "b" else (switch.et, switch.element)
-        if switch.closed and (place := places.get((*on, switch.bus))):
+        if switch.closed and (place := breakers.get(switch.name) or places.get((*on, switch.bus))):
             yield place, device
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandapower
 
 from dss_switchopt.adapters.pandapower import writer
-from dss_switchopt.adapters.pandapower.faults.relays import add_relay, declared_settings
+from dss_switchopt.adapters.pandapower.faults.equipment import equip
 from dss_switchopt.adapters.pandapower.net.copies import scratch
 from dss_switchopt.adapters.pandapower.net.tables import NetTable
 from dss_switchopt.adapters.pandapower.read import switch_kinds
@@ -40,16 +40,6 @@ def net_with_declared(reader: NetReader, declared: list[DeclaredDevice]) -> Any:
         index = writer.switch_at(grid, reader, branch, end)
         equip(grid, index, device, network.buses.kv[network.branches.bus[branch, end]])
     return grid
-
-
-def equip(grid: Any, switch: int, device: DeclaredDevice, kv: float) -> None:
-    """Give a switch the type of a declared device, and its fuse or relay if it has settings."""
-    grid.switch.loc[switch, "type"] = switch_kinds.SWITCH_TYPE_AND_OBJECT[device.kind][0]
-    if "link_amps" in device.settings:
-        writer.add_fuse(grid, switch, kv, device.settings["link_amps"])
-    elif device.settings:
-        writer.make_measurable(grid, switch, kv, device.settings["phase_amps"])
-        add_relay(grid, switch, declared_settings(device.settings, device.where))
 
 
 def net_with_neighbours(reader: NetReader, network: net.Network) -> Any:

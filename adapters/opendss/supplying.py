@@ -107,7 +107,9 @@ def planned_terminals(data: CircuitData) -> set[Terminal]:
     """Return the terminals that such commands have marked."""
     marks = set(map(str.lower, _MARKED.findall("\n".join(data.commands))))
     branches = range(len(data.wiring.elements) if marks else 0)
-    return {(at, end) for at in branches for end in (0, 1) if _mark(data, (at, end)).lower() in marks}
+    return {
+        (at, end) for at in branches for end in (0, 1) if _mark(data, (at, end)).lower() in marks
+    }
 
 
 def _mark(data: CircuitData, terminal: Terminal) -> str:
