@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.setdefault("DSS_SWITCHOPT_NO_BACKGROUND", "1")
+if sys.platform == "win32":
+    # As it loads, the engine raises and catches exceptions, which pytest would later call fatal.
+    import dss_python_backend  # noqa: F401
 
 
 @pytest.fixture(scope="session")
