@@ -1,11 +1,12 @@
 """The one reduction of any network to a feeder tree."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.loops import describe_loops
+from dss_switchopt.grid.meshes import SUPPLY, Mesh, Zone, protected_meshes
 from dss_switchopt.grid.open_points import TieFinder
 from dss_switchopt.grid.redundancy import redundant_elements
 from dss_switchopt.grid.topology import Forest, radial_forest
@@ -44,6 +45,7 @@ class _Nodes:
     of_branch: Ints
     upstream_end: Ints
     parallels: dict[int, list[tuple[int, int]]]
+    feeds: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
 
 
 def reduce_network(network: net.Network) -> Tree:
@@ -53,12 +55,14 @@ def reduce_network(network: net.Network) -> Tree:
     closed = np.flatnonzero(graph.closed)
     is_switch = network.branches.kind[closed] == net.SWITCH
     forest = radial_forest(graph.size, graph.ends[closed], graph.of_bus[network.sources], is_switch)
-    warnings = describe_loops(network, forest, closed, graph.ends[closed], graph.of_bus)
-    nodes = _nodes(network, graph, forest)
+    meshes = protected_meshes(network, forest, closed, graph.ends[closed], graph.of_bus)
+    warnings = describe_loops(network, forest, closed, graph.ends[closed], graph.of_bus, meshes)
+    merged = _nodes(network, graph, forest)
+    nodes = _nodes_with_zones(network, graph, meshes) if meshes else merged
     warnings += _place_devices(network, nodes)
 
     end = subtree_ends(nodes.parent)
-    is_head = _heads(network, nodes, end, warnings)
+    is_head = _heads(network, nodes, merged, end, warnings)
     heads = np.flatnonzero(is_head)
     entered = np.bincount(heads, minlength=len(end) + 1)
     kept = (entered - np.bincount(end[heads], minlength=len(end) + 1)).cumsum()[:-1] > 0
@@ -69,7 +73,8 @@ def reduce_network(network: net.Network) -> Tree:
     parent = renumbered[nodes.parent[kept]].clip(0)
     bus_phases = _bus_phases(network)
     bus_node = renumbered[nodes.of_vertex[graph.of_bus]]
-    supply = Supply(end, nodes.of_branch, nodes.of_vertex[graph.of_bus])
+    merged_end = subtree_ends(merged.parent) if meshes else end
+    supply = Supply(merged_end, merged.of_branch, merged.of_vertex[graph.of_bus])
     # A line that hangs open is live from its closed end, so there a tie starts at its tip.
     is_open = network.branches.is_open
     is_stub = (graph.closed & is_open.any(axis=1))[:, None]
@@ -93,6 +98,7 @@ def reduce_network(network: net.Network) -> Tree:
         bus_node=bus_node,
         bus_phases=bus_phases,
         parallels=nodes.parallels,
+        feeds={renumbered.item(node): at for node, at in nodes.feeds.items() if kept[node]},
         ties=ties,
         supply=supply,
         redundant=redundant_elements(network, meshed & ~is_open.any(axis=1)),
@@ -130,13 +136,14 @@ def _graph(network: net.Network) -> _Graph:
 
 def _nodes(network: net.Network, graph: _Graph, forest: Forest) -> _Nodes:
     order, branches = forest.order, network.branches
-    is_source = forest.parent[order] < 0
+    is_source = np.isin(order, forest.group[graph.of_bus[network.sources]])
     of_group = np.full(graph.size, -1)
     of_group[order] = np.where(is_source, 1, 2).cumsum()
     size = of_group[order[-1]] + 1
     fed = of_group[order[~is_source]]
     parent = np.zeros(size, np.int64)
-    parent[fed], parent[fed - 1] = fed - 1, of_group[forest.parent[order[~is_source]]]
+    # A zone that several sources feed has no group above it, and hangs from the root.
+    parent[fed], parent[fed - 1] = fed - 1, np.append(of_group, 0)[forest.parent[order[~is_source]]]
     is_start = np.zeros(size, bool)
     is_start[fed - 1] = True
 
@@ -161,6 +168,40 @@ def _nodes(network: net.Network, graph: _Graph, forest: Forest) -> _Nodes:
     return _Nodes(
         parent, branch, side, bus, is_start, device, of_vertex, of_branch, upstream_end, parallels
     )
+
+
+def _nodes_with_zones(network: net.Network, graph: _Graph, meshes: list[Mesh]) -> _Nodes:
+    """Return the tree in which each zone of a mesh is one bus, behind one breaker."""
+    leader, ends = np.arange(graph.size), graph.ends.copy()
+    for mesh in meshes:
+        leader[graph.of_bus[list(mesh.bus_vertex)]] = list(mesh.bus_vertex.values())
+        ends[list(mesh.branch_vertex)] = np.array(list(mesh.branch_vertex.values()))[:, None]
+    zones = [zone for mesh in meshes for zone in mesh.zones]
+    for zone in zones:
+        for terminal in zone.feeds if zone.is_section else ():
+            ends[terminal] = zone.above
+    links = [(zone.above, zone.vertex) for zone in zones if zone.above != SUPPLY]
+    roots = [zone.vertex for zone in zones if zone.above == SUPPLY]
+    is_switch = network.branches.kind[graph.closed] == net.SWITCH
+    forest = radial_forest(
+        graph.size,
+        np.vstack([leader[ends[graph.closed]], *links]),
+        np.array([*leader[graph.of_bus[network.sources]], *roots]),
+        np.append(is_switch, np.zeros(len(links), bool)),
+    )
+    nodes = _nodes(network, replace(graph, ends=ends), replace(forest, group=forest.group[leader]))
+    for zone in zones:
+        if not zone.is_section:
+            _place_zone(network.branches, nodes, zone)
+    return nodes
+
+
+def _place_zone(branches: net.Branches, nodes: _Nodes, zone: Zone) -> None:
+    start, (branch, end) = nodes.of_vertex.item(zone.vertex) - 1, zone.feeds[0]
+    nodes.feeds[start], nodes.device[start] = zone.feeds, devices.BREAKER
+    nodes.branch[start], nodes.side[start] = branch, end
+    nodes.bus[start] = branches.bus[branch, end]
+    nodes.bus[start + 1] = branches.bus[branch, 1 - end if branch in zone.branches else end]
 
 
 def _parallels(
@@ -197,7 +238,9 @@ def _place_devices(network: net.Network, nodes: _Nodes) -> list[Note]:
     return [warning("bypassed-devices", text, names)] if names else []
 
 
-def _heads(network: net.Network, nodes: _Nodes, subtree_end: Ints, warnings: list[Note]) -> Flags:
+def _heads(
+    network: net.Network, nodes: _Nodes, merged: _Nodes, subtree_end: Ints, warnings: list[Note]
+) -> Flags:
     """Flag where the outermost meters stand, or else the sources."""
     is_head = np.zeros(len(nodes.parent), bool)
     for branch, end in network.meters:
@@ -206,6 +249,12 @@ def _heads(network: net.Network, nodes: _Nodes, subtree_end: Ints, warnings: lis
             name = network.branches.name[branch]
             text = f"The meter on {name} is ignored: that element is not energised."
             warnings.append(warning("meter-not-energised", text, [name]))
+            continue
+        if nodes is not merged and not nodes.is_start[node]:
+            # A meter on a loop meters all its zones.
+            loop = merged.of_branch[branch] + merged.is_start[merged.of_branch[branch]]
+            for zone in np.unique(nodes.of_vertex[merged.of_vertex == loop]).tolist():
+                is_head[zone - (zone - 1 in nodes.feeds)] = True
             continue
         has_length = network.branches.kind[branch] != net.SWITCH
         at_end = nodes.is_start[node] and has_length and end != nodes.upstream_end[branch]

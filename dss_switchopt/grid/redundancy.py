@@ -22,13 +22,7 @@ def redundant_elements(network: net.Network, meshed: Flags) -> Flags:
     is_cut = devices.clears_faults(branches.device[rows])
     if not is_cut.any():
         return redundant
-    # [row, end] -> (the branch, its bus), numbered as in `redundant`.
-    terminals = np.stack([np.column_stack([rows, rows]), first_bus + branches.bus[rows]], axis=2)
-    sets = DisjointSets(list(range(len(redundant))))
-    for branch, bus in terminals[~is_cut].tolist():
-        sets.join(branch, bus)
-    piece = sets.leaders()
-
+    terminals, piece = _terminals(branches, rows), pieces(network, rows, is_cut)
     sources = piece[first_bus + np.array(network.sources)]
     others = branches.bus[~meshed & ~branches.is_open.any(axis=1)].ravel()
     needed = {*sources.tolist(), *piece[first_bus + np.append(others, network.loads.bus)].tolist()}
@@ -38,6 +32,20 @@ def redundant_elements(network: net.Network, meshed: Flags) -> Flags:
     elements = terminals.ravel()
     redundant[elements] = ~np.isin(piece[elements], list(needed))
     return redundant
+
+
+def pieces(network: net.Network, rows: Ints, is_cut: Flags) -> Ints:
+    """Label the branches, then the buses, by what stays joined if `rows` part at [row, end]."""
+    sets = DisjointSets(list(range(len(network.branches.name) + len(network.buses.name))))
+    for branch, bus in _terminals(network.branches, rows)[~is_cut].tolist():
+        sets.join(branch, bus)
+    return sets.leaders()
+
+
+def _terminals(branches: net.Branches, rows: Ints) -> Ints:
+    """Return (the branch, its bus) by [row, end]. Buses are numbered after the branches."""
+    buses = len(branches.name) + branches.bus[rows]
+    return np.stack([np.column_stack([rows, rows]), buses], axis=2)
 
 
 def _bottlenecks(joints: Ints, sources: Ints) -> set[int]:

@@ -17,6 +17,8 @@ class Forest:
         parent: for each group, the group that feeds it; -1 for a source.
         looped: the edges that lay on a loop, or on a path between sources.
         coupled: the switches that were fused because they close a loop.
+        ring: for each bus, the lowest one that shares a loop with it before any is fused.
+        ring_entry: for each such lowest bus, the bus of its loops that the supply reaches first.
     """
 
     group: Ints
@@ -24,6 +26,8 @@ class Forest:
     parent: Ints
     looped: Flags
     coupled: Flags
+    ring: Ints
+    ring_entry: dict[int, int]
 
 
 class DisjointSets:
@@ -58,11 +62,14 @@ def radial_forest(bus_count: int, edges: Ints, sources: Ints, is_switch: Flags) 
     Switches on a loop are fused first, so that two transformers between coupled busbars
     turn out parallel and not a loop.
     """
-    group = np.arange(bus_count)
+    group = ring = np.arange(bus_count)
+    ring_entry: dict[int, int] = {}
     coupled = looped = np.zeros(len(edges), bool)
     order, parent = _depth_first(bus_count, edges, sources)
     loop = _loops(edges, sources, order, parent)
     if loop is not None:
+        ring, on_loops = loop, order[np.bincount(loop)[loop[order]] > 1][::-1]
+        ring_entry = dict(zip(ring[on_loops].tolist(), on_loops.tolist(), strict=True))
         coupled = is_switch & _inside(loop, edges)
         sets = DisjointSets(group.tolist())
         for first, second in edges[coupled].tolist():
@@ -74,7 +81,7 @@ def radial_forest(bus_count: int, edges: Ints, sources: Ints, is_switch: Flags) 
             looped = _inside(loop, group[edges])
             group = loop[group]
             order, parent = _depth_first(bus_count, group[edges], group[sources])
-    return Forest(group, order, parent, looped, coupled)
+    return Forest(group, order, parent, looped, coupled, ring, ring_entry)
 
 
 def _inside(loop: Ints, edges: Ints) -> Flags:

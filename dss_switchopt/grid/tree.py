@@ -40,7 +40,10 @@ class Tie(NamedTuple):
 
 
 class Supply(NamedTuple):
-    """The tree of all that is energised, also outside the meters' zones. -1 is nowhere."""
+    """The tree of all that is energised, also outside the meters' zones. -1 is nowhere.
+
+    A mesh is one node here, as a change of load anywhere behind it moves all its flows.
+    """
 
     end: Ints
     branch_node: Ints
@@ -64,6 +67,8 @@ class Tree:
         branch_node, bus_node: the node that carries each branch and bus; -1 if left out.
         bus_phases: the phases that closed elements bring to each bus.
         parallels: for the first branch of a section, all its branches with their upstream ends.
+        feeds: for the first of the two nodes of a zone of a mesh, the terminals of its breakers.
+            The second holds all of the zone, and like a source lies on no branch.
         redundant: by branch and then by bus, whether its faults interrupt nobody.
     """
 
@@ -80,6 +85,7 @@ class Tree:
     bus_node: Ints
     bus_phases: Ints
     parallels: dict[int, list[tuple[int, int]]]
+    feeds: dict[int, list[tuple[int, int]]]
     ties: list[Tie]
     supply: Supply
     redundant: Flags
@@ -144,6 +150,8 @@ class Tree:
         branch = self.branch.item(node)
         if branch < 0:
             return []
+        if node in self.feeds:
+            return self.feeds[node]
         if branch not in self.parallels:
             return [(branch, self.side.item(node))]
         at_end = not self.is_start[node]
