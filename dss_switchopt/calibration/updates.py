@@ -1,7 +1,7 @@
 """Finds the rows of an outage record that only repeat or update another row."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from dss_switchopt.calibration.durations import is_open
@@ -73,17 +73,16 @@ def _is_closed(rows: Rows, row: int) -> bool:
 
 def _sharing(rows: Rows, number: str | None, order: str) -> Groups:
     """Return the groups of rows that have one number, or else one start, place and count."""
-    start = {
-        row: moment
-        for row, cell in enumerate(rows.ours.texts("start"))
-        if (moment := moment_or_none(cell, order))
-    }
+    starts = rows.ours.texts("start")
     if number:
         cells = (rows.raw.columns | rows.ours.columns)[number]
-        keys = {row: (cells[row],) for row in start if cells[row]}
+        times = Counter(filter(None, cells))
+        repeated = (row for row, cell in enumerate(cells) if times[cell] > 1)
+        start = {row: at for row in repeated if (at := moment_or_none(starts[row], order))}
+        keys = {row: cells[row] for row in start}
         groups = chains(keys, start, dict.fromkeys(keys, SAME_INCIDENT))
     else:
-        groups = _alike(rows, list(start))
+        groups = _alike(rows, [row for row, cell in enumerate(starts) if cell])
     return [sorted(group) for group in groups if len(group) > 1]
 
 

@@ -369,10 +369,11 @@ def test_at_other_times_an_end_before_the_start_is_refused(read, hour):
 @pytest.mark.parametrize("year", ["09", "24", "31", "55"])
 def test_the_order_of_short_dates_follows_from_the_file_alone(year):
     assert likeliest_orders([f"03/03/{year}", f"14/04/{year}", f"20/05/{year}"]) == ["dmy"]
-    assert likeliest_orders([f"03/03/{year}", f"04/04/{year}"])[0] == "dmy"
+    assert likeliest_orders([f"{day}/01/{year}" for day in range(20, 31)]) == ["dmy"]
 
 
 def test_short_dates_that_may_have_the_year_first_are_asked_about():
     assert likeliest_orders(["03/03/24"]) == ["dmy", "ymd"]
+    assert likeliest_orders(["23/11/01", "23/12/01", "24/01/01"]) == ["dmy", "ymd"]
     assert likeliest_orders(["30/01/05", "30/02/17", "31/03/28"]) == ["ymd"]
     assert likeliest_orders(["30/01/05", "30/04/17", "31/03/28"]) == ["dmy", "ymd"]

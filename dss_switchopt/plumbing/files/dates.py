@@ -83,7 +83,9 @@ def _is_scattered(reading: Sequence[datetime | None], other: Sequence[datetime |
     if not years or other.count(None) > reading.count(None) or len(years) <= len(others):
         return False
     span = max(years) - min(years) + 1
-    return span > len(years) or span > _LONGEST_RECORD_YEARS
+    # Only monthly totals all fall on one day of the month, and then on the first.
+    is_one_day = len(others) == 1 and others != {2001}
+    return span > len(years) or span > _LONGEST_RECORD_YEARS or is_one_day
 
 
 def _day_or_none(day: str, order: str) -> datetime | None:
