@@ -1,9 +1,10 @@
 """The power-flow protocol, answered by child processes."""
 
-import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import NamedTuple
 
 from dss_switchopt.adapters.opendss.process import Engine
 from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData
@@ -14,64 +15,61 @@ from dss_switchopt.restoration.power_flow import FlowState, Switching
 _SECONDS_ALONE = 1.0
 # Each holds the whole model.
 _MOST_ENGINES = 8
-# Quick cases are handed back together, since each hand-over costs about a millisecond.
+# Quick cases are handed over together, since each hand-over costs about a millisecond.
 _SECONDS_A_TURN = 0.05
+States = dict[Switching, FlowState]
+
+
+class _Turn(NamedTuple):
+    """What a busy engine is at: some cases, or none while it builds the circuit."""
+
+    cases: Sequence[Switching]
+    answer: Future[States]
 
 
 class EnginePool:
     """The engine that opened a circuit. One that has stopped is started again.
 
-    An engine that cannot fork uses one core, so further engines share a long study's cases.
+    An engine uses one core, so further engines share a long study's cases.
     """
 
     def __init__(self, engine: Engine, rating: str) -> None:
         self.engine, self.rating = engine, rating
         self.data: CircuitData
         self._base_case: FlowState
-        self.data, self._base_case, self._forks = engine.call("read", rating)
+        self.data, self._base_case = engine.call("read", rating)
         engine.begin("stand_by")
         self._others: list[Engine] = []
-        self._solving_seconds = 0.0
+        # A thread waits for each busy engine.
+        self._threads = ThreadPoolExecutor(_MOST_ENGINES)
+        self._turns: dict[Engine, _Turn] = {}
+        # Each is kept until it is asked for, as a case may end after it was last wanted.
+        self._answers: States = {}
+        self._solving_seconds, self._seconds_a_case = 0.0, _SECONDS_A_TURN
         self._lock = threading.Lock()
 
     def running(self) -> Engine:
         """Return the first engine."""
         if not self.engine.is_running:
-            (self.engine,) = self._started(1)
+            self.engine = self.engine.another()
+            self._build(self.engine)
         return self.engine
 
     def close(self) -> None:
         """Stop them all."""
         for engine in (self.engine, *self._others):
             engine.close()
-        self._others = []
+        self._others, self._turns = [], {}
 
     def base_case(self) -> FlowState:
         return self._base_case
 
     def switched(self, switchings: Sequence[Switching]) -> list[FlowState]:
-        states = self._solved(switchings, math.inf)
+        states = self._solved(switchings, all)
         return [states[switching] for switching in switchings]
 
-    def switched_first(self, switchings: Sequence[Switching]) -> dict[Switching, FlowState]:
-        return self._solved(switchings, _SECONDS_A_TURN)
-
-    def _solved(
-        self, switchings: Sequence[Switching], seconds: float
-    ) -> dict[Switching, FlowState]:
-        started, cores = time.monotonic(), usable_cores()
-        with self._lock:
-            try:
-                engines = self._sharing(min(cores, len(switchings)))
-                for turn, engine in enumerate(engines):
-                    share = list(switchings[turn :: len(engines)])
-                    engine.begin("switched", share, cores, seconds)
-                shares = [engine.finish() for engine in engines]
-            except BaseException:
-                self.close()
-                raise
-        self._solving_seconds += time.monotonic() - started
-        return {switching: state for share in shares for switching, state in share.items()}
+    def switched_first(self, switchings: Sequence[Switching]) -> States:
+        return self._solved(switchings, any)
 
     def confirmed(self, switching: Switching) -> None:
         return None
@@ -79,17 +77,51 @@ class EnginePool:
     def distrust(self) -> None:
         pass
 
-    def _sharing(self, wanted: int) -> list[Engine]:
-        """Return the engines that are to share a batch."""
-        self._others = [engine for engine in self._others if engine.is_running]
-        if not self._forks and self._solving_seconds >= _SECONDS_ALONE:
-            self._others += self._started(min(wanted, _MOST_ENGINES) - 1 - len(self._others))
-        return [self.running(), *self._others]
+    def _solved(
+        self, switchings: Sequence[Switching], enough: Callable[[Iterable[bool]], bool]
+    ) -> States:
+        """Keep the engines busy until any, or all, of some cases are solved."""
+        with self._lock:
+            try:
+                while switchings and not enough(one in self._answers for one in switchings):
+                    self._hand_out(switchings)
+                    self._collect()
+            except BaseException:
+                self.close()
+                raise
+            return {one: self._answers.pop(one) for one in switchings if one in self._answers}
 
-    def _started(self, count: int) -> list[Engine]:
-        engines = [self.engine.another() for _ in range(count)]
+    def _hand_out(self, switchings: Sequence[Switching]) -> None:
+        under_way = {one for turn in self._turns.values() for one in turn.cases}
+        due = [one for one in switchings if one not in under_way and one not in self._answers]
+        engines = [self.running(), *(engine for engine in self._others if engine.is_running)]
+        size = max(1, min(int(_SECONDS_A_TURN / self._seconds_a_case), len(due) // len(engines)))
         for engine in engines:
-            engine.begin("open_cleaned", self.data.commands, {}, "km")
-        for engine in engines:
-            engine.call("read", self.rating)
-        return engines
+            if due and engine not in self._turns:
+                cases, due = due[:size], due[size:]
+                self._turns[engine] = _Turn(cases, self._threads.submit(self._solve, engine, cases))
+        if self._solving_seconds >= _SECONDS_ALONE:
+            for _ in range(min(len(due), min(usable_cores(), _MOST_ENGINES) - len(engines))):
+                self._others.append(engine := self.engine.another())
+                self._turns[engine] = _Turn((), self._threads.submit(self._build, engine))
+
+    def _collect(self) -> None:
+        started = time.monotonic()
+        # A short wait, because Windows does not interrupt a long one for Ctrl-C.
+        wait([turn.answer for turn in self._turns.values()], 0.1, FIRST_COMPLETED)
+        self._solving_seconds += time.monotonic() - started
+        for engine, turn in list(self._turns.items()):
+            if turn.answer.done():
+                del self._turns[engine]
+                self._answers |= turn.answer.result()
+
+    def _solve(self, engine: Engine, cases: Sequence[Switching]) -> States:
+        started = time.perf_counter()
+        states: States = engine.call("switched", cases)
+        self._seconds_a_case = (time.perf_counter() - started) / len(cases)
+        return states
+
+    def _build(self, engine: Engine) -> States:
+        engine.call("open_cleaned", self.data.commands, {}, "km")
+        engine.call("read", self.rating)
+        return {}

@@ -22,32 +22,23 @@ loader.start()
 import dss_python_backend
 loader.join()
 from dss_switchopt.adapters.opendss.worker import main
-main({may_fork})"""
-# With glibc, this keeps the engine's memory in one heap of huge pages, which is quicker to fork.
-_HEAP_TUNING = (
-    "glibc.malloc.hugetlb=1:glibc.malloc.top_pad=16777216:glibc.malloc.mmap_threshold=33554432"
-)
+main()"""
 
 
 class Engine(Child):
-    """A child process that holds one circuit at a time.
+    """A child process that holds one circuit at a time."""
 
-    Args:
-        may_fork: whether it may work in copies of itself, on a system that has them.
-    """
-
-    def __init__(self, timeout_seconds: float, may_fork: bool = True) -> None:
+    def __init__(self, timeout_seconds: float) -> None:
         environment = {**os.environ, "LC_ALL": "C.UTF-8", "OPENDSSDIRECT_PY_USE_NUMPY": "1"}
-        environment.setdefault("GLIBC_TUNABLES", _HEAP_TUNING)
         environment.pop("DSS_CAPI_ALLOW_DOSCMD", None)
-        super().__init__(_START.format(may_fork=may_fork), environment)
-        self.timeout_seconds, self.may_fork = timeout_seconds, may_fork
+        super().__init__(_START, environment)
+        self.timeout_seconds = timeout_seconds
         self._lock = threading.RLock()
         self._is_busy = False
 
     def another(self) -> "Engine":
         """Start an engine like this one."""
-        return Engine(self.timeout_seconds, self.may_fork)
+        return Engine(self.timeout_seconds)
 
     @contextlib.contextmanager
     def closed_on_error(self) -> Iterator["Engine"]:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import opendssdirect
 
-from dss_switchopt.adapters.opendss.engine import forks
 from dss_switchopt.adapters.opendss.engine.base_case import BaseCase
 from dss_switchopt.adapters.opendss.engine.resimulation import Resimulator
 from dss_switchopt.adapters.opendss.flow.cases import CircuitFlow
@@ -25,8 +24,8 @@ _COMMANDS_FOR_A_HEAD_START = 1000
 class Service:
     """The requests that the child answers."""
 
-    def __init__(self, parent: Parent, may_fork: bool) -> None:
-        self.parent, self.may_fork = parent, may_fork and forks.AVAILABLE
+    def __init__(self, parent: Parent) -> None:
+        self.parent = parent
         self._held: list[BaseCase | Resimulator | CircuitFlow] = []
 
     def _report(self, place: str) -> None:
@@ -55,32 +54,36 @@ class Service:
     def _open(self, script: Script, label: str, length_unit: str | None, looks_ahead: bool) -> None:
         while self._held:
             self._held.pop().close()
-        self.base = base = BaseCase(script.commands, label, self._report, self.may_fork)
+        self.base = base = BaseCase(script.commands, label, self._report)
         self._report("reading the circuit")
         is_large = len(base.commands) >= _COMMANDS_FOR_A_HEAD_START
-        self.resimulator = Resimulator(
-            base, looks_ahead and is_large and self.may_fork and usable_cores() > 1
-        )
+        self.resimulator = Resimulator(base, looks_ahead and is_large and usable_cores() > 1)
         self._held = [base, self.resimulator]
         self.reader = CircuitReader(base, script, length_unit)
 
-    def read(self, rating: str) -> tuple[CircuitData, FlowState, bool]:
-        """Return the open circuit, its base case, and whether one child can use several cores."""
+    def read(self, rating: str) -> tuple[CircuitData, FlowState]:
+        """Return the open circuit and its base case."""
         data = self.reader.circuit_data(rating)
         self.flow = CircuitFlow(self.base, self.reader, rating)
         self._held.append(self.flow)
-        return data, self.flow.base_state, self.flow.forks
+        return data, self.flow.base_state
 
     def stand_by(self) -> None:
         """Get ready for cases, while the parent has other things to do."""
         self.flow.stand_by()
 
-    def switched(
-        self, switchings: Sequence[Switching], cores: int, seconds: float
-    ) -> dict[Switching, FlowState]:
-        """Solve cases, as `CircuitFlow` does. Each has the whole time limit."""
+    def switched(self, switchings: Sequence[Switching]) -> dict[Switching, FlowState]:
+        """Solve cases. Each has the whole time limit."""
         self._report("a switching case")
-        return self.flow.switched(switchings, cores, seconds, self._progressed)
+        states = {}
+        for switching in switchings:
+            states[switching] = self.flow.switched(switching)
+            self._progressed()
+        return states
+
+    def rebuilds(self) -> int:
+        """Return how often cases have had the circuit built anew."""
+        return self.flow.rebuilds
 
     def resimulate(self, files: dict[str, str]) -> tuple[bool, float | None, tuple[str, ...]]:
         """Let a fresh engine read the written files. Return what `Resimulation` holds."""
@@ -99,14 +102,14 @@ class Service:
         return getattr(requests, request)(*arguments)
 
 
-def main(may_fork: bool) -> None:
+def main() -> None:
     """Serve until standard input closes. The working directory is a scratch folder."""
     parent = Parent()
     basic = opendssdirect.Basic
     for allow in (basic.AllowEditor, basic.AllowChangeDir, basic.AllowDOScmd, basic.AllowForms):
         allow(False)
-    service = Service(parent, may_fork)
-    # The collector would walk the model's rows again and again, and make copies copy their pages.
+    service = Service(parent)
+    # The collector would walk the model's rows again and again.
     gc.set_threshold(1_000_000)
     gc.enable()
     for method, arguments in parent.requests():

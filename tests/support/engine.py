@@ -62,8 +62,8 @@ def snapshot(folder):
 class Reader:
     """Reads scripts in one engine, since starting it takes longer than any of them."""
 
-    def __init__(self, may_fork=True):
-        self.engine = Engine(60, may_fork)
+    def __init__(self):
+        self.engine = Engine(60)
 
     def __call__(self, folder, files, rules=None, length_unit=None):
         write_files(folder, files)

@@ -39,8 +39,8 @@ class BaseCase:
     circuit: Circuit
     levels: voltage_bases.VoltageLevels
 
-    def __init__(self, commands: list[Command], label: str, report: Report, may_fork: bool) -> None:
-        self.label, self.report, self.may_fork = label, report, may_fork
+    def __init__(self, commands: list[Command], label: str, report: Report) -> None:
+        self.label, self.report = label, report
         self._script = list(commands)
         if self._script and self._script[-1].text == "Solve":
             self._script.pop()
@@ -119,7 +119,7 @@ class BaseCase:
             f"Set MaxIterations={max(_ITERATIONS, solution.MaxIterations())}",
             f"Set MaxControlIter={max(_ITERATIONS, solution.MaxControlIterations())}",
         )
-        self.levels = voltage_bases.levels(circuit, self.commands, self._adds_bases, self.may_fork)
+        self.levels = voltage_bases.levels(circuit, self.commands, self._adds_bases)
         self.commands += map(Command, self.levels.added)
         moved = controls.moved_by(lambda: circuit.command("Solve"))
         self._needed = solution.MostIterationsDone(), solution.ControlIterations()

@@ -69,6 +69,11 @@ class Controls:
             if self.open_phases(control) != was_open
         ]
 
+    def moved_by_queue(self) -> list[Control]:
+        """Carry out every action that is due, and return the devices that this moves."""
+        queue = self.circuit.dss.CtrlQueue
+        return self.moved_by(queue.DoAllQueue) if queue.QueueSize() else []
+
     def trips(self) -> tuple[str, ...]:
         """Solve, and return the protective devices that open."""
         moved = self.moved_by(lambda: self.circuit.command("Solve"))

@@ -2,12 +2,12 @@
 
 import contextlib
 import tempfile
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from dss_switchopt.adapters.opendss.engine import forks
 from dss_switchopt.adapters.opendss.engine.base_case import BaseCase
 from dss_switchopt.adapters.opendss.engine.bulk import bus_values
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit, unreported
@@ -15,6 +15,9 @@ from dss_switchopt.adapters.opendss.engine.controls import Controls
 from dss_switchopt.adapters.opendss.engine.voltage_bases import SQRT3
 from dss_switchopt.adapters.opendss.shared.commands import model_text
 from dss_switchopt.plumbing.arrays import Floats
+
+# Contexts are independent, and the engine lets go of Python's lock while it reads a file.
+_BACKGROUND = ThreadPoolExecutor(1)
 
 
 class NodeVoltages(NamedTuple):
@@ -30,17 +33,15 @@ class Resimulator:
     """Holds the base case's voltages.
 
     Args:
-        looks_ahead: whether a copy of this process builds model.dss meanwhile, on another core.
+        looks_ahead: whether a thread builds model.dss meanwhile, on another core.
     """
 
     def __init__(self, base: BaseCase, looks_ahead: bool) -> None:
         self.report = base.report
-        self._ahead: forks.Copy | None = None
-        self._was_asked = False
+        self._ahead: Future[Circuit] | None = None
         if looks_ahead:
             self._model = model_text([command.text for command in base.commands])
-            with contextlib.suppress(forks.CopyLostError):
-                self._ahead = forks.Copy(self._finish_ahead, self._build_ahead)
+            self._ahead = _BACKGROUND.submit(_built, Circuit(unreported), self._model)
         self._own = _solution(base.circuit, ())
         nodes = bus_values(base.circuit.dss, "NumNodes").astype(np.int64)
         volts = np.repeat(base.levels.kv, nodes) * (1000 / SQRT3)
@@ -49,17 +50,16 @@ class Resimulator:
 
     def solve(self, files: dict[str, str]) -> NodeVoltages:
         """Return the solution of the written files."""
-        if self._ahead and not self._was_asked and files["model.dss"].startswith(self._model):
-            self.report("solving the written model")
-            # It ends by itself once it has answered, and nobody need wait for that.
-            self._was_asked = True
-            with contextlib.suppress(forks.CopyLostError):
-                self._ahead.send(files | {"model.dss": files["model.dss"][len(self._model) :]})
-                solution: NodeVoltages = self._ahead.receive().answer
-                return solution
-        self.close()
-        with contextlib.closing(Circuit(self.report)) as circuit:
-            return _solved(circuit, files)
+        if not self._ahead or not files["model.dss"].startswith(self._model):
+            with contextlib.closing(Circuit(self.report)) as circuit:
+                return _solved(circuit, files)
+        self.report("solving the written model")
+        circuit, self._ahead = self._ahead.result(), None
+        rest = files["model.dss"].removeprefix(self._model)
+        try:
+            return _solved(circuit, files | {"model.dss": rest})
+        finally:
+            _BACKGROUND.submit(circuit.close)
 
     def change_pu(self, written: NodeVoltages) -> float | None:
         """Return the most that any voltage has moved; None if either has no solution."""
@@ -72,17 +72,15 @@ class Resimulator:
         return float((np.abs(volts - own.volts) / self._base_volts).max())
 
     def close(self) -> None:
-        """End the copy that looks ahead."""
-        if self._ahead:
-            self._ahead.close()
-            self._ahead = None
+        """Free the circuit that was built ahead."""
+        if self._ahead and not self._ahead.exception():
+            self._ahead.result().close()
+        self._ahead = None
 
-    def _build_ahead(self) -> None:
-        self._fresh = Circuit(unreported)
-        _redirect(self._fresh, {"model.dss": self._model})
 
-    def _finish_ahead(self, files: dict[str, str]) -> forks.Done:
-        return forks.Done(_solved(self._fresh, files))
+def _built(circuit: Circuit, model: str) -> Circuit:
+    _redirect(circuit, {"model.dss": model})
+    return circuit
 
 
 def _redirect(circuit: Circuit, files: dict[str, str]) -> None:

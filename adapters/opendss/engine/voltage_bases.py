@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dss_switchopt.adapters.opendss.engine import forks
 from dss_switchopt.adapters.opendss.engine.bulk import bus_values
-from dss_switchopt.adapters.opendss.engine.circuit import Circuit, unreported
+from dss_switchopt.adapters.opendss.engine.circuit import Circuit
 from dss_switchopt.adapters.opendss.shared.commands import Command
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.plumbing.arrays import Flags, Floats
@@ -30,9 +29,7 @@ class VoltageLevels(NamedTuple):
     notes: Sequence[Note] = ()
 
 
-def levels(
-    circuit: Circuit, commands: list[Command], may_add: bool, may_fork: bool
-) -> VoltageLevels:
+def levels(circuit: Circuit, commands: list[Command], may_add: bool) -> VoltageLevels:
     """Find the levels of the circuit that some commands have built.
 
     The engine's own bases decide when a solution has converged. So those that the script gave stay
@@ -48,7 +45,7 @@ def levels(
         return VoltageLevels(
             _given_kv(circuit), calculation, [assumption("no-voltage-bases", text)]
         )
-    found = _calculated_aside(circuit, commands, calculation, may_fork)
+    found = _calculated_aside(circuit, commands, calculation)
     names, fits = circuit.dss.Circuit.AllBusNames(), _is_same_level(given, found)
     lacking = np.flatnonzero((given == 0) & (found > 0)).tolist() if may_add else []
     added = [f"SetkVBase bus={quoted(names[bus])} kVLL={found[bus]:.6g}" for bus in lacking]
@@ -63,23 +60,12 @@ def levels(
     return VoltageLevels(np.where(fits | (found == 0), given, found), added, notes)
 
 
-def _calculated_aside(
-    circuit: Circuit, commands: list[Command], calculation: list[str], may_fork: bool
-) -> Floats:
+def _calculated_aside(circuit: Circuit, commands: list[Command], calculation: list[str]) -> Floats:
     """Return the bases that a calculation would give, and leave the circuit as it is."""
-
-    def calculated(twin: Circuit) -> Floats:
-        twin.report = unreported
-        twin.command(*calculation)
-        return _given_kv(twin)
-
-    if may_fork:
-        with contextlib.suppress(forks.CopyLostError):
-            found: Floats = dict(forks.in_copies(calculated, [circuit], 1))[0]
-            return found
     with contextlib.closing(Circuit(circuit.report)) as twin:
         twin.run(commands)
-        return calculated(twin)
+        twin.command(*calculation)
+        return _given_kv(twin)
 
 
 def _given_kv(circuit: Circuit) -> Floats:

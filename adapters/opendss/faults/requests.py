@@ -1,28 +1,24 @@
-"""The child's answers about faults. They are worked out in parts, each on a circuit of its own."""
+"""The child's answers about faults. Each is worked out on a circuit of its own."""
 
 import contextlib
 from collections.abc import Callable
 from itertools import product
-from typing import TypeVar
 
 import numpy as np
 
-from dss_switchopt.adapters.opendss.engine import forks
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
 from dss_switchopt.adapters.opendss.faults import study
 from dss_switchopt.adapters.opendss.faults.device_settings import SettingsReader
 from dss_switchopt.adapters.opendss.faults.replay import NamedFault, Place, Replayer
 from dss_switchopt.adapters.opendss.flow.cases import CircuitFlow
 from dss_switchopt.plumbing.arrays import Floats, Ints
-from dss_switchopt.plumbing.children import usable_cores
 from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.notes import assumption
 from dss_switchopt.protection.engine import Clearing, Fault, FaultLevels, FaultStudy, Terminal
 from dss_switchopt.restoration.power_flow import Switching
 
-Answer = TypeVar("Answer")
 # Each part has the whole time limit.
-_BUSES_A_PART, _FAULTS_A_PART = 20_000, 60
+_BUSES_A_PART = 20_000
 _METHOD_NOTE = assumption(
     "fault-study-method",
     "Fault currents are those of OpenDSS's fault study, with the loads, taps and generation of the "
@@ -34,9 +30,8 @@ class FaultRequests:
     """Turns the core's buses and terminals into the engine's names, and the answers back."""
 
     def __init__(self, flow: CircuitFlow, on_progress: Callable[[], None]) -> None:
-        """`on_progress` is called as each part is done."""
+        """`on_progress` is called as each step is done, which renews the time limit."""
         self.flow, self.on_progress = flow, on_progress
-        self._cores = usable_cores() if flow.forks else 1
         terminals = product(range(len(flow.wiring.elements)), (0, 1))
         self._terminal = {self._place(terminal): terminal for terminal in terminals}
 
@@ -48,13 +43,16 @@ class FaultRequests:
         """Return the fault study of some buses."""
         every_bus = self.flow.network.buses.name
         names = [every_bus[bus] for bus in buses.tolist()]
-
-        def work(circuit: Circuit, part: slice) -> Floats:
-            return np.array(study.fault_levels(circuit, names[part], ohms[part]))
-
-        levels = np.full((len(FaultLevels._fields), len(every_bus)), np.nan)
-        levels[:, buses] = np.hstack(self._in_parts(work, len(buses), _BUSES_A_PART))
-        return self._in_parts(lambda circuit, _: self._with_devices(circuit, levels), 1, 1)[0]
+        levels, found = np.full((len(FaultLevels._fields), len(every_bus)), np.nan), None
+        for start in range(0, max(len(buses), 1), _BUSES_A_PART):
+            part = slice(start, start + _BUSES_A_PART)
+            with self._circuit() as circuit:
+                # Read first, as the fault mode disables the devices.
+                found = found or self._with_devices(circuit, levels)
+                levels[:, buses[part]] = study.fault_levels(circuit, names[part], ohms[part])
+            self.on_progress()
+        assert found is not None
+        return found._replace(levels=FaultLevels(*levels))
 
     def _with_devices(self, circuit: Circuit, levels: Floats) -> FaultStudy:
         network, reader, notes = self.flow.network, SettingsReader(circuit), [_METHOD_NOTE]
@@ -93,32 +91,15 @@ class FaultRequests:
                 tuple(self._terminal[at] for at in opened if at in self._terminal), seconds
             )
 
-        def work(circuit: Circuit, part: slice) -> list[Clearing]:
-            replayer = Replayer(circuit, commands, named[part], cut_off)
-            return [clearing(*replayer.clear(number)) for number in range(len(named[part]))]
-
-        size = min(-(-len(faults) // self._cores), _FAULTS_A_PART)
-        return [one for part in self._in_parts(work, len(faults), size) for one in part]
-
-    def _in_parts(
-        self, work: Callable[[Circuit, slice], Answer], count: int, size: int
-    ) -> list[Answer]:
-        flow = self.flow
-        parts = [slice(start, start + size) for start in range(0, max(count, 1), size)]
-        answers: dict[int, Answer] = {}
-
-        def in_copy(part: slice) -> Answer:
-            return work(flow.base_in_copy(), part)
-
-        flow.base.report("working on faults")
-        if flow.forks:
-            with contextlib.suppress(forks.CopyLostError):
-                for place, answer in forks.in_copies(in_copy, parts, self._cores):
-                    answers[place] = answer
-                    self.on_progress()
-        for place, part in enumerate(parts):
-            if place not in answers:
-                with contextlib.closing(flow.base.rebuilt()) as circuit:
-                    answers[place] = work(circuit, part)
+        clearings = []
+        with self._circuit() as circuit:
+            replayer = Replayer(circuit, commands, named, cut_off)
+            for number in range(len(named)):
+                clearings.append(clearing(*replayer.clear(number)))
                 self.on_progress()
-        return [answers[place] for place in range(len(parts))]
+        return clearings
+
+    def _circuit(self) -> contextlib.closing[Circuit]:
+        circuit = self.flow.base.rebuilt()
+        self.flow.base.report("working on faults")
+        return contextlib.closing(circuit)

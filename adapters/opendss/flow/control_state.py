@@ -1,12 +1,18 @@
-"""The state of the base case's controls, which a case may change."""
+"""What the base case's controls have set and remember, and how to bring that back after a case."""
 
+import re
 from typing import Any, NamedTuple
 
+from dss_switchopt.adapters.opendss.engine.base_case import BaseCase
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
+from dss_switchopt.adapters.opendss.engine.controls import Controls
+from dss_switchopt.adapters.opendss.flow.reversals import Reversals
+from dss_switchopt.adapters.opendss.shared.syntax import quoted
 
 _VOLTAGE_HOLDING_MODEL = 3
-# The event-driven, time-driven and multirate control modes.
-_MODES_WITH_A_CLOCK = (1, 2, 3)
+# In the other control modes, a clock runs on from one solution to the next.
+_CONTROLS_OFF, _STATIC = -1, 0
+_OPENS_A_CAPACITOR = re.compile(r"open\W+(object\W+)?capacitor\.", re.IGNORECASE)
 
 
 class _Tap(NamedTuple):
@@ -16,81 +22,68 @@ class _Tap(NamedTuple):
 
 
 class _Bank(NamedTuple):
+    control: str
+    capacitor: str
     steps: list[int]
     is_open: bool
-
-
-class _Reversible(NamedTuple):
-    transformer: str
-    winding: int
-    threshold_kw: float
+    terminal_commands: list[str]
 
 
 class ControlState:
-    """Remembers a circuit's taps, and tells whether a case has left any other trace.
+    """The taps, capacitor steps and reactive outputs of a base case, and its controls' memory."""
 
-    Attributes:
-        can_always_restore: whether no case that converges can leave one.
-    """
-
-    def __init__(self, circuit: Circuit) -> None:
-        dss, regulators = circuit.dss, circuit.elements("regcontrol")
-        self._has_memory = bool(
-            dss.Solution.ControlMode() in _MODES_WITH_A_CLOCK
-            or circuit.has_stateful_elements
-            or (circuit.elements("generator").integers("model") == _VOLTAGE_HOLDING_MODEL).any()
+    def __init__(self, base: BaseCase) -> None:
+        circuit, dss = base.circuit, base.circuit.dss
+        mode = dss.Solution.ControlMode()
+        self._can_restore = (
+            circuit.converged
+            and mode in (_CONTROLS_OFF, _STATIC)
+            and not circuit.has_stateful_elements
         )
-        self._has_switched_banks = bool(circuit.names("CapControl"))
-        self._taps: list[_Tap] = []
-        self._reversibles: list[_Reversible] = []
-        can_reverse = (regulators.integers("reversible") | regulators.integers("cogen")) != 0
-        can_reverse &= regulators.enabled
-        thresholds_kw = regulators.numbers("revthreshold").tolist()
-        for row, _ in enumerate(() if self._has_memory else dss.RegControls):
-            name, winding = dss.RegControls.Transformer(), dss.RegControls.TapWinding()
-            self._taps.append(_Tap(name, winding, _winding(dss, name, winding).Tap()))
-            if can_reverse[row]:
-                watched = dss.RegControls.Winding()
-                self._reversibles.append(_Reversible(name, watched, abs(thresholds_kw[row])))
-        self.can_always_restore = not (
-            self._has_memory or self._has_switched_banks or self._reversibles
+        if not self._can_restore:
+            return
+        self._taps, self._banks = _taps(dss), _banks(circuit)
+        self._output_commands = _output_commands(circuit)
+        self._reversals = Reversals(circuit) if mode == _STATIC else None
+        # The engine does not tell whether an open bank's control remembers having opened it.
+        self._is_memory_known = not (
+            any(bank.is_open for bank in self._banks)
+            and any(_OPENS_A_CAPACITOR.match(command.text) for command in base.commands)
         )
-        self._banks, self._directions = _banks(dss), self._flow_directions(dss)
 
-    def restore(self, circuit: Circuit, must_be_certain: bool) -> bool:
-        """Put the taps back after a case that converged. Return False if that is not enough.
+    def restore(self, controls: Controls) -> bool:
+        """Set the controls back, once a case's switching is undone. Return whether that worked.
 
-        Args:
-            circuit: the base case's, or one that was built like it.
-            must_be_certain: whether to allow for a capacitor that has switched off and on again.
+        Their circuit is the base case's, or one that was built like it.
         """
-        dss = circuit.dss
-        if self._has_memory:
+        circuit = controls.circuit
+        if not self._can_restore:
             return False
-        if dss.Solution.ControlIterations() <= 1:
-            return True  # No control has acted.
-        # A CapControl remembers that it has switched, and then waits longer than the regulators.
-        if self._has_switched_banks and (must_be_certain or _banks(dss) != self._banks):
-            return False
-        # A regulator's mode cannot be read, but a flow beyond its threshold gives it away.
-        if 0 in self._directions or self._flow_directions(dss) != self._directions:
-            return False
-        for tap in self._taps:
-            _winding(dss, tap.transformer, tap.winding).Tap(tap.ratio)
+        have_acted = circuit.dss.Solution.ControlIterations() > 1
+        if have_acted:
+            if not self._is_memory_known:
+                return False
+            if self._reversals:
+                # With the taps that a case has left, a fuse might blow as the regulators turn.
+                self._set_back(circuit)
+                if not self._reversals.restore(controls):
+                    return False
+            self._set_back(circuit)
+        circuit.command(*self._output_commands)
         return True
 
-    def _flow_directions(self, dss: Any) -> list[int]:
-        """Return 1 or -1 for each reversible regulator; 0 where it might be in either mode."""
-        directions = []
-        for regulator in self._reversibles:
-            dss.Transformers.Name(regulator.transformer)
-            element = dss.CktElement
-            if not element.Enabled():
-                directions.append(0)
-                continue
-            kw = -element.TotalPowers()[2 * (regulator.winding - 1)]
-            directions.append(int(kw > regulator.threshold_kw) - int(kw < -regulator.threshold_kw))
-        return directions
+    def _set_back(self, circuit: Circuit) -> None:
+        dss = circuit.dss
+        for tap in self._taps:
+            _winding(dss, tap.transformer, tap.winding).Tap(tap.ratio)
+        for bank in self._banks:
+            # A control that has opened its bank waits for its dead time before it closes it.
+            if not bank.is_open:
+                dss.CapControls.Name(bank.control)
+                dss.CapControls.Reset()
+            dss.Capacitors.Name(bank.capacitor)
+            dss.Capacitors.States(bank.steps)
+            circuit.command(*bank.terminal_commands)
 
 
 def _winding(dss: Any, transformer: str, winding: int) -> Any:
@@ -99,8 +92,32 @@ def _winding(dss: Any, transformer: str, winding: int) -> Any:
     return dss.Transformers
 
 
-def _banks(dss: Any) -> list[_Bank]:
-    return [
-        _Bank(list(map(int, dss.Capacitors.States())), bool(dss.CktElement.IsOpen(1, 0)))
-        for _ in dss.Capacitors
-    ]
+def _taps(dss: Any) -> list[_Tap]:
+    places = [(control.Transformer(), control.TapWinding()) for control in dss.RegControls]
+    return [_Tap(*place, _winding(dss, *place).Tap()) for place in places]
+
+
+def _banks(circuit: Circuit) -> list[_Bank]:
+    dss, banks = circuit.dss, []
+    for control, name in [(control.Name(), control.Capacitor()) for control in dss.CapControls]:
+        dss.Capacitors.Name(name)
+        steps, full = list(map(int, dss.Capacitors.States())), f"Capacitor.{name}"
+        is_open = bool(circuit.open_phases(full, 1))
+        banks.append(_Bank(control, name, steps, is_open, circuit.terminal_state(full, 1)))
+    return banks
+
+
+def _output_commands(circuit: Circuit) -> list[str]:
+    """Return commands that bring back the reactive output of the generators that hold a voltage.
+
+    It enters the next case's matrix. Only closing its limits sets it without changing `kvar`.
+    """
+    found, generators, texts = circuit.elements("generator"), circuit.dss.Generators, []
+    limits = found.numbers("minkvar").tolist(), found.numbers("maxkvar").tolist()
+    for name, model, low, high in zip(found.names, found.integers("model"), *limits, strict=True):
+        if model == _VOLTAGE_HOLDING_MODEL:
+            generators.Name(name.partition(".")[2])
+            edit, kvar = f"Edit {quoted(name)}", generators.kvar()
+            texts.append(f"{edit} minkvar={kvar!r} maxkvar={kvar!r}")
+            texts.append(f"{edit} minkvar={low!r} maxkvar={high!r}")
+    return texts

@@ -40,7 +40,7 @@ class Operations:
     """The changes to one circuit, or to any that was built from the same commands.
 
     Attributes:
-        standby: what must have been done to a circuit before its first case. It moves no current.
+        standby: the commands that a circuit needs before its first case. They move no current.
     """
 
     def __init__(self, reader: CircuitReader, islands: Islands) -> None:
@@ -54,7 +54,7 @@ class Operations:
             for branch, wiring in self._wiring.unusual.items()
             if _is_disabled_line(wiring) and wiring.element.lower() not in watched
         }
-        self.standby = _all_of([_standing_by(wiring) for wiring in self._held_open.values()])
+        self.standby = [text for line in self._held_open.values() for text in _standing_by(line)]
 
     def of(self, switching: Switching) -> Change:
         """Return the change that a case makes to a circuit on standby."""
@@ -101,11 +101,8 @@ def _is_disabled_line(wiring: Wiring) -> bool:
     return is_disabled and wiring.element.startswith("Line.")
 
 
-def _standing_by(line: Wiring) -> Change:
-    return Change(
-        (line.closing[0], *_at_both_ends("Open", line)),
-        (*_at_both_ends("Close", line), *line.reopening),
-    )
+def _standing_by(line: Wiring) -> tuple[str, ...]:
+    return line.closing[0], *_at_both_ends("Open", line)
 
 
 def _at_both_ends(action: str, line: Wiring) -> tuple[str, str]:

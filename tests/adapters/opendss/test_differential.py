@@ -86,7 +86,7 @@ def studied(read, path):
     if not read.engine.is_running:
         read.engine = read.engine.another()
     read.engine.begin("open_file", path, "km", False)
-    reading, state, _ = read.engine.call("read", "normal")
+    reading, state = read.engine.call("read", "normal")
     return reading, facts_of_study(reading, state)
 
 

@@ -1,40 +1,39 @@
-"""A switching case has one answer: in any order, by any route, and in a fresh plain OpenDSS."""
+"""A switching case has one answer: in any order, on any engine, and in a fresh plain OpenDSS."""
 
 import math
-import os
 import re
+from itertools import product
 
 import numpy as np
 import psutil
 import pytest
+from opendssdirect import DSSException
 
 from dss_switchopt import InputError, optimize
 from dss_switchopt.adapters import load
 from dss_switchopt.adapters.opendss import engine_pool
-from dss_switchopt.adapters.opendss.engine import forks
 from dss_switchopt.restoration.power_flow import Switching
 
-from support.engine import SOLVE, Reader, plain_engine, voltages
-from support.processes import is_gone, wait_for
+from support.engine import SOLVE, plain_engine, voltages
 
 pytestmark = pytest.mark.slow
-needs_fork = pytest.mark.skipif(not forks.AVAILABLE, reason="this system has no forked copies")
 UNITS = """New PVSystem.pv bus1=a5 kv=12.47 pmpp=900 kva=1000
 New Storage.store bus1=b4 kv=12.47 kwrated=200 kva=250 kwhrated=900 state=discharging
 New Generator.g bus1=a2 kv=12.47 kw=300 pf=0.9
 """
+BANK = """New Capacitor.k bus1=a3 kv=12.47 kvar=900
+New CapControl.k element=Line.a3 terminal=2 capacitor=k type=voltage ptratio=60 delay=1 """
 ADDITIONS = {
     "regulators": "",
     "reversible regulators": "BatchEdit RegControl..* reversible=yes revvreg=121 revthreshold=10",
     # With no clear flow, a regulator stays in the mode that the case before left it in.
     "regulators that seldom reverse": "BatchEdit RegControl..* reversible=yes revvreg=119 "
-    "revthreshold=400",
+    "revthreshold=800",
     "switched capacitors": """New Capacitor.k bus1=a5 kv=12.47 kvar=900
         New CapControl.k element=Line.a2 capacitor=k type=current ctratio=1 on=45 off=30 delay=1""",
     "generation": UNITS,
     "a generator that holds its voltage": "New Generator.g bus1=a4 kv=12.47 kw=500 model=3 "
     "vpu=1.0 maxkvar=100 minkvar=-100",
-    # The first round only turns a regulator round, so the matrix is first rebuilt in a later one.
     "that generator behind slow reversible regulators": """BatchEdit RegControl..* maxtapchange=1
         BatchEdit RegControl..* reversible=yes revvreg=126 revthreshold=10 revdelay=1
         New Generator.g bus1=a4 kv=12.47 kw=500 model=3 vpu=1.0 maxkvar=300 minkvar=-300""",
@@ -55,6 +54,31 @@ ADDITIONS = {
     "a fuse that blows": "New Fuse.f Line.b2 ratedcurrent=45",
     "a fuse that blows as a tap moves": """BatchEdit RegControl..* maxtapchange=1 delay=0
         New Fuse.f Line.b2 ratedcurrent=45""",
+    "a regulator that is reversed in the base case": """New Generator.g bus1=a6 kv=12.47 kw=1500
+        BatchEdit RegControl..* reversible=yes revvreg=123 revband=8 revthreshold=10""",
+    "a generator within its limits": "New Generator.g bus1=a2 kv=12.47 kw=500 model=3 "
+    "vpu=1.01 maxkvar=2000 minkvar=-2000",
+    "a bank that the base case opens": BANK + "on=119.5 off=121",
+    "a bank that some cases open": BANK + "on=121 off=126",
+    "a bank that the script opens": BANK + "on=119.5 off=121\nOpen Capacitor.k 1",
+    "a bank of three steps": BANK.replace("kvar=900", "kvar=1800 numsteps=3") + "on=119 off=122",
+    "a bank that hunts": BANK + "on=118 off=119",
+    "a regulator that is reversed against a slight flow": """
+        BatchEdit RegControl..* reversible=yes revvreg=119 revband=9 revthreshold=800
+        New Generator.g bus1=a6 kv=12.47 kw=2500
+        Set VoltageBases=[12.47]\nCalcVoltageBases\nSolve\nEdit Generator.g kw=100""",
+    "a tap beyond its limit": """Edit Transformer.a wdg=2 maxtap=1.02 tap=1.04
+        Edit RegControl.a maxtapchange=0""",
+    "storage controls": UNITS
+    + "New StorageController.c element=Line.b1 kwtarget=1600 modedis=peakshave %reserve=10",
+    "controls with a clock": "Set ControlMode=Event MaxControlIter=100",
+    "loads that some cases cannot carry": "BatchEdit Load..* kw=900 vminpu=0.1 vlowpu=0.05",
+}
+# After some of their cases the circuit cannot be set back.
+REBUILT = {
+    *("inverter controls", "storage controls"),
+    *("a fuse that blows", "a fuse that blows as a tap moves", "controls with a clock"),
+    *("a bank that the script opens",),
 }
 
 
@@ -99,43 +123,48 @@ def assert_same(states, expected):
             np.testing.assert_allclose(ours, theirs, rtol=1e-7, atol=1e-6)
 
 
-@pytest.fixture(scope="module")
-def read_without_fork():
-    reader = Reader(may_fork=False)
-    yield reader
-    reader.engine.close()
+def rebuilds(model):
+    return model.power_flow().running().call("rebuilds")
 
 
-@pytest.mark.parametrize("stubs", [0, 340], ids=["small", "large"])
-@pytest.mark.parametrize("addition", ADDITIONS)
-def test_one_answer_by_every_route(read, read_without_fork, tmp_path, addition, stubs):
-    model = read(tmp_path, ring(ADDITIONS[addition], stubs))
-    cases = cases_of(model)
-    states = model.power_flow().switched(cases)
-    assert sum(state.converged for state in states) >= 5
-    assert any(state.tripped for state in states) == ("fuse" in addition)
-    read_without_fork(tmp_path, {})
-    for engine in (read.engine, read_without_fork.engine):
-        for order, cores in ((cases[::-1], 1), (cases, 3), (cases, 1)):
-            again = engine.call("switched", order, cores, math.inf)
-            assert_same([again[case] for case in cases], states)
-
+def assert_as_in_fresh_engines(model, master, cases, states):
     network = model.adapter.network
-    units = re.findall(r"New ((?:Generator|PVSystem|Storage)\.\w+)", ADDITIONS[addition])
-    for case, state in zip(cases[:-1], states, strict=False):
+    units = re.findall(r"New ((?:Generator|PVSystem|Storage)\.\w+)", master.read_text())
+    for case, state in zip(cases, states, strict=True):
         steps = [model.adapter.step_command("open", *terminal) for terminal in case.open]
         steps += [f"Disable {unit}" for unit in units if case.generators_off]
         steps += [model.adapter.step_command("close", tie, None) for tie in case.close]
         limits = "Set MaxIterations=100 MaxControlIter=100"
-        if state.converged:
-            dss = plain_engine(tmp_path / "master.dss", limits, *steps, "Init", "Solve")
+        dss = plain_engine(master, limits, *steps, "Init")
+        try:
+            dss.Text.Command("Solve")
+            converged = dss.Solution.Converged()
+        except DSSException:
+            converged = False
+        assert state.converged == converged
+        if converged:
             pu = voltages(dss)
             lowest = [min(pu[f"{name[5:]}.{n}"] for n in (1, 2, 3)) for name in network.loads.name]
-            assert state.lowest_pu == pytest.approx(lowest, abs=1e-6)
+            assert state.lowest_pu == pytest.approx(lowest, abs=1e-7)
             percent = dict(zip(dss.PDElements.AllNames(), dss.PDElements.AllPctNorm(), strict=True))
             loading = [percent[name] for name in network.branches.name]
             assert state.loading_percent == pytest.approx(loading, abs=1e-3)
-            dss.Text.Command("Clear")
+        dss.Text.Command("Clear")
+
+
+@pytest.mark.parametrize("addition", ADDITIONS)
+def test_one_answer_in_any_order(read, tmp_path, monkeypatch, addition):
+    monkeypatch.setattr(engine_pool, "usable_cores", lambda: 1)
+    model = read(tmp_path, ring(ADDITIONS[addition]))
+    cases = cases_of(model)
+    states = model.power_flow().switched(cases)
+    assert sum(state.converged for state in states) >= 3
+    assert any(state.tripped for state in states) == ("fuse" in addition)
+    assert_as_in_fresh_engines(model, tmp_path / "master.dss", cases, states)
+    befores = cases[:2] if addition in REBUILT else cases
+    for before, (case, state) in product(befores, zip(cases, states, strict=True)):
+        assert_same([read.engine.call("switched", [before, case])[case]], [state])
+    assert (rebuilds(model) > 0) == (addition in REBUILT)
 
 
 @pytest.mark.parametrize(
@@ -156,11 +185,10 @@ def test_generators_in_the_isolated_zone_trip(read, tmp_path, unit):
     assert_same([running], [off])
 
 
-@pytest.mark.parametrize("stubs", [0, 340], ids=["small", "large"])
-def test_fault_currents_are_the_same_before_and_after_cases(read, tmp_path, stubs):
+def test_fault_currents_are_the_same_before_and_after_cases(read, tmp_path):
     """Enabled, the first line changes the order of the nodes."""
     early = "New Line.early bus1=b6 bus2=a1 switch=yes enabled=no\nNew Line.a1 "
-    model = read(tmp_path, ring(UNITS, stubs).replace("New Line.a1 ", early))
+    model = read(tmp_path, ring(UNITS).replace("New Line.a1 ", early))
     buses = np.arange(13)
     before = model.adapter.fault_study(buses, np.zeros(13))
     model.power_flow().switched(cases_of(model))
@@ -182,58 +210,38 @@ def test_ieee_9500_switches_as_in_plain_opendss(data):
     assert state.amps == pytest.approx([amps[name] for name in network.branches.name], abs=1e-3)
 
 
-def test_without_fork_a_long_study_is_shared_between_engines(
-    read_without_fork, tmp_path, monkeypatch
-):
+def test_a_long_study_is_shared_between_engines(tmp_path, monkeypatch):
     monkeypatch.setattr(engine_pool, "usable_cores", lambda: 3)
+    (tmp_path / "master.dss").write_text(ring(ADDITIONS["reversible regulators"]))
     before = set(psutil.Process().children())
-    with read_without_fork(tmp_path, ring(ADDITIONS["reversible regulators"])) as model:
-        cases = cases_of(model)
-        alone = model.power_flow().switched(cases)
+    with load(tmp_path / "master.dss") as model:
+        cases, flow = cases_of(model), model.power_flow()
+        monkeypatch.setattr(engine_pool, "_SECONDS_ALONE", math.inf)
+        alone = flow.switched(cases)
+        assert len(set(psutil.Process().children()) - before) == 1
         monkeypatch.setattr(engine_pool, "_SECONDS_ALONE", 0)
-        assert_same(model.power_flow().switched(cases), alone)
-        assert len(set(psutil.Process().children()) - before) >= 2
+        monkeypatch.setattr(engine_pool, "_SECONDS_A_TURN", 0)
+        assert_same(flow.switched(cases), alone)
+        engines = set(psutil.Process().children()) - before
+        assert len(engines) == 3
+        # While the first engine is held up, its case stays under way and the others answer.
+        with flow.engine._lock:
+            found = flow.switched_first(cases)
+        assert found
+        assert cases[0] not in found
+        while due := [case for case in cases[::-1] if case not in found]:
+            found |= flow.switched_first(due)
+        assert_same([found[case] for case in cases], alone)
     assert set(psutil.Process().children()) <= before
 
 
-def started_since(before):
-    return set(psutil.Process().children(recursive=True)) - before
-
-
-@needs_fork
-def test_cases_left_under_way_keep_their_own_answers(read, tmp_path):
-    model = read(tmp_path, ring(ADDITIONS["reversible regulators"], stubs=340))
-    cases = cases_of(model)
-    states = model.power_flow().switched(cases)
-    found, counts = {}, []
-    while due := [case for case in cases if case not in found]:
-        # Each time, other cases come first than those that were left under way.
-        some = read.engine.call("switched", due[:: (-1) ** len(counts)][:4], 2, 0)
-        counts.append(len(some))
-        found |= some
-    assert 1 <= min(counts) <= counts[0] <= 2
-    assert sum(counts) == len(set(cases))
-    assert_same([found[case] for case in cases], states)
-
-
-@needs_fork
-def test_a_lost_copy_changes_no_answer_and_none_is_left_behind(tmp_path):
-    (tmp_path / "master.dss").write_text(ring("", stubs=1000))
-    before = started_since(set())
+def test_an_engine_that_was_stopped_is_started_again(tmp_path):
+    (tmp_path / "master.dss").write_text(ring(ADDITIONS["switched capacitors"]))
     with load(tmp_path / "master.dss") as model:
         cases, flow = cases_of(model), model.power_flow()
         states = flow.switched(cases)
-        copies = [one for one in started_since(before) if one.ppid() != os.getpid()]
-        assert copies
-        for copy in copies:
-            copy.kill()
+        flow.engine.close()
         assert_same(flow.switched(cases), states)
-        assert optimize(model, 2).passed
-    with load(tmp_path / "master.dss") as model:
-        assert_same(model.power_flow().switched(cases), states)
-        running = started_since(before)
-        assert len(running) > 1
-    wait_for(lambda: all(map(is_gone, running)), 10)
 
 
 def test_a_large_model_is_resimulated_from_its_written_files(tmp_path):
@@ -262,9 +270,8 @@ def test_a_model_leaves_nothing_in_the_engine_for_the_next(read, tmp_path):
     assert_same([read(tmp_path, script).power_flow().base_case()], [first])
 
 
-def test_voltage_levels_are_the_same_without_fork(read, read_without_fork, tmp_path):
+def test_voltage_levels_that_the_script_lacks_are_found(read, tmp_path):
     script = ring(ADDITIONS["three windings"]).replace("[12.47 4.16 0.48]\nCalc", "[12.47]\nCalc")
-    for reader in (read, read_without_fork):
-        buses = reader(tmp_path, script + "New Line.late bus1=m bus2=late").adapter.network.buses
-        kv = dict(zip(buses.name, buses.kv, strict=True))
-        assert [kv["a5"], kv["m"], kv["n"], kv["late"]] == pytest.approx([12.47, 4.16, 0.48, 4.16])
+    buses = read(tmp_path, script + "New Line.late bus1=m bus2=late").adapter.network.buses
+    kv = dict(zip(buses.name, buses.kv, strict=True))
+    assert [kv["a5"], kv["m"], kv["n"], kv["late"]] == pytest.approx([12.47, 4.16, 0.48, 4.16])
