@@ -2,8 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterator
-from itertools import chain, count
 
 import numpy as np
 
@@ -11,12 +9,13 @@ from dss_switchopt.adapters.opendss.shared import kinds
 from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData
 from dss_switchopt.adapters.opendss.shared.commands import model_text
 from dss_switchopt.adapters.opendss.shared.kinds import NEVER_AMPS, T_LINKS_AMPS
+from dss_switchopt.adapters.opendss.shared.portable import Worder, Wording, free_names
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.codes import node_and_kind, node_of
 from dss_switchopt.models.adapter import Changes
 from dss_switchopt.plumbing.notes import Note, assumption
-from dss_switchopt.protection.curves import DeviceSettings, Shot
+from dss_switchopt.protection.curves import Curve, DeviceSettings, Shot
 from dss_switchopt.protection.site_levels import device_terminals
 from dss_switchopt.vocabulary import devices
 
@@ -36,12 +35,16 @@ UNSIZED_NOTE = assumption(
 )
 # The engine keeps the trips that devices above had queued, and carries one out if it falls due
 # after a reclosing. Long dead times let those lapse, and let generators drop out.
-_SEQUENCE = "shots=3 recloseintervals=[10 20]"
+_SEQUENCE = {"shots": "3", "recloseintervals": "[10 20]"}
 _MASTER = """! The model with the devices that dss-switchopt placed.
 Redirect model.dss
 Redirect devices.dss
 Solve
 """
+_FUSE_COMMENT = (
+    "! A link's size is in its curve, so that every OpenDSS melts it alike: switchopt_tlink_x40 is "
+    "a 40T. Leave ratedcurrent at 1."
+)
 # A spreadsheet runs a cell that starts so, and some split cells at semicolons or tabs.
 _STARTS_A_FORMULA = re.compile(r"""(?:^|[,;\t])[\s"]*[=+@-]""")
 
@@ -49,7 +52,7 @@ _STARTS_A_FORMULA = re.compile(r"""(?:^|[,;\t])[\s"]*[=+@-]""")
 def device_commands(data: CircuitData, changes: Changes) -> list[str]:
     """Return the commands that take out the removed devices and add the new ones."""
     tree, added, removed = changes.feeder.tree, changes.added, changes.removed
-    commands = []
+    commands, worder = [], Worder(data.control_names, prefix="switchopt_")
     for node in node_of(removed).tolist():
         for branch, end in tree.terminals(node):
             wiring = data.wiring[branch]
@@ -62,7 +65,8 @@ def device_commands(data: CircuitData, changes: Changes) -> list[str]:
                 commands.append(f"Edit {quoted(wiring.element)} switch=no")
     for node, kind in map(node_and_kind, added.tolist()):
         numbered = f"{kinds.name_start(kind)}{changes.numbers[node]}"
-        names, chosen = _free_names(numbered, data.control_names), changes.settings.get(node)
+        # A second name serves a parallel line, or a model that has an earlier plan's devices.
+        names, chosen = free_names(numbered, data.control_names), changes.settings.get(node)
         if changes.feeder.device[node] == devices.FUSE and devices.replaces_fuse(kind):
             commands += [
                 f"Disable {quoted(name)}"
@@ -79,73 +83,71 @@ def device_commands(data: CircuitData, changes: Changes) -> list[str]:
                 case "SwtControl":
                     # A state that comes before the element is lost.
                     place = f"switchedobj={element} switchedterm={terminal}"
-                    settings = "normal=closed state=closed"
+                    wording = Wording([], "normal=closed state=closed")
                 case "Fuse":
-                    settings = _fuse(chosen, peak_amps)
+                    wording = worder.fuse(*_link(chosen, peak_amps, data.t_link))
                 case _:
                     settings = _graded(chosen) if chosen else _ungraded(peak_amps, residual)
-            commands.append(f"New {next(names)} {place} {settings}")
+                    wording = worder.recloser(settings)
+            commands += [*wording.curves, f"New {next(names)} {place} {wording.settings}"]
             # Creating a device closes every conductor of its terminal.
             opens = wiring.operation("open", end) + " "
             commands += [text for text in wiring.reopening if text.startswith(opens)]
     return commands
 
 
-def _free_names(numbered: str, taken: set[str]) -> Iterator[str]:
-    """A second name serves a parallel line, or a model that has an earlier plan's devices."""
-    names = chain([numbered], (f"{numbered}_{copy}" for copy in count(2)))
-    return (name for name in names if name.lower() not in taken)
-
-
-def _fuse(chosen: DeviceSettings | None, peak_amps: float) -> str:
-    """Return the properties of a Fuse, as it is set, or else sized from its load."""
+def _link(chosen: DeviceSettings | None, peak_amps: float, t_link: Curve) -> tuple[Curve, float]:
+    """Return the curve and rating of a Fuse, as it is set, or else sized from its load."""
     if chosen:
         (link,) = chosen.slow.phase
-        return f"fusecurve={link.curve.name} ratedcurrent={link.amps:g}"
+        return link.curve, link.amps
     least = NEVER_AMPS if math.isnan(peak_amps) else 1.5 * peak_amps
-    rating = next((amps for amps in T_LINKS_AMPS if amps >= least), math.ceil(least))
-    return f"ratedcurrent={rating}"
+    return t_link, next((amps for amps in T_LINKS_AMPS if amps >= least), math.ceil(least))
 
 
-def _graded(settings: DeviceSettings) -> str:
+def _graded(settings: DeviceSettings) -> dict[str, str]:
     """Return what makes a Recloser operate as it is set."""
     slow = settings.slow
-    words = [f"phasetrip={slow.phase[0].amps:g}"]
-    words += [f"groundtrip={ground.amps:g}" for ground in slow.ground]
-    words += _curves(slow, "delayed")
+    words = {"phasetrip": f"{slow.phase[0].amps:g}"}
+    if slow.ground:
+        words["groundtrip"] = f"{slow.ground[0].amps:g}"
+    words |= _curves(slow, "delayed")
     if settings.fast:
-        words += _curves(settings.fast, "fast")
-    return " ".join([*words, f"numfast={1 if settings.fast else 0}", _SEQUENCE])
+        words |= _curves(settings.fast, "fast")
+    return words | {"numfast": "1" if settings.fast else "0"} | _SEQUENCE
 
 
-def _curves(shot: Shot, speed: str) -> list[str]:
-    return [
-        f"{side}{speed}={element.curve.name} td{side[:2]}{speed}={element.dial:g}"
-        for side, elements in zip(Shot._fields, shot, strict=True)
-        for element in elements
-    ]
+def _curves(shot: Shot, speed: str) -> dict[str, str]:
+    words = {}
+    for side, elements in zip(Shot._fields, shot, strict=True):
+        for element in elements:
+            words[f"{side}{speed}"] = element.curve.name
+            words[f"td{side[:2]}{speed}"] = f"{element.dial:g}"
+    return words
 
 
-def _ungraded(peak_amps: float, residual_share: float) -> str:
-    """Return the properties of a Recloser that is sized from its load."""
+def _ungraded(peak_amps: float, residual_share: float) -> dict[str, str]:
+    """Return the settings of a Recloser that is sized from its load."""
     pickup = NEVER_AMPS if math.isnan(peak_amps) else max(math.ceil(peak_amps / 5), 2) * 10
     # This clears the residual current even of a single-phase load. Where one phase exports while
     # another draws, the residual is higher still.
     ground_pickup = math.ceil(0.6 * pickup * max(1.0, round(residual_share, 2)))
-    # The engine has built-in curves for phase faults only, and without one a pickup does nothing.
-    return f"phasetrip={pickup} groundtrip={ground_pickup} groundfast=a grounddelayed=d"
+    curves = {"phasefast": "a", "phasedelayed": "d", "groundfast": "a", "grounddelayed": "d"}
+    return {"phasetrip": str(pickup), "groundtrip": str(ground_pickup)} | curves
 
 
 def plan_files(commands: list[str], notes: list[Note]) -> dict[str, str]:
     """Return master.dss and devices.dss, by name."""
     header = ["! The devices that dss-switchopt placed.", *(f"! {note.text}" for note in notes)]
+    if any(command.startswith("New Fuse.") for command in commands):
+        header.append(_FUSE_COMMENT)
     return {"master.dss": _MASTER, "devices.dss": "\n".join([*header, *commands, ""])}
 
 
 def model_files(data: CircuitData) -> dict[str, str]:
     """Return the files that master.dss reads whatever the plan, by name."""
     rows, placing = _coordinates(data.network.buses)
-    files = {"model.dss": model_text(data.commands) + placing}
+    files = {"model.dss": model_text(data.portable_commands) + placing}
     if rows:
         files["model.dss"] += "BusCoords buscoords.csv\n"
         files["buscoords.csv"] = rows

@@ -1,14 +1,13 @@
 """Reads the curves and pickups of a circuit's relays, reclosers and fuses."""
 
-from functools import cache
-
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
 from dss_switchopt.adapters.opendss.engine.controls import Controls
+from dss_switchopt.adapters.opendss.read.curves import Curves
 from dss_switchopt.adapters.opendss.shared.kinds import NEVER_AMPS, T_LINKS_AMPS
+from dss_switchopt.adapters.opendss.shared.portable import number
 from dss_switchopt.protection.curves import (
     DEFINITE,
     Catalogue,
-    Curve,
     DeviceSettings,
     Element,
     Shot,
@@ -16,6 +15,7 @@ from dss_switchopt.protection.curves import (
 from dss_switchopt.protection.engine import ExistingDevice
 
 _SLOW_CURVES = ("very_inv", "ext_inv", "mod_inv")
+_LINKS = ("tlink", "klink")
 _INSTANT_SECONDS = 0.01
 _SIDES = (("phase", "ph"), ("ground", "gr"))
 
@@ -25,11 +25,11 @@ class SettingsReader:
 
     def __init__(self, circuit: Circuit) -> None:
         self.circuit = circuit
-        self._curve = cache(self._read_curve)
+        self._curves = Curves(circuit)
 
     def catalogue(self) -> Catalogue:
         """Return the engine's own curves, as the model may have edited them."""
-        t_link, fast, *slow = (self._curve(name) for name in ("tlink", "a", *_SLOW_CURVES))
+        t_link, fast, *slow = (self._curves[name] for name in ("tlink", "a", *_SLOW_CURVES))
         links = tuple(
             DeviceSettings(Shot((Element(t_link, float(amps)),))) for amps in T_LINKS_AMPS
         )
@@ -53,23 +53,19 @@ class SettingsReader:
     def _number(self, name: str, key: str) -> float:
         return float(self._text(name, key))
 
-    def _read_curve(self, name: str) -> Curve:
-        dss, columns = self.circuit.dss, []
-        for key in ("c_array", "t_array"):
-            dss.Circuit.SetActiveClass("TCC_Curve")
-            dss.ActiveClass.Name(name)
-            columns.append(map(float, dss.Properties.Value(key).strip("[] ").split()))
-        points = [point for point in zip(*columns, strict=False) if min(point) > 0]
-        return Curve(name, tuple(at for at, _ in points), tuple(time for _, time in points))
-
     def _timed(
         self, name: str, curve_key: str, amps_key: str, dial: float, delay_seconds: float
     ) -> tuple[Element, ...]:
         curve_name, amps = self._text(name, curve_key), self._number(name, amps_key)
-        if curve_name in ("", "none") or not 0 < amps < NEVER_AMPS or dial <= 0:
+        if curve_name in ("", "none") or dial <= 0:
             return ()
-        curve = self._curve(curve_name)
-        return (Element(curve, amps, dial, delay_seconds),) if curve.multiples else ()
+        # A link whose curve is in amperes has its rating in that curve.
+        links = _LINKS if curve_key == "fusecurve" and amps == 1 else ()
+        curve, factor = self._curves.unscaled(curve_name, *links)
+        amps = float(number(amps * factor))
+        if not 0 < amps < NEVER_AMPS or not curve.multiples or curve.multiples[0] >= NEVER_AMPS:
+            return ()
+        return (Element(curve, amps, dial, delay_seconds),)
 
     def _with_instant(self, name: str, shot: Shot, delay_seconds: float) -> Shot:
         """Add the instantaneous elements. The engine ignores one that has no curve beside it."""

@@ -12,7 +12,9 @@ from dss_switchopt.adapters.opendss.engine.conductors import phase_bits
 from dss_switchopt.adapters.opendss.engine.controls import Controls
 from dss_switchopt.adapters.opendss.read import ratings, shapes
 from dss_switchopt.adapters.opendss.read.branches import Branches
+from dss_switchopt.adapters.opendss.read.curves import Curves
 from dss_switchopt.adapters.opendss.read.lines import Lines
+from dss_switchopt.adapters.opendss.read.portable_model import portable_commands
 from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData, Wirings
 from dss_switchopt.adapters.opendss.shared.commands import Script
 from dss_switchopt.adapters.opendss.shared.kinds import kind_named
@@ -95,14 +97,17 @@ class CircuitReader:
             warnings.append(warning("partly-open", text, partly_open))
         limits = net.OwnLimits(built_in=built_in - {-1})
         network = replace(self.network, limits=limits, assumptions=assumptions, warnings=warnings)
+        curves = Curves(self.circuit)
         return CircuitData(
             network,
             self.wiring,
             [command.text for command in self.base.commands],
+            portable_commands(self.base.commands, self.controls, curves),
             self.script.files,
-            {control.name.lower() for control in self.controls.all},
+            {control.name.lower() for control in self.controls.all} | curves.full_names,
             self.lines.unit_error(),
             self._residual_share(),
+            curves["tlink"],
         )
 
     def _connected(self, kind: str) -> tuple[Elements, list[int]]:

@@ -16,8 +16,9 @@ from dss_switchopt.adapters.opendss.shared.syntax import (
 from dss_switchopt.plumbing.errors import InputError
 
 # No property of these loads a library or writes a file, so most of their lines need no closer look.
+# CNData is not among them, as its properties have other places in EPRI's engine.
 HARMLESS_CLASSES = (
-    *("line", "load", "transformer", "linecode", "xfmrcode", "wiredata", "cndata", "tsdata"),
+    *("line", "load", "transformer", "linecode", "xfmrcode", "wiredata", "tsdata"),
     *("linegeometry", "linespacing", "reactor", "capacitor"),
 )
 LIBRARY_PROPERTIES = ("usermodel", "shaftmodel", "dynadll")
@@ -67,6 +68,9 @@ def guarded(
                 skipped["DebugTrace"] += 1
         elif name == "action" and _writes(kind, value):
             skipped[f"Action={shortened(value).title()}"] += 1
+        elif name == "action" and kind == "fuse":
+            # The engine carries this out on six phases, in memory for three, and may crash later.
+            kept.append(Parameter("state", " ".join([value] * 3), "["))
         elif name in FILE_PROPERTIES:
             kept.append(entry._replace(value=files.data_file(value)))
         else:

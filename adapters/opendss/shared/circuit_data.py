@@ -7,6 +7,7 @@ from typing import NamedTuple
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.grid.network import Network
 from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.protection.curves import Curve
 
 
 class Wiring(NamedTuple):
@@ -47,7 +48,9 @@ class CircuitData:
 
     Attributes:
         commands: the cleaned script, which builds the base case up to its final Solve.
-        control_names: every existing device's name in lower case, so that new ones differ.
+        portable_commands: the same, worded for EPRI's engine too.
+        control_names: every existing device's and curve's name in lower case, so that new ones
+            differ.
         unit_error: why the lengths cannot be trusted, if so.
         residual_share: by branch, its residual current as a multiple of its highest phase current.
     """
@@ -55,7 +58,9 @@ class CircuitData:
     network: Network
     wiring: Wirings
     commands: list[str]
+    portable_commands: list[str]
     files: list[Path]
     control_names: set[str]
     unit_error: str | None
     residual_share: Floats
+    t_link: Curve

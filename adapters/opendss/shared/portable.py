@@ -1,0 +1,112 @@
+"""Words fuses and reclosers so that classic OpenDSS and EPRI's current engine operate them alike.
+
+The two scale a fuse's curve by different properties, so it gets a curve in amperes. They name
+five settings of a recloser differently but keep them in the same places, so those go unnamed.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, count
+from typing import NamedTuple
+
+from dss_switchopt.adapters.opendss.shared.kinds import NEVER_AMPS
+from dss_switchopt.adapters.opendss.shared.syntax import quoted
+from dss_switchopt.protection.curves import Curve
+
+# The classic engine cannot be told that there is no curve.
+NO_CURVE = Curve("never_trips", (float(NEVER_AMPS) ** 2,), (1.0,))
+# A recloser's settings in the classic dialect, in the order of their places, with their defaults.
+RECLOSER_DEFAULTS = {
+    **{"numfast": "1", "phasefast": "a", "phasedelayed": "d"},
+    **{"groundfast": "", "grounddelayed": "", "phasetrip": "1", "groundtrip": "1"},
+    **{"phaseinst": "0", "groundinst": "0", "reset": "15"},
+    **{"shots": "4", "recloseintervals": "[0.5 2 2]", "delay": "0"},
+    **dict.fromkeys(("tdphfast", "tdgrfast", "tdphdelayed", "tdgrdelayed"), "1"),
+}
+# In each row, both engines know the first name, and the others fill the places after it.
+_BY_PLACE = (
+    tuple(RECLOSER_DEFAULTS)[:10],
+    ("recloseintervals", "delay"),
+    ("tdphfast", "tdgrfast"),
+)
+_RENAMED = ("phaseinst", "groundinst", "reset", "delay", "tdgrfast")
+
+
+class Wording(NamedTuple):
+    """A device's settings, and the commands for the curves that must come before it."""
+
+    curves: list[str]
+    settings: str
+
+
+def number(value: float) -> str:
+    """Return a number as short as it can be written without a loss that matters."""
+    return f"{value:.12g}"
+
+
+def array(values: Iterable[float]) -> str:
+    """Return numbers as an array."""
+    return f"[{' '.join(map(number, values))}]"
+
+
+def free_names(wanted: str, taken: set[str]) -> Iterator[str]:
+    """Yield a name and its numbered copies, but for those that are taken, in lower case."""
+    names = chain([wanted], (f"{wanted}_{copy}" for copy in count(2)))
+    return (name for name in names if name.lower() not in taken)
+
+
+class Worder:
+    """Words the devices of one file, and defines each curve that they need once."""
+
+    def __init__(self, taken: set[str], prefix: str = "") -> None:
+        """`taken` has the full names of the model's curves, in lower case."""
+        self._taken, self._prefix = set(taken), prefix
+        self._defined: dict[tuple[Curve, float], str] = {}
+
+    def curve(self, curve: Curve, factor: float = 1.0) -> Wording:
+        """Return the name of a copy of a curve whose currents are multiplied."""
+        if name := self._defined.get((curve, factor)):
+            return Wording([], quoted(name))
+        mark = "" if curve == NO_CURVE else f"_x{number(factor)}"
+        full = next(free_names(f"TCC_Curve.{self._prefix}{curve.name}{mark}", self._taken))
+        self._taken.add(full.lower())
+        name = self._defined[curve, factor] = full.partition(".")[2]
+        amps = array(factor * multiple for multiple in curve.multiples)
+        points = f"npts={len(curve.seconds)} c_array={amps} t_array={array(curve.seconds)}"
+        return Wording([f"New {quoted(full)} {points}"], quoted(name))
+
+    def fuse(self, curve: Curve, amps: float) -> Wording:
+        """Return a link of some rating."""
+        curves, name = self.curve(curve, amps)
+        return Wording(curves, f"fusecurve={name} ratedcurrent=1")
+
+    def recloser(self, given: Mapping[str, str], states_all: bool = False) -> Wording:
+        """Return a recloser with these of the `RECLOSER_DEFAULTS`, and the defaults for the rest.
+
+        Args:
+            states_all: whether to state the defaults too, as `like=` may have replaced them.
+        """
+        values, curves, unnamed = RECLOSER_DEFAULTS | dict(given), [], []
+        named = dict(given)
+        speeds = ("phasedelayed",) if values["numfast"] == "0" else ("phasefast", "phasedelayed")
+        named |= {key: values[key] for key in (values if states_all else speeds)}
+        if not values["grounddelayed" if values["numfast"] == "0" else "groundfast"]:
+            # It has no effect without a curve, and would have one with the curve that stands in.
+            values["groundinst"] = "0"
+        for row in _BY_PLACE:
+            renamed = [key for key in row if key in _RENAMED]
+            is_copied = states_all and "reset" in row
+            if not is_copied and all(values[key] == RECLOSER_DEFAULTS[key] for key in renamed):
+                continue
+            for key in (key for key in row if not values[key]):
+                needed, values[key] = self.curve(NO_CURVE)
+                curves += needed
+            unnamed.append(f"{row[0]}=" + " ".join(values[key] for key in row))
+            named = {key: value for key, value in named.items() if key not in row}
+            if "phasetrip" in row:
+                # By its place, a pickup is that of the fast curve alone in EPRI's engine.
+                named |= {key: values[key] for key in ("phasetrip", "groundtrip")}
+            if "delay" in row:
+                # The intervals also set the number of shots.
+                named["shots"] = values["shots"]
+        words = [f"{key}={value}" for key, value in named.items() if value and key not in _RENAMED]
+        return Wording(curves, " ".join([*unnamed, *words]))
