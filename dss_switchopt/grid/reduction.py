@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dss_switchopt.grid import network as net
+from dss_switchopt.grid.floating import fed_phases, floating_warnings
 from dss_switchopt.grid.loops import describe_loops
 from dss_switchopt.grid.meshes import SUPPLY, Mesh, Zone, protected_meshes
 from dss_switchopt.grid.open_points import TieFinder
@@ -14,8 +15,12 @@ from dss_switchopt.grid.tree import Supply, Tree, subtree_ends
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Flags, Ints
 from dss_switchopt.plumbing.errors import InputError, counted, some
-from dss_switchopt.plumbing.notes import Note, warning
+from dss_switchopt.plumbing.notes import Note, caveat, warning
 from dss_switchopt.vocabulary import devices
+
+WITHOUT_POWER = (
+    "Every load has 0 kW, as with p_mw = 0 in a pandapower net whose power comes from profiles."
+)
 
 
 @dataclass(frozen=True)
@@ -71,8 +76,9 @@ def reduce_network(network: net.Network) -> Tree:
     # The extra last entry keeps -1, "nowhere", as it is.
     renumbered = np.append(np.where(kept, before[:-1], -1), -1)
     parent = renumbered[nodes.parent[kept]].clip(0)
-    bus_phases = _bus_phases(network)
     bus_node = renumbered[nodes.of_vertex[graph.of_bus]]
+    bus_phases, floating = _bus_phases(network, merged, bus_node >= 0)
+    warnings += floating_warnings(network, floating, bus_node)
     merged_end = subtree_ends(merged.parent) if meshes else end
     supply = Supply(merged_end, merged.of_branch, merged.of_vertex[graph.of_bus])
     # A line that hangs open is live from its closed end, so there a tie starts at its tip.
@@ -97,6 +103,7 @@ def reduce_network(network: net.Network) -> Tree:
         branch_node=renumbered[nodes.of_branch],
         bus_node=bus_node,
         bus_phases=bus_phases,
+        floating=floating,
         parallels=nodes.parallels,
         feeds={renumbered.item(node): at for node, at in nodes.feeds.items() if kept[node]},
         ties=ties,
@@ -114,7 +121,9 @@ def _check_size(network: net.Network) -> None:
         )
     if not network.sources:
         raise InputError("The model has no source in service. Add one, or switch one on.")
-    if not (network.loads.kw > 0).any():
+    # An engine's loads may take their power from profiles. A table has none.
+    kw = network.loads.kw
+    if not (kw > 0 if network.figures_always_count else kw >= 0).any():
         raise InputError("The model has no load, so no outage costs anything. Add its loads.")
 
 
@@ -273,9 +282,11 @@ def _left_out(
 ) -> list[Note]:
     loads, real = network.loads, ~network.buses.virtual & ~within_ties
     kw = loads.kw.clip(0)
-    if not kw[studied[loads.bus]].any():
-        first = loads.name[int(kw.argmax())]
-        if kw[energised[loads.bus]].any():
+    # Without any kW, the customers' indices are still there to study.
+    counts = kw if kw.any() else loads.kw == 0
+    if not counts[studied[loads.bus]].any():
+        first = loads.name[int(counts.argmax())]
+        if counts[energised[loads.bus]].any():
             raise InputError(
                 f"No load lies in a meter's zone: {first} is outside. Move the energy meter to "
                 "the head of the feeder, or disable it."
@@ -285,6 +296,12 @@ def _left_out(
             "Check for an open element or a misspelt bus."
         )
     warnings = []
+    if not kw.any():
+        text = (
+            f"{WITHOUT_POWER} So no energy is lost, and no transfer is limited by its "
+            "load. Give the loads their power."
+        )
+        warnings.append(caveat("loads-without-power", text))
     for code, out, why in (
         ("buses-not-energised", ~energised & real, "that no source reaches"),
         ("buses-not-metered", energised & ~studied & real, "outside the energy meters' zones"),
@@ -300,10 +317,16 @@ def _left_out(
     return warnings
 
 
-def _bus_phases(network: net.Network) -> Ints:
+def _bus_phases(network: net.Network, nodes: _Nodes, studied: Flags) -> tuple[Ints, Flags]:
+    """Return the phases of each bus, and flag the studied ones that have a floating one besides."""
     branches = network.branches
     phases = np.zeros(len(network.buses.name), np.int64)
     closed = ~branches.is_open.any(axis=1)
     np.bitwise_or.at(phases, branches.bus[closed].ravel(), branches.phases[closed].ravel())
     phases[network.sources] = net.ALL_PHASES
-    return phases
+    live = np.flatnonzero(closed & (nodes.of_branch >= 0))
+    live = live[np.argsort(nodes.of_branch[live], kind="stable")]
+    is_radial = nodes.is_start[nodes.of_branch[live]]
+    fed = fed_phases(network, live[is_radial], nodes.upstream_end, live[~is_radial])
+    floating = studied & (phases != fed)
+    return np.where(floating, fed, phases), floating

@@ -66,6 +66,7 @@ class Tree:
         is_head: whether a source or a meter puts a breaker on the edge.
         branch_node, bus_node: the node that carries each branch and bus; -1 if left out.
         bus_phases: the phases that closed elements bring to each bus.
+        floating: by bus, whether an element there connects to a phase that no source feeds.
         parallels: for the first branch of a section, all its branches with their upstream ends.
         feeds: for the first of the two nodes of a zone of a mesh, the terminals of its breakers.
             The second holds all of the zone, and like a source lies on no branch.
@@ -84,6 +85,7 @@ class Tree:
     branch_node: Ints
     bus_node: Ints
     bus_phases: Ints
+    floating: Flags
     parallels: dict[int, list[tuple[int, int]]]
     feeds: dict[int, list[tuple[int, int]]]
     ties: list[Tie]

@@ -14,6 +14,8 @@ from dss_switchopt.vocabulary import devices
 _POWER_FACTOR = 0.8
 # A bolted ground fault below both of these is the charging current of an unearthed system.
 _UNEARTHED_AMPS, _UNEARTHED_SHARE = 100.0, 0.2
+# A fault between phases below this share of the bus's strongest is one to a floating phase.
+_FLOATING_SHARE = 0.02
 _PHASE_COUNT = np.array([mask.bit_count() for mask in range(net.ALL_PHASES + 1)])
 
 
@@ -36,7 +38,9 @@ class SiteFaultLevels:
     """A fault study laid over the feeder tree. Arrays are by node.
 
     Attributes:
-        bus_levels: by bus, without the ground faults of an unearthed system.
+        floating: by bus, whether it has a phase that no source feeds.
+        bus_levels: by bus, without the ground faults of an unearthed system. The buses with a
+            floating phase have none, so that no trial fault is put on that phase.
         levels: the faults on a node's own line or buses.
         share: how much of the current each device takes, where lines run in parallel.
         load_amps, residual_amps: under normal load.
@@ -58,11 +62,16 @@ class SiteFaultLevels:
         self.unearthed: Flags = given.strongest_ground < np.minimum(
             _UNEARTHED_AMPS, _UNEARTHED_SHARE * given.strongest_phase
         )
-        self.bus_levels = given._replace(
+        given = given._replace(
             strongest_ground=np.where(self.unearthed, np.nan, given.strongest_ground),
             weakest_ground=np.where(self.unearthed, np.nan, given.weakest_ground),
         )
-        self.levels = self._node_levels()
+        strongest = np.fmax(given.strongest_phase, given.strongest_ground)
+        self.floating: Flags = tree.floating | (given.weakest_phase < _FLOATING_SHARE * strongest)
+        self.bus_levels = FaultLevels(*np.where(self.floating, np.nan, given))
+        self.levels = self._node_levels(
+            FaultLevels(*np.where(self.floating, self._on_live_phases(given), given))
+        )
         self.backfeed_amps = self._amps(summed_below(tree.end, tree.bus_node, study.infeed_kva))
         self.load_amps = self.amps_at_sites(amps_by_branch)
         residual = np.nan_to_num(np.append(study.residual_amps, 0.0)[tree.branch])
@@ -87,13 +96,23 @@ class SiteFaultLevels:
             share[node] = 1 / max(sum(bool(mask & masks[0]) for mask in masks), 1)
         return share
 
-    def _node_levels(self) -> FaultLevels:
+    def _on_live_phases(self, given: FaultLevels) -> FaultLevels:
+        """Derive the weakest faults, on the low side, from the strongest, which are live ones."""
+        kv, count = self.tree.network.buses.kv, _PHASE_COUNT[self.tree.bus_phases]
+        has_two = (count > 1) & ~(given.strongest_phase < _FLOATING_SHARE * given.strongest_ground)
+        phase = np.where(has_two, given.strongest_phase, np.nan)
+        ground = np.where(count > 0, given.strongest_ground, np.nan)
+        ohms = np.where(kv <= net.LOW_VOLTAGE_KV, 0.0, self.rules.fault_ohms)
+        weakest_ground = ground / (1 + ground * ohms * np.sqrt(3) / (1000 * kv))
+        return FaultLevels(phase, phase * np.sqrt(3) / 2, ground, weakest_ground)
+
+    def _node_levels(self, bus_levels: FaultLevels) -> FaultLevels:
         tree, by_node = self.tree, []
         buses = np.flatnonzero(tree.bus_node >= 0)
         lines = np.flatnonzero(tree.is_start)
         is_transformer = ~same_voltage(self.kv[lines], self.kv[lines + 1])
         hangs_open = tree.network.branches.is_open[tree.branch[lines]].any(axis=1)
-        for by_bus, pick in zip(self.bus_levels, (np.fmax, np.fmin) * 2, strict=True):
+        for by_bus, pick in zip(bus_levels, (np.fmax, np.fmin) * 2, strict=True):
             amps = np.full(len(tree), np.nan)
             pick.at(amps, tree.bus_node[buses], by_bus[buses])
             near = by_bus[tree.bus[lines]]

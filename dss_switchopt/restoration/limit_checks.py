@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dss_switchopt.grid.network import LOW_VOLTAGE_KV
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.notes import Note, warning
@@ -20,6 +21,8 @@ _DEAD_PU = 0.5
 _CLEAR_PU, _CLEAR_PERCENT = 0.02, 10.0
 # Figures closer than this differ by rounding, which is not the same on every computer.
 _SAME_PU, _SAME_PERCENT = 1e-7, 1e-4
+# Low-voltage loads with less than this share of the studied load between them are tiny.
+_TINY_SHARE = 0.002
 
 
 class Verdict(NamedTuple):
@@ -28,6 +31,8 @@ class Verdict(NamedTuple):
     Attributes:
         margin: the least distance to a limit, where 1 is that of a clear pass; negative beyond.
         stretch: the multiple of the change from the base case that would just reach a limit.
+        options: the keys of `[limits]` that bear on it, where only loads that are tiny, or that
+            were at their voltage limit before, stand in the way.
     """
 
     passed: bool
@@ -40,6 +45,7 @@ class Verdict(NamedTuple):
     restored_min_voltage_pu: float | None = None
     margin: float = -np.inf
     stretch: float | None = None
+    options: tuple[str, ...] = ()
 
 
 class LimitChecker:
@@ -55,12 +61,19 @@ class LimitChecker:
         self.branch = np.append(
             np.arange(len(network.branches.name)), [switch.branch for switch in own.switches]
         ).astype(np.int64)
-        self.live = state.lowest_pu > _DEAD_PU
-        self.is_live = state.converged and bool((self.live & (self.node >= 0)).any())
+        self.kw = np.append(network.loads.kw.clip(0), np.zeros(len(own.buses)))
+        kv = network.buses.kv
+        self.is_secondary: Flags = (kv[buses] <= LOW_VOLTAGE_KV) & (kv > LOW_VOLTAGE_KV).any()
 
         loads = np.ones(self.load_count)
         self.min_pu = np.append(limits.min_voltage_pu * loads, [bus.min_pu for bus in own.buses])
         self.max_pu = np.append(limits.max_voltage_pu * loads, [bus.max_pu for bus in own.buses])
+        # Such a voltage is that of the floating phase, and says nothing about the network.
+        self.floats: Flags = tree.floating[buses] & ~(
+            (state.lowest_pu >= limits.min_voltage_pu) & (state.highest_pu <= limits.max_voltage_pu)
+        )
+        self.live = (state.lowest_pu > _DEAD_PU) & ~self.floats
+        self.is_live = state.converged and bool((self.live & (self.node >= 0)).any())
         self.max_percent = np.full(len(self.branch), limits.max_loading_percent)
         for branch, percent in own.loading_percent.items():
             self.max_percent[branch] = min(percent, limits.max_loading_percent)
@@ -91,7 +104,7 @@ class LimitChecker:
         highest = np.where(watched, state.highest_pu, np.nan)
         loading = np.nan_to_num(state.loading_percent)
         judged = np.where(changed[self.branch], loading, np.nan)
-        limit, reason = self._violation(lowest, highest, judged)
+        violation = self._violation(lowest, highest, judged)
         at_loads = lowest[: self.load_count]
         at = _lowest_row(at_loads, _SAME_PU) if watched[: self.load_count].any() else None
         moved = at_loads[(restored & watched)[: self.load_count]]
@@ -102,10 +115,7 @@ class LimitChecker:
             (self.top_percent - judged, self.top_percent - self.loading, _CLEAR_PERCENT),
         )
         stretch = min(_least_stretch(now, before) for now, before, _ in distances)
-        return Verdict(
-            passed=reason is None,
-            limit=limit,
-            reason=reason,
+        return violation._replace(
             min_voltage_pu=None if at is None else _least(at_loads),
             min_voltage_at=None if at is None else self.voltage_names[at],
             max_loading_percent=float(loading.max()),
@@ -115,23 +125,41 @@ class LimitChecker:
             stretch=None if _least(lowest) < _DEAD_PU or stretch == np.inf else stretch,
         )
 
-    def _violation(
-        self, lowest: Floats, highest: Floats, loading: Floats
-    ) -> tuple[str | None, str | None]:
-        """Return the element with the worst violation, and the reason in words."""
+    def _violation(self, lowest: Floats, highest: Floats, loading: Floats) -> Verdict:
+        """Return a verdict with the element that has the worst violation, and the reason."""
         if (dead := lowest < _DEAD_PU).any():
             name = self.voltage_names[dead.argmax()]
-            return name, f"{name} has no supply on at least one phase"
+            return Verdict(False, name, f"{name} has no supply on at least one phase")
         if (overloaded := loading > self.top_percent).any():
             at = _lowest_row(-loading, _SAME_PERCENT, overloaded)
-            return self.loading_names[at], self._loaded(at, loading)
-        if (too_low := lowest < self.floor_pu).any():
+            return Verdict(False, self.loading_names[at], self._loaded(at, loading))
+        too_low, too_high, base = lowest < self.floor_pu, highest > self.top_pu, self.state
+        if too_low.any():
             at = _lowest_row(lowest, _SAME_PU, too_low)
-            return self.voltage_names[at], f"{self.voltage_names[at]} falls to {lowest[at]:.3f} pu"
-        if (too_high := highest > self.top_pu).any():
+            moves, before = f"falls to {lowest[at]:.3f} pu", base.lowest_pu[at]
+        elif too_high.any():
             at = _lowest_row(-highest, _SAME_PU, too_high)
-            return self.voltage_names[at], f"{self.voltage_names[at]} rises to {highest[at]:.3f} pu"
-        return None, None
+            moves, before = f"rises to {highest[at]:.3f} pu", base.highest_pu[at]
+        else:
+            return Verdict(True)
+        name, options = self.voltage_names[at], self._options(too_low, too_high)
+        if options:
+            size = f"{round(self.kw[at], 2):,g} kW, " if self.kw[at] else ""
+            moves += f" ({size}{before:.3f} pu before; see [limits] {' and '.join(options)})"
+        return Verdict(False, name, f"{name} {moves}", options=options)
+
+    def _options(self, too_low: Flags, too_high: Flags) -> tuple[str, ...]:
+        """Return the keys of `[limits]` to name, if no sound load of any size is among these."""
+        broken, base = too_low | too_high, self.state
+        was_sound = (too_low & (base.lowest_pu >= self.min_pu + _CLEAR_PU)) | (
+            too_high & (base.highest_pu <= self.max_pu - _CLEAR_PU)
+        )
+        are_tiny = self.kw[was_sound].sum() < _TINY_SHARE * self.kw[self.node >= 0].sum()
+        if was_sound.any() and not (are_tiny and self.is_secondary[was_sound].all()):
+            return ()
+        if self.is_secondary[broken].all():
+            return "voltage_at", "load_scale"
+        return ("load_scale",) if (base.lowest_pu < self.min_pu)[too_low].any() else ()
 
     def _loaded(self, at: int, loading: Floats) -> str:
         words = f"{self.loading_names[at]} is loaded to {np.ceil(loading[at]):,.0f}%"
@@ -155,7 +183,7 @@ class LimitChecker:
         return self._broken_limits()
 
     def _broken_limits(self) -> list[Note]:
-        studied, names = self.node >= 0, self.voltage_names
+        studied, names = (self.node >= 0) & ~self.floats, self.voltage_names
         lowest, highest = np.nan_to_num(self.state.lowest_pu), self.state.highest_pu
         too_low, too_high = studied & (lowest < self.min_pu), studied & (highest > self.max_pu)
         overloaded, found = self.loading > self.max_percent, []

@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import dataclass, replace
 
+from dss_switchopt.grid.reduction import WITHOUT_POWER
 from dss_switchopt.models.model import Model, require_model
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.arrays import Floats, Ints
@@ -56,6 +57,11 @@ def prepare(model: Model, options: Options, planned: bool = False) -> Question:
         raise InputError(
             "The model has no customers, so SAIDI and its kin are undefined. "
             "Give customers in the model or in a [[load]] rule."
+        )
+    if not model.feeder.summary.load_kw and set(names) & {"ens", "cost", "kw"}:
+        raise InputError(
+            f"{WITHOUT_POWER} So no outage loses energy. Give the loads their power, or study "
+            "the customers with --objective saidi."
         )
     forced = model.sites.forced
     removed = model.sites.movable(options.kinds) if options.relocate else NO_DEVICES

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
-from dss_switchopt.models.model import Model
 from dss_switchopt.models.outcome import Outcome
-from dss_switchopt.plumbing.errors import counted, some
+from dss_switchopt.plumbing.errors import counted
 from dss_switchopt.plumbing.notes import Note, assumption, warning
 from dss_switchopt.reliability.terms import stage_hours
 from dss_switchopt.rules.schema import Cost
-from dss_switchopt.studies import automation_notes, protection_notes
+from dss_switchopt.studies import automation_notes, limit_notes, protection_notes
 from dss_switchopt.studies.verification import Checked
 
 
@@ -24,6 +23,7 @@ def study_notes(checked: Checked, with_cost: bool, own: Iterable[Note] = ()) -> 
         *automation_notes.warnings(outcome),
         *(protection_notes.warnings(protection, is_optimal) if protection else ()),
         *model.engine_warnings(outcome.verifier.uses_ties),
+        *limit_notes.warnings(outcome),
         *_assumptions(outcome, with_cost),
         *(protection_notes.assumptions(outcome, protection) if protection else ()),
         *(
@@ -112,7 +112,7 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> Iterator[Note]:
     yield from automation_notes.assumptions(outcome)
     yield from _fault_terms(outcome)
     if verifier.is_verified:
-        yield from _transfer_terms(model)
+        yield from limit_notes.assumptions(model)
         if any(end.narrowed_by_verification for end in outcome.transfer_limits):
             yield (
                 assumption(
@@ -138,43 +138,5 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> Iterator[Note]:
             assumption(
                 "placeholder-prices",
                 f"Placeholder prices, where the rules and model give none: {listed}.",
-            )
-        )
-
-
-def _transfer_terms(model: Model) -> Iterator[Note]:
-    limits, network = model.rules.limits, model.feeder.tree.network
-    generation = "no generation"
-    if network.generation_kw:
-        generation = (
-            f"its {network.generation_kw:,.0f} kW of generation"
-            + {
-                "model": "",
-                "restored-off": ", less what the outage has tripped",
-                "off": " switched off",
-            }[limits.generation]
-        )
-    yield (
-        assumption(
-            "transfer-limits",
-            f"Transfers must keep {limits.min_voltage_pu:g} to {limits.max_voltage_pu:g} pu and "
-            f"{limits.max_loading_percent:g}% of {limits.rating} rating, or be no worse than the "
-            f"base case, at the model's load and with {generation}.",
-        )
-    )
-    if network.limits.buses or network.limits.loading_percent:
-        yield (
-            assumption(
-                "own-limits",
-                "Transfers must also keep the model's own limits on buses and branches.",
-            )
-        )
-    if unrated := [network.branches.name[branch] for branch in sorted(network.limits.built_in)]:
-        yield (
-            assumption(
-                "built-in-ratings",
-                f"The engine's built-in rating for {counted(len(unrated), 'element')} with none in "
-                f"the model: {some(unrated)}.",
-                unrated,
             )
         )

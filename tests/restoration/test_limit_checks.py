@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from dss_switchopt import evaluate
 from dss_switchopt.restoration.limit_checks import LimitChecker
 from dss_switchopt.restoration.power_flow import FlowState
 from dss_switchopt.rules.schema import Limits
@@ -57,3 +58,41 @@ def test_the_warning_names_only_what_is_broken(tree, pu, percent, said, unsaid):
     assert said in note.text
     assert unsaid not in note.text
     assert len(note.elements) == 1
+
+
+LAMP = """
+new circuit.c basekv=13.8 bus1=s pu=1.02 r1=0.01 x1=0.1 r0=0.01 x0=0.1
+new linecode.oh nphases=3 r1=0.3 x1=0.4 r0=0.6 x0=1.2 c1=0 c0=0 units=km normamps=300
+new line.a bus1=s bus2=a linecode=oh length=6 units=km
+new line.cut bus1=a bus2=a2 switch=yes
+new line.b bus1=s bus2=b linecode=oh length={km} units=km
+new line.tie bus1=a2 bus2=b switch=yes enabled=no
+new transformer.t buses=[b lv] conns=[delta wye] kvs=[13.8 0.22] kvas=[500 500] taps=[1 {tap}]
+new load.town bus1=a2 kv=13.8 kw=2000 pf=0.92
+new load.lamp bus1=lv kv=0.22 kw={kw}
+new recloser.a monitoredobj=line.a phasetrip=900
+new recloser.b monitoredobj=line.b phasetrip=900
+set voltagebases=[13.8 0.22]
+calcv
+solve
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("km", "tap", "kw", "level"),
+    [
+        (5, 0.88, 100, "caveat"),  # low before
+        (15, 0.93, 0.3, "caveat"),  # tiny
+        (15, 0.94, 100, None),  # sound, and of some size
+        (30, 0.88, 0.3, "warning"),  # the town is too low as well, so only the lamp's own transfer
+    ],
+)
+def test_a_doubtful_load_that_refuses_a_transfer_is_named(tmp_path, km, tap, kw, level):
+    with load_text(tmp_path, LAMP.format(km=km, tap=tap, kw=kw), name="lamp.dss") as model:
+        result = evaluate(model)
+    (reason,) = result.restoration.reason.dropna()
+    assert reason.startswith("Load.lamp falls to")
+    assert ("voltage_at and load_scale" in reason) == (level == "caveat")
+    notes = [n for n in result.document.notes if n.code == "doubtful-loads-refuse-transfers"]
+    assert [(note.level, *note.elements) for note in notes] == [(level, "Load.lamp")] * bool(level)

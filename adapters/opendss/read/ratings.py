@@ -4,6 +4,7 @@ import numpy as np
 
 from dss_switchopt.adapters.opendss.engine.bulk import Elements
 from dss_switchopt.adapters.opendss.read.lines import Lines
+from dss_switchopt.adapters.opendss.shared.syntax import is_yes
 from dss_switchopt.plumbing.arrays import Flags
 
 AMPS_PROPERTY = {"normal": "normamps", "emergency": "emergamps"}
@@ -21,10 +22,19 @@ def is_built_in(elements: Elements, lines: Lines, rating: str) -> Flags:
     """Return, by element, whether its rating is only the engine's own."""
     amps = AMPS_PROPERTY[rating]
     if elements.kind == "line":
-        return _of_lines(lines, amps)
+        return _of_lines(lines, amps) & ~_is_seasonal(elements)
     if elements.kind not in _SIZES:
         return np.zeros(len(elements), bool)
     return ~elements.given(amps, *_SIZES[elements.kind])
+
+
+def _is_seasonal(lines: Elements) -> Flags:
+    """Flag the lines whose rating for the season stands in for normamps and emergamps."""
+    text = lines.dss.Text
+    text.Command("Get SeasonRating")
+    is_on = is_yes(text.Result())
+    text.Command("Get SeasonSignal")
+    return (lines.integers("seasons") > 1) & (is_on and bool(text.Result().strip()))
 
 
 def _of_lines(lines: Lines, amps: str) -> Flags:

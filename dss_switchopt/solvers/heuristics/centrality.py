@@ -53,7 +53,7 @@ def ranked_groups(feeder: Feeder, device_nodes: Ints) -> tuple[Ints, list[Group]
     betweenness = nx.betweenness_centrality(graph)
     kw = np.bincount(group_of[loads.node], loads.kw, len(tree))
     customers = np.bincount(group_of[loads.node], loads.number, len(tree))
-    share = kw / kw.sum() + customers / (customers.sum() or 1)
+    share = kw / (kw.sum() or 1) + customers / (customers.sum() or 1)
     groups = [
         Group(top, kw.item(top), customers.item(top), between, share.item(top) + between)
         for top, between in betweenness.items()
