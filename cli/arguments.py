@@ -92,13 +92,7 @@ plan = together(
         "made]",
     ),
 )
-reading = together(
-    click.option(
-        "--rules",
-        type=Path,
-        metavar="FILE",
-        help="Rates, prices and limits; see init. Or example:town.",
-    ),
+engine = together(
     click.option(
         "--length-unit",
         type=click.Choice(list(known.KM_PER_UNIT), case_sensitive=False),
@@ -112,6 +106,15 @@ reading = together(
         metavar="SECONDS",
         help="How long OpenDSS may take for a script or a solution.",
     ),
+)
+reading = together(
+    click.option(
+        "--rules",
+        type=Path,
+        metavar="FILE",
+        help="Rates, prices and limits; see init. Or example:town.",
+    ),
+    engine,
 )
 model = together(
     click.argument("source", metavar="MODEL"),

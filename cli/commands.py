@@ -1,6 +1,5 @@
 """The commands, with their options and help."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,6 @@ import click
 
 from dss_switchopt.cli import arguments
 from dss_switchopt.cli.grouped_help import GroupedCommand
-from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.vocabulary.options import METHODS
 
 _question = arguments.together(arguments.devices, arguments.device, arguments.objective)
@@ -190,21 +188,21 @@ def inspect(**given: Any) -> None:
 @click.command(cls=GroupedCommand, short_help="Write a commented rules.toml with the defaults.")
 @click.argument("file", type=Path, default="rules.toml")
 @click.option("-o", "--output", type=Path, default=".", metavar="DIR", help="Where FILE goes.")
-def init(file: Path, output: Path) -> None:
+@click.option(
+    "--model", "source", metavar="MODEL", help="Add a rule to fill in for each thing that it lacks."
+)
+@arguments.engine
+def init(file: Path, output: Path, source: str | None, **reading: Any) -> None:
     """Write a commented rules file with the defaults. FILE is rules.toml unless given.
 
     \b
-    Example:
+    Examples:
       dss-switchopt init
+      dss-switchopt init town.toml --model example:town
     """
-    from dss_switchopt.plumbing.files.output import write_files
-    from dss_switchopt.rules.rules import template
+    from dss_switchopt.cli.running import run_init
 
-    path = output / file
-    if os.path.lexists(path):
-        raise InputError(f"{path} exists already. Give another name: dss-switchopt init FILE.")
-    write_files(path.parent, {path.name: template()})
-    click.echo(f"Wrote {path}. Put your own figures in it, and pass it with --rules.")
+    run_init(output / file, source, **reading)
 
 
 STUDIES = (run, evaluate, pareto, check, maintenance, compare)

@@ -5,6 +5,7 @@ Whatever needs numpy is imported late, so that an engine's process can start fir
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,9 +17,8 @@ from dss_switchopt.adapters.loading import read_model
 from dss_switchopt.cli.arguments import DEFAULT_OUTPUT
 from dss_switchopt.cli.loading_ahead import load_ahead
 from dss_switchopt.cli.status_line import StatusLine
-from dss_switchopt.plumbing.errors import InfeasibleError
+from dss_switchopt.plumbing.errors import InfeasibleError, InputError
 from dss_switchopt.plumbing.files.output import write_files
-from dss_switchopt.plumbing.notes import warnings_of
 from dss_switchopt.plumbing.progress import announce
 
 if TYPE_CHECKING:
@@ -53,10 +53,10 @@ def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **
             announce("Writing the results")
             files = all_files(result.document, result.outcome, result.page, crs)
         paths, earlier = _replace_result(folder, files, inputs)
-    terminal.print_warnings(leftover_warnings(folder, earlier, files, inputs))
+    terminal.print_notes(leftover_warnings(folder, earlier, files, inputs), as_json)
     # The refusal and the headline have these in their own places.
     unsaid = (note for note in result.notes if note.code not in ("saidi-unmet", "practice-breach"))
-    terminal.print_warnings(warnings_of(unsaid))
+    terminal.print_notes(unsaid, as_json)
     if as_json:
         click.echo(files["result.json"], nl=False)
     else:
@@ -76,7 +76,7 @@ def run_fleet(output: Path | None, as_json: bool, **given: Any) -> int:
     folder = output or DEFAULT_OUTPUT
     with StatusLine():
         result = dss_switchopt.fleet(output=folder, **given)
-    terminal.print_warnings(result.warnings)
+    terminal.print_notes(result.notes, as_json)
     if as_json:
         click.echo(result.to_json(), nl=False)
     else:
@@ -94,7 +94,8 @@ def run_inspection(as_json: bool, **given: Any) -> None:
         from dss_switchopt.studies.inspection import inspection
 
         document = inspection(model)
-    terminal.print_warnings(warnings_of(document.notes))
+    listed = set() if as_json else {gap.code for gap in document.gaps}
+    terminal.print_notes((note for note in document.notes if note.code not in listed), True)
     if as_json:
         click.echo(document.to_json(), nl=False)
     else:
@@ -112,13 +113,32 @@ def run_calibration(output: Path | None, as_json: bool, **given: Any) -> None:
         check_calibration_folder(folder, model.inputs)
         result = dss_switchopt.calibrate(model, **given)
     paths = result.save(folder)
-    terminal.print_warnings(result.warnings)
+    terminal.print_notes(result.notes, as_json)
     if as_json:
         click.echo(result.to_json(), nl=False)
     else:
         terminal.print_page(calibration_page(result.document))
         advice = f"Pass the rules to any command: --rules {paths[0]}"
         terminal.print_files(folder, [path.name for path in paths], advice)
+
+
+def run_init(path: Path, source: str | None, **reading: Any) -> None:
+    """Write a commented rules file, with the gaps of a model if one is given."""
+    from dss_switchopt.gaps.finding import find_gaps
+    from dss_switchopt.gaps.rules_file import rules_with_gaps
+    from dss_switchopt.rules.rules import template
+
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already. Give another name: dss-switchopt init FILE.")
+    text, found = template(), ""
+    if source is not None:
+        with StatusLine(), read_model(source, rules=None, nodes=None, **reading) as model:
+            gaps = find_gaps(model.feeder)
+        text = rules_with_gaps(Path(source).name, gaps)
+        listed = ", ".join(dict.fromkeys(gap.note.code for gap in gaps))
+        found = f" It opens with what the model lacks: {listed}." if gaps else ""
+    write_files(path.parent, {path.name: text})
+    click.echo(f"Wrote {path}.{found} Put your own figures in it, and pass it with --rules.")
 
 
 def default_folder(command: str, inputs: Iterable[Path]) -> Path:

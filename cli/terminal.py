@@ -9,6 +9,7 @@ from pathlib import Path
 import click
 from tabulate import tabulate
 
+from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.presentation.formats import plain
 from dss_switchopt.presentation.page import Block, Bullets, Page, Section, SideBySide, Surface
 from dss_switchopt.presentation.tables import Table
@@ -23,6 +24,8 @@ def print_page(page: Page) -> None:
         click.echo()
     for place, sentence in enumerate(page.headline):
         print_text(sentence, bold=not place)
+    for caveat in page.caveats:
+        print_text(f"Caveat: {caveat}", "", "  ", colour="yellow")
     for section in (Section("", [page.figures]), *page.sections):
         _print_section(section)
 
@@ -76,13 +79,23 @@ def _print_table(table: Table) -> None:
     click.echo("\n".join(f"  {line}" for line in lines))
 
 
-def print_text(text: str, first: str = "", later: str = "", bold: bool = False) -> None:
+def print_text(
+    text: str, first: str = "", later: str = "", bold: bool = False, colour: str | None = None
+) -> None:
     """Print a paragraph. Names and paths are never broken."""
     width = min(shutil.get_terminal_size((_WIDEST, 24)).columns, _WIDEST)
     wrapper = textwrap.TextWrapper(
         width, first, later or first, break_long_words=False, break_on_hyphens=False
     )
-    click.secho(wrapper.fill(plain(text)), bold=bold or None)
+    click.secho(wrapper.fill(plain(text)), bold=bold or None, fg=colour)
+
+
+def print_notes(notes: Iterable[Note], with_caveats: bool) -> None:
+    """Print the warnings on stderr, and the caveats too unless a page has them."""
+    for note in notes:
+        if note.level == "warning" or (note.level == "caveat" and with_caveats):
+            label = click.style(f"{note.level.title()}:", fg="yellow")
+            click.echo(f"{label} {plain(note.text)}", err=True)
 
 
 def print_files(folder: Path, names: Iterable[str], remark: str = "") -> None:
@@ -91,9 +104,3 @@ def print_files(folder: Path, names: Iterable[str], remark: str = "") -> None:
     print_text(", ".join(names), "  ")
     if remark:
         print_text(remark, "  ")
-
-
-def print_warnings(warnings: Iterable[str]) -> None:
-    """Print each warning on stderr, in one line."""
-    for warning in warnings:
-        click.echo(f"{click.style('Warning:', fg='yellow')} {plain(warning)}", err=True)

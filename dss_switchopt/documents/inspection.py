@@ -20,6 +20,15 @@ class OpenPoint(Part):
     live_phases: int
 
 
+class ModelGap(Part):
+    """What the model lacks, and the rules that would supply it, as TOML to fill in."""
+
+    code: str
+    level: str
+    text: str
+    rules: Sequence[str]
+
+
 class Inspection(Document):
     model: str
     elements: Sequence[ElementGroup]
@@ -27,3 +36,4 @@ class Inspection(Document):
     candidate_sites: int
     ties: Sequence[OpenPoint]
     base_case_converged: bool | None
+    gaps: Sequence[ModelGap]

@@ -20,9 +20,6 @@ from dss_switchopt.plumbing.notes import Note, assumption, warning
 from dss_switchopt.rules import Rules
 from dss_switchopt.vocabulary import devices
 
-# A line no longer than this is part of the substation.
-_LONGEST_BUSBAR_KM = 0.01
-
 
 class Faults(NamedTuple):
     """One row an element that fails. `element` counts the branches first, then the buses."""
@@ -114,30 +111,7 @@ class Feeder:
         if not self.faults.per_year.any():
             text = "Nothing in the model fails. Give its lines a length or a failure rate."
             found.append(warning("nothing-fails", text))
-        return found + self.rates.warnings + self.remote.warnings + self._shared_breakers()
-
-    def _shared_breakers(self) -> list[Note]:
-        """Warn where several loaded lines leave a busbar that only an assumed breaker protects."""
-        tree, notes = self.tree, []
-        branches = tree.network.branches
-        for head in np.flatnonzero(_lacks_breaker(tree)).tolist():
-            feeders, node = [], head
-            while node < tree.end[head]:
-                branch = tree.branch[node]
-                is_line = tree.is_start[node] and branches.kind[branch] == net.LINE
-                is_line = is_line and not branches.length_km[branch] <= _LONGEST_BUSBAR_KM
-                protects = node != head and devices.clears_faults(self.device[node])
-                if is_line and not protects and self.kw_below[node] > 0:
-                    feeders.append(tree.element(node))
-                node = tree.end[node] if is_line or protects else node + 1
-            if len(feeders) > 1:
-                text = (
-                    f"{len(feeders)} feeders share the one assumed breaker at "
-                    f"{tree.bus_name(head)}: {some(feeders)}. So a fault on one interrupts them "
-                    "all, which raises SAIFI. If each has a breaker, declare it in [[existing]]."
-                )
-                notes.append(warning("shared-breaker", text, feeders))
-        return notes
+        return found + self.rates.warnings + self.remote.warnings
 
     @cached_property
     def assumptions(self) -> list[Note]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dss_switchopt.grid import network as net
+from dss_switchopt.grid.idle_rules import RuleReach
 from dss_switchopt.grid.matching import matching
 from dss_switchopt.plumbing.arrays import Flags, Floats
 from dss_switchopt.plumbing.errors import InputError, counted, some, suggestion
@@ -23,11 +24,16 @@ _PER_KM = {
 
 @dataclass(frozen=True)
 class Rates:
-    """Figures by name, for each branch, bus and load, and what had to be assumed."""
+    """Figures by name, for each branch, bus and load, and what had to be assumed.
+
+    Attributes:
+        by_length: by branch, whether its rate follows from its length.
+    """
 
     branch: net.Figures
     bus: net.Figures
     load: net.Figures
+    by_length: Flags
     has_prices: bool
     assumptions: list[Note]
     warnings: list[Note]
@@ -39,11 +45,16 @@ class _Ledger:
     def __init__(self, figures: tuple[str, ...], facts: dict[str, Any]) -> None:
         self.facts = facts
         self.values = {name: np.full(len(facts["name"]), np.nan) for name in figures}
+        self.by_length = np.zeros(len(facts["name"]), bool)
 
     def offer(self, given: Mapping[str, Any], chosen: Any = slice(None)) -> None:
         for key, value in given.items():
             if np.ndim(value):
                 value = value[chosen]
+            if key == "faults_per_km_year":
+                self.by_length[chosen] |= np.isnan(self.values[_PER_KM[key]][chosen]) & ~np.isnan(
+                    value
+                )
             if key in _PER_KM:
                 key, value = _PER_KM[key], value * self.facts["length_km"][chosen]
             elif key == "kw_per_customer":
@@ -79,12 +90,11 @@ def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
         ("bus", bus, buses.figures),
         ("load", load, {}),
     ):
-        for number, rule in enumerate(rules.given.get(section, ()), 1):
+        reach = RuleReach(section, len(ledger.facts["name"]))
+        for rule in rules.given.get(section, ()):
             match = rule.get("match", {})
             chosen = matching(match, ledger.facts) & _scope(section, match, network)
-            if match and not chosen.any() and list(match) != ["construction"]:
-                text = f"Rule [[{section}]] number {number} matches nothing in the model."
-                warnings.append(warning("rule-matches-nothing", text))
+            warnings += reach.check(rule, chosen, ledger.lacking)
             if rule.get("use_model_values"):
                 ledger.offer(own, chosen)
             if rule.get("load_factor") == schema.SHAPE:
@@ -100,7 +110,9 @@ def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
     for row, units in network.units.items():
         for rate in _PER_KM.values():
             branch.values[rate][row] *= units
-    return Rates(branch.values, bus.values, load.values, has_prices, assumptions, warnings)
+    return Rates(
+        branch.values, bus.values, load.values, branch.by_length, has_prices, assumptions, warnings
+    )
 
 
 def _load_facts(network: net.Network) -> dict[str, Any]:

@@ -34,9 +34,14 @@ def caveat(code: str, text: str, elements: Iterable[str] = ()) -> Note:
     return Note(code, "caveat", text, tuple(elements))
 
 
+def texts_at(level: Level, notes: Iterable[Note]) -> list[str]:
+    """Return the text of the notes of one level."""
+    return [note.text for note in notes if note.level == level]
+
+
 def assumptions_of(notes: Iterable[Note]) -> list[str]:
     """Return the text of the assumptions."""
-    return [note.text for note in notes if note.level == "assumption"]
+    return texts_at("assumption", notes)
 
 
 def warnings_of(notes: Iterable[Note]) -> list[str]:

@@ -36,7 +36,7 @@ def calibration_page(document: CalibrationDocument) -> Page:
         Section("Assumed", [Bullets(assumptions_of(document.notes))]),
     ]
     size = network_line(document.network)
-    return Page(document.model, size, [headline(part)], _fit_table(part), sections)
+    return Page(document.model, size, [headline(part)], document.notes, _fit_table(part), sections)
 
 
 def headline(part: CalibrationPart) -> str:

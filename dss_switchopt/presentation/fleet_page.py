@@ -45,11 +45,11 @@ def fleet_page(document: FleetDocument) -> Page:
         counted(sum(not entry.error for entry in entries), "model"),
         summary.network_line(document.network),
         _headline(document),
+        document.notes,
         summary.indices_table(document.base, document.plan.indices),
         sections,
         cards.cards(document, document.plan.device_cost_per_year),
         checks,
-        warnings=warnings_of(document.notes),
     )
 
 

@@ -1,5 +1,7 @@
 """What is shown of `inspect`."""
 
+from collections.abc import Sequence
+
 from dss_switchopt.documents.inspection import Inspection
 from dss_switchopt.plumbing.errors import counted
 from dss_switchopt.plumbing.notes import assumptions_of
@@ -7,6 +9,9 @@ from dss_switchopt.presentation.formats import WHOLE
 from dss_switchopt.presentation.page import Bullets, Page, Section
 from dss_switchopt.presentation.tables import Column, Table
 from dss_switchopt.presentation.topics.summary import network_line
+
+_NO_GAPS = "Nothing was noticed."
+_MOST_RULES, _MOST_LINES = 3, 8
 
 
 def inspection_page(document: Inspection) -> Page:
@@ -31,9 +36,24 @@ def inspection_page(document: Inspection) -> Page:
         f"Candidate sites: {document.candidate_sites:,}.",
         *(["The base case converges."] if document.base_case_converged else []),
     ]
+    gaps = Bullets(
+        [gap.text for gap in document.gaps], [_first_lines(gap.rules) for gap in document.gaps]
+    )
+    advice = "`dss-switchopt init --model MODEL` writes these rules to a file, for you to fill in."
     sections = [
         Section("", [open_points]),
         Section("Read", [Bullets(facts)]),
         Section("Assumed", [Bullets(assumptions_of(document.notes))]),
+        Section("What the model lacks", [gaps, advice] if gaps else [_NO_GAPS]),
     ]
-    return Page(document.model, network_line(document.network), (), elements, sections)
+    return Page(document.model, network_line(document.network), (), (), elements, sections)
+
+
+def _first_lines(rules: Sequence[str]) -> list[str]:
+    shown = [rule for rule in rules if rule.count("\n") < _MOST_LINES][:_MOST_RULES]
+    more = (
+        [f"... and {counted(len(rules) - len(shown), 'rule')} more"]
+        if len(shown) < len(rules)
+        else []
+    )
+    return [line.partition("  #")[0] for rule in shown for line in rule.splitlines()] + more

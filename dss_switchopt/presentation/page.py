@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from enum import Flag, auto
 from typing import Literal
 
+from dss_switchopt.plumbing.notes import Note, texts_at
 from dss_switchopt.presentation.tables import Table
 
 
@@ -97,18 +98,27 @@ class Page:
 
     Attributes:
         subject, size: what was studied, and how large that is.
-        cards, checks, basis, warnings: the rest of the report's first page.
+        notes: its caveats stand beside the headline, and its warnings on the report's first page.
+        cards, checks, basis: the rest of that page.
     """
 
     subject: str
     size: str
     headline: Sequence[str]
+    notes: Sequence[Note]
     figures: Table
     sections: Sequence[Section]
     cards: Sequence[Card] = ()
     checks: Sequence[str] = ()
     basis: Section = Section("", ())
-    warnings: Sequence[str] = ()
+
+    @property
+    def caveats(self) -> list[str]:
+        return texts_at("caveat", self.notes)
+
+    @property
+    def warnings(self) -> list[str]:
+        return texts_at("warning", self.notes)
 
     def on(self, surface: Surface) -> Iterator[Section]:
         """Yield the sections that have something for a surface."""

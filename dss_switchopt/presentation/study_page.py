@@ -6,7 +6,7 @@ from typing import Literal
 from dss_switchopt.documents.study import StudyDocument
 from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.errors import counted, some
-from dss_switchopt.plumbing.notes import assumptions_of, warnings_of
+from dss_switchopt.plumbing.notes import assumptions_of, texts_at
 from dss_switchopt.presentation.formats import device_numbers
 from dss_switchopt.presentation.page import Bullets, Chart, Page, Section, SideBySide, Surface
 from dss_switchopt.presentation.tables import Table
@@ -39,6 +39,7 @@ def study_page(document: StudyDocument, outcome: Outcome) -> Page:
         document.model,
         summary.network_line(document.network),
         summary.headline(document) + protection.price(document),
+        document.notes,
         summary.indices_table(document.base, document.after),
         [
             *parts.plan(),
@@ -52,7 +53,6 @@ def study_page(document: StudyDocument, outcome: Outcome) -> Page:
         cards.cards(document, plan_price_per_year(outcome.feeder, outcome.added)),
         parts.checks,
         basis,
-        warnings_of(document.notes),
     )
 
 
@@ -84,7 +84,11 @@ class _Sections:
         work_order = devices.work_order_table(document, self.outcome)
         yield Section("placements.csv", [listed], CSV)
         yield Section("work_order.csv", [work_order] if work_order else [], CSV)
-        yield Section("Devices", [work_order or "There are no new devices."], WORKBOOK)
+        caveats = counted(count := len(texts_at("caveat", document.notes)), "caveat")
+        lead = (
+            f"Read the {caveats} on the sheet Assumptions before you build this." if count else ""
+        )
+        yield Section("Devices", [work_order or "There are no new devices."], WORKBOOK, lead)
 
     def _map(self) -> Section:
         name, lead = (
@@ -173,7 +177,7 @@ class _Sections:
         ends = [end for end in document.transfer_limits if end.tie not in idle]
         ties = [
             Section("What each tie can take over", [restoration.limits_table(ends)]),
-            Section("Ties that never help", [Bullets(restoration.idle_notes(document))]),
+            Section("Ties that are not credited", [Bullets(restoration.idle_notes(document))]),
         ]
         if self.is_check:
             notable = {row.zone for row in telling if row.close or row.reason}
@@ -251,9 +255,10 @@ class _Sections:
         topics = {
             "Model": [f"{document.model}: {summary.network_line(document.network)}"],
             "Result": summary.headline(document),
+            "Caveat": texts_at("caveat", document.notes),
             "Matters most": matters,
             "Assumed": self.assumed,
-            "Warning": warnings_of(document.notes),
+            "Warning": texts_at("warning", document.notes),
             "Checked": self.checks + restoration.idle_notes(document),
             "Switching": list(filter(None, [restoration.unswitched_note(document.restoration)])),
             "Work order": devices.step_notes(document)

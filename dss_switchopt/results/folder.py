@@ -14,6 +14,7 @@ from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
 from dss_switchopt.plumbing.files.output import check_output, check_replaceable
 from dss_switchopt.plumbing.files.sheet_writer import format_sheet
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.presentation.fleet_page import models_table
 
 REPORT, WORKBOOK, GEOJSON = "report.html", "plan.xlsx", "plan.geojson"
@@ -64,7 +65,7 @@ def earlier_files(folder: Path) -> dict[str, str]:
 
 def leftover_warnings(
     folder: Path, earlier: Iterable[str], current: Collection[str], inputs: Iterable[Path]
-) -> list[str]:
+) -> list[Note]:
     """Name the files of an earlier result that had to stay beside the current one."""
     read = {path.resolve() for path in inputs}
     left = [
@@ -77,8 +78,12 @@ def leftover_warnings(
     if not left:
         return []
     return [
-        f"Not part of this result, but left in {folder} since they may hold your changes: "
-        f"{some(left, 6)}. Move or delete them."
+        warning(
+            "files-left",
+            f"Not part of this result, but left in {folder} since they may hold your changes: "
+            f"{some(left, 6)}. Move or delete them.",
+            left,
+        )
     ]
 
 

@@ -13,7 +13,7 @@ from dss_switchopt.documents.work_order import KeyAssumption, WorkOrder
 from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.files.fingerprints import encoded
 from dss_switchopt.plumbing.files.output import write_files
-from dss_switchopt.plumbing.notes import assumptions_of, warnings_of
+from dss_switchopt.plumbing.notes import assumptions_of, texts_at, warnings_of
 from dss_switchopt.presentation.formats import plain
 from dss_switchopt.presentation.page import Page
 from dss_switchopt.presentation.report.rendering import notebook_html
@@ -142,7 +142,8 @@ class Result:
         return write_files(Path(folder), files, self.outcome.model.inputs, earlier_files)
 
     def __repr__(self) -> str:
-        return f"<Result: {plain(' '.join(summary.headline(self.answer)))}>"
+        caveats = [f"Caveat: {text}" for text in texts_at("caveat", self.notes)]
+        return f"<Result: {plain(' '.join(summary.headline(self.answer) + caveats))}>"
 
     def _repr_html_(self) -> str:
         return notebook_html(self.answer)

@@ -4,7 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from dss_switchopt.documents.inspection import ElementGroup, Inspection, OpenPoint
+from dss_switchopt.documents.inspection import ElementGroup, Inspection, ModelGap, OpenPoint
+from dss_switchopt.gaps.figures import absurd_figures
+from dss_switchopt.gaps.finding import find_gaps
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.models.model import Model
@@ -25,6 +27,7 @@ def inspection(model: Model) -> Inspection:
     tree = feeder.tree
     kinds = Counter(feeder.device[~feeder.assumed_fuse].tolist())
     warnings = [*feeder.warnings, *model.sites.warnings, *model.engine_warnings(True)]
+    gaps = find_gaps(feeder)
     return Inspection(
         command="inspect",
         model=model.name,
@@ -46,7 +49,16 @@ def inspection(model: Model) -> Inspection:
             for tie in tree.ties
         ],
         base_case_converged=engine.base_case().converged if engine else None,
-        notes=[*warnings, *feeder.assumptions],
+        gaps=[
+            ModelGap(code=note.code, level=note.level, text=note.text, rules=rules())
+            for note, rules in gaps
+        ],
+        notes=[
+            *warnings,
+            *absurd_figures(model.rules),
+            *(gap.note for gap in gaps),
+            *feeder.assumptions,
+        ],
     )
 
 

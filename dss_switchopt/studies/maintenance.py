@@ -109,7 +109,9 @@ def _work_result(model: Model, options: Options, section: str | None) -> Result:
     fault_values = of_faults.values([codes], question.removed)[0][0]
     plan = as_plan(model, of_faults, (codes, question.removed), fault_values, with_cost)
     checked = verify(model, of_faults, with_proof(plan, found, values[0]), found.limits)
-    answer = assemble("maintenance", options, checked, with_cost, search_warnings(question, found))
+    answer = assemble(
+        "maintenance", options, checked, with_cost, search_warnings(model, question, found)
+    )
     answer = replace(answer, maintenance=part, notes=[*answer.notes, _MEASURE])
     curve, ending = count_curve(question, found), search_part(question, found, row)
     return as_result(replace(answer, curve=curve, search=ending), checked.outcome)

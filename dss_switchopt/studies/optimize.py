@@ -106,7 +106,7 @@ def best_result(model: Model, options: Options) -> Result:
         plan = with_proof(plan, found, value)
     checked = verify(model, question.verifier, plan, found.limits)
     checked = with_search(checked, question, coordinated)
-    answer = assemble("run", options, checked, with_cost, search_warnings(question, found))
+    answer = assemble("run", options, checked, with_cost, search_warnings(model, question, found))
     answer = replace(answer, curve=curve, search=search_part(question, found, row))
     if plan is None:
         raise _infeasible(question, found, as_result(answer, checked.outcome))

@@ -87,7 +87,9 @@ def _fronts_result(model: Model, options: Options) -> Result:
     chosen = fronts[-1].plans[fronts[-1].recommended] if fronts else plan_in(0)
     checked = verify(model, question.verifier, chosen, found.limits)
     checked = with_search(checked, question, coordinated)
-    answer = assemble("pareto", options, checked, with_cost, search_warnings(question, found))
+    answer = assemble(
+        "pareto", options, checked, with_cost, search_warnings(model, question, found)
+    )
     answer = replace(answer, search=search_part(question, found, None), fronts=fronts)
     return as_result(answer, checked.outcome)
 

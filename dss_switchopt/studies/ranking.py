@@ -8,6 +8,7 @@ import numpy as np
 
 from dss_switchopt.documents.study import BudgetPoint, CurvePoint, SearchPart
 from dss_switchopt.grid.codes import kind_of
+from dss_switchopt.models.model import Model
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.notes import Note, warning
@@ -15,6 +16,7 @@ from dss_switchopt.reliability.terms import yearly_prices
 from dss_switchopt.solvers.problem import non_dominated
 from dss_switchopt.studies.question import Question
 from dss_switchopt.studies.search import SearchResult
+from dss_switchopt.studies.site_notes import site_notes
 from dss_switchopt.vocabulary.plan import Plan
 
 
@@ -116,7 +118,7 @@ def fronts_by_count(question: Question, found: SearchResult) -> dict[int, Ints]:
     return fronts
 
 
-def search_warnings(question: Question, found: SearchResult) -> Iterator[Note]:
+def search_warnings(model: Model, question: Question, found: SearchResult) -> Iterator[Note]:
     """Return what qualifies the answer."""
     options = question.options
     if cause := found.solution.stopped_by:
@@ -146,15 +148,8 @@ def search_warnings(question: Question, found: SearchResult) -> Iterator[Note]:
                 f"They are not credited, and not every way around them was tried, so {doubtful}.",
             )
         )
-    if not question.tree.site_count and question.count != 0:
-        yield (
-            warning(
-                "no-sites",
-                f"No site can take a new {' or '.join(options.device)}: each candidate has such "
-                "a device already, or there is none. See [candidates] and --relocate.",
-            )
-        )
-    elif options.restoration == "none" and "switch" in options.device:
+    yield from site_notes(model, question)
+    if options.restoration == "none" and "switch" in options.device:
         yield (
             warning(
                 "switching-ignored", "--restoration none ignores manual switches, so none can help."

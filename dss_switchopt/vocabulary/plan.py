@@ -59,7 +59,8 @@ class Indices(NamedTuple):
 
 def indices_of(objectives: Sequence[float], customers: float, with_cost: bool) -> Indices:
     """Return the indices that follow from the six objectives."""
-    ens, saidi, saifi, maifi, maidi, cost = objectives
+    # What is left of a difference between equal sums is no outage.
+    ens, saidi, saifi, maifi, maidi, cost = (0.0 if abs(one) < 1e-12 else one for one in objectives)
     price = cost if with_cost else None
     if not customers:
         return Indices(None, None, None, None, ens, None, None, None, price)

@@ -45,7 +45,7 @@ class CircuitReader:
         self.warnings: list[Note] = []
         self.assumptions = base.assumptions()
         self.loads, load_buses = self._connected("load")
-        _, sources = self._connected("vsource")
+        supplies, sources = self._connected("vsource")
         generating = [self._connected(kind) for kind in GENERATING_CLASSES]
         self.generators = [name for found, _ in generating for name in found.names]
         generator_buses = [bus for _, buses in generating for bus in buses]
@@ -71,6 +71,7 @@ class CircuitReader:
             generators=generator_buses,
             generation_kw=self._generation_kw(),
             controls=self._controlled,
+            source_mva=dict(zip(sources, _fault_levels_mva(supplies), strict=True)),
         )
 
     def circuit_data(self, rating: str) -> CircuitData:
@@ -250,3 +251,11 @@ class CircuitReader:
         highest = np.maximum.reduceat(np.abs(currents), starts)[::2]
         share[first[rows]] = residual / np.maximum(highest, _LEAST_AMPS)
         return share
+
+
+def _fault_levels_mva(sources: Elements) -> list[float]:
+    """Return each source's three-phase level, or NaN where that is only the engine's default."""
+    ohms = np.hypot(sources.numbers("r1"), sources.numbers("x1")).clip(1e-12)
+    # The engine itself sets MVAsc3, before any other property.
+    is_given = sources.given("isc3", "r1", "x1", "z1", "puz1") | (sources.order("mvasc3") > 1)
+    return list(np.where(is_given, sources.numbers("basekv") ** 2 / ohms, np.nan).tolist())

@@ -2,6 +2,7 @@
 
 import difflib
 from itertools import compress
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,6 +98,15 @@ def generators(grid: Any, buses: NetTable) -> list[Generator]:
         for row in np.flatnonzero(chosen).tolist():
             found.append(Generator(name, row, at.item(row), kw.item(row)))
     return found
+
+
+def source_mva(grid: Any, buses: NetTable) -> dict[int, float]:
+    """Return, by bus, the fault level of each external grid in service; NaN if it has none."""
+    grids = NetTable(grid, "ext_grid")
+    given = grids.frame.get("s_sc_max_mva", [None] * len(grids))
+    mva = [float(cell) if isinstance(cell, Real) else np.nan for cell in given]
+    levels = zip(grids.rows_in("bus", buses).tolist(), mva, strict=True)
+    return dict(compress(levels, grids.flags("in_service")))
 
 
 def sources(grid: Any, buses: NetTable, warnings: list[Note]) -> list[int]:

@@ -99,6 +99,7 @@ class NetReader:
             loads,
             sources,
             locked=set(np.flatnonzero(bus_off[branches.bus].any(axis=1)).tolist()),
+            source_mva=injections.source_mva(self.grid, self.bus),
             units=self._units,
             limits=self._limits,
             generators=[generator.bus for generator in self.generators],

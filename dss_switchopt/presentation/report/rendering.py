@@ -10,7 +10,7 @@ from dss_switchopt.documents.document import Document
 from dss_switchopt.documents.study import Answer
 from dss_switchopt.plumbing.errors import counted
 from dss_switchopt.plumbing.files.fingerprints import encoded
-from dss_switchopt.plumbing.notes import assumptions_of, warnings_of
+from dss_switchopt.plumbing.notes import assumptions_of, texts_at
 from dss_switchopt.presentation.formats import plain
 from dss_switchopt.presentation.page import Page, Surface
 from dss_switchopt.presentation.tables import Table
@@ -84,7 +84,8 @@ def notebook_html(answer: Answer) -> str:
         .render(
             headline=summary.headline(answer),
             tables=[summary.indices_table(answer.base, answer.after), placed],
-            warnings=warnings_of(answer.notes),
+            caveats=texts_at("caveat", answer.notes),
+            warnings=texts_at("warning", answer.notes),
             assumptions=assumptions_of(answer.notes),
             has_map=False,
         )

@@ -34,7 +34,15 @@ def idle_notes(document: StudyDocument) -> list[str]:
     for tie, reason in sorted(idle_ties(document).items()):
         if tie not in named:
             by_reason.setdefault(reason, []).append(tie)
-    return [f"{some(ties, 8)} can take over no load: {why}." for why, ties in by_reason.items()]
+    notes = [
+        f"{some(ties, 8)} can take over no load alone: {why}." for why, ties in by_reason.items()
+    ]
+    if notes and len({end.tie for end in document.transfer_limits}) > 1:
+        notes.append(
+            "A tie must carry all that lies behind the switch that is opened for it. Splitting "
+            "that load over two ties is outside this study, and may work in the field."
+        )
+    return notes
 
 
 def unswitched_note(rows: Rows) -> str:

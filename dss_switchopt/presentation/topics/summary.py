@@ -13,6 +13,12 @@ from dss_switchopt.presentation.topics import protection
 from dss_switchopt.vocabulary.options import Options
 from dss_switchopt.vocabulary.plan import Indices, Plan
 
+_NO_CHOICE = {
+    "no-sites": "No site can take a new device.",
+    "sites-barred": "Every site is barred, so no new device can be placed.",
+    "nothing-allowed": "The budget buys no device.",
+}
+
 
 def network_line(network: NetworkSize) -> str:
     """Return the size of the studied network in one line."""
@@ -33,13 +39,27 @@ def headline(answer: Answer) -> list[str]:
         return [*(["No plan meets the constraints."] if answer.search else []), sentence + "."]
     taken_out = f"take out {device_count(plan.removed)} and " if plan.removed else ""
     if not plan.placements and not taken_out:
-        return ["No new device improves the objective." if answer.search else "The plan is empty."]
+        return [_why_nothing(answer) if answer.search else "The plan is empty."]
     action = f"{taken_out}install {device_count(plan.placements) or 'nothing'}."
     sentences = [action.capitalize() if answer.search else f"This plan would {action}"]
     sentences += _effects(answer, plan) + spending(plan.device_cost_per_year, options.budget)
     if isinstance(options, Options):
         sentences.append(_certainty(answer, plan, options))
     return sentences + [note.text for note in answer.notes if note.code == "practice-breach"]
+
+
+def _why_nothing(answer: Answer) -> str:
+    """An empty plan proves that no device helps only if there was a free choice of them."""
+    search = answer.protection and answer.protection.search
+    if cause := next((note for note in answer.notes if note.code in _NO_CHOICE), None):
+        return _NO_CHOICE[cause.code]
+    if search and search.obstacles:
+        return "No plan was found whose devices can be set."
+    if search and search.barred:
+        return "No new device improves the objective at the sites that were not barred."
+    if answer.plan and not answer.plan.optimal:
+        return "No new device was found that improves the objective."
+    return "No new device improves the objective."
 
 
 def _effects(answer: Answer, plan: Plan) -> list[str]:

@@ -14,7 +14,8 @@ from dss_switchopt.documents.fleet import (
 )
 from dss_switchopt.documents.network import NetworkSize
 from dss_switchopt.documents.protection import ProtectionSummary, ReplayCount
-from dss_switchopt.plumbing.notes import warning
+from dss_switchopt.plumbing.errors import some
+from dss_switchopt.plumbing.notes import Note, caveat, warning
 from dss_switchopt.rules import Rules
 from dss_switchopt.vocabulary.options import INDEX_OF_OBJECTIVE
 from dss_switchopt.vocabulary.plan import Indices, indices_of
@@ -81,8 +82,24 @@ def fleet_document(
             warning("model-left-out", f"{entry.model} was left out: {entry.error}", [entry.model])
             for entry in entries
             if entry.error
-        ],
+        ]
+        + _caveats(entries),
     )
+
+
+def _caveats(entries: Sequence[FleetModel]) -> list[Note]:
+    """Return one caveat for each kind that the models have, with the first one's text."""
+    by_code: dict[str, dict[str, str]] = {}
+    for entry in entries:
+        for note in entry.written.notes if entry.written else ():
+            if note.level == "caveat":
+                by_code.setdefault(note.code, {}).setdefault(entry.model, note.text)
+    notes = []
+    for code, texts in by_code.items():
+        (first, text), *others = texts.items()
+        likewise = f" Likewise in {some([model for model, _ in others])}." if others else ""
+        notes.append(caveat(code, f"In {first}: {text}{likewise}", texts))
+    return notes
 
 
 def _protection(parts: dict[str, ProtectionSummary]) -> ProtectionSummary:
