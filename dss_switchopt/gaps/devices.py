@@ -124,7 +124,7 @@ def _by_pattern(names: list[str]) -> str:
 def _rules(feeder: Feeder, kinds: dict[str, str]) -> list[str]:
     """Return a rule for each pattern. The rare ones lead, as the likeliest to be reclosers."""
     network, rules = feeder.tree.network, []
-    has_device = devices.clears_faults(network.branches.device).any(axis=1)
+    has_device = np.asarray(devices.clears_faults(network.branches.device).any(axis=1))
     # A pattern may take in more switches of its own stem, such as the open ones.
     alike = [name for _, name in _names(network, _is_device(network) & ~has_device)]
     alike += [one.alias or one.name for one in network.switches if not has_device[one.branch]]

@@ -69,7 +69,8 @@ def _feeds_lines_directly(feeder: Feeder, bus: int) -> bool:
 def open_points_to_nowhere(feeder: Feeder) -> Iterator[Gap]:
     """Yield the open points of the primary lines that have no load and no supply behind them."""
     tree, network, branches = feeder.tree, feeder.tree.network, feeder.tree.network.branches
-    is_live, is_open = tree.supply.bus_node[branches.bus] >= 0, branches.is_open.any(axis=1)
+    is_live = tree.supply.bus_node[branches.bus] >= 0
+    is_open = np.asarray(branches.is_open.any(axis=1))
     is_edge = is_open & (is_live.sum(axis=1) == 1) & (tree.bus_node[branches.bus] >= 0).any(axis=1)
     is_edge &= np.isin(branches.kind, (net.LINE, net.SWITCH))
     is_edge[[*network.locked, *(branch for tie in tree.ties for branch in tie.branches)]] = False
