@@ -125,7 +125,7 @@ def test_a_fuse_that_blows_on_load_still_protects(read, tmp_path):
 def test_a_meter_narrows_the_study(read, tmp_path):
     model = read(tmp_path, SMALL + "New EnergyMeter.m element=Line.b\n" + SOLVE)
     assert evaluate(model).base.ens_kwh == pytest.approx(0.325 * 4 * 500)
-    assert "outside the energy meters' zones, with 500.0 kW" in model.feeder.warnings[0]
+    assert "outside the energy meters' zones, with 500.0 kW" in model.feeder.warnings[0].text
 
 
 def test_the_models_own_rates_count_only_when_asked_for(read, tmp_path):

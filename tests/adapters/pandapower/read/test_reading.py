@@ -65,7 +65,7 @@ def test_switch_types_in_the_usual_words(net):
     network = load(net).adapter.network
     assert network.branches.device[-len(kinds) :, 0].tolist() == list(kinds.values())
     (warning,) = network.warnings
-    assert "count as manual: 'Q7' (switch.18), 'acbx' (switch.19). " in warning
+    assert "count as manual: 'Q7' (switch.18), 'acbx' (switch.19). " in warning.text
 
 
 def test_relay_types_clear_faults(net):
