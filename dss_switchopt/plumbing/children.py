@@ -21,7 +21,7 @@ from typing import IO, Any
 
 # The last reply of a child that has ended.
 GONE = ("gone", None)
-_COPIES_END_SECONDS = 2.0
+_END_SECONDS = 2.0
 _REMOVAL_SECONDS = 10.0
 # Windows keeps a folder that any process works in, even the launcher of a virtual environment.
 _ELSEWHERE = os.path.abspath(os.sep)
@@ -138,8 +138,8 @@ def _stop(
     process.kill()
     process.wait()
     if listener is not threading.current_thread():
-        # The child's forked copies end with it, and the pipe ends with the last of them.
-        listener.join(_COPIES_END_SECONDS)
+        # On Windows that was only a launcher. The pipe ends once its interpreter has followed it.
+        listener.join(_END_SECONDS)
     if process.stdin:
         with contextlib.suppress(OSError, RuntimeError):
             process.stdin.close()
