@@ -10,10 +10,11 @@ import numpy as np
 from dss_switchopt.adapters.opendss import supplying, writer
 from dss_switchopt.adapters.opendss.engine_pool import EnginePool
 from dss_switchopt.adapters.opendss.process import Engine
+from dss_switchopt.adapters.opendss.shared.vsource import Vsource
 from dss_switchopt.documents.resimulation import Resimulation
 from dss_switchopt.grid.codes import kind_of
 from dss_switchopt.grid.declared import NOTHING, Declared, DeclaredDevice
-from dss_switchopt.grid.network import Network
+from dss_switchopt.grid.network import AT_SOURCE, Network
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.arrays import Floats, Ints
@@ -48,8 +49,16 @@ class OpenDSSAdapter(Adapter):
     def planned_terminals(self) -> set[Terminal]:
         return supplying.planned_terminals(self._data)
 
+    @cached_property
+    def _sources(self) -> list[Vsource]:
+        return cast(list[Vsource], self._about_faults("sources"))
+
+    def source_buses(self) -> dict[str, int]:
+        return {one.name: one.bus for one in self._sources if one.bus in self.network.sources}
+
     def with_devices(self, devices: list[DeclaredDevice]) -> OpenDSSAdapter:
-        if not (commands := supplying.device_commands(self._data, devices)):
+        sources = self._sources if any(one.branch == AT_SOURCE for one in devices) else []
+        if not (commands := supplying.device_commands(self._data, devices, sources)):
             return self
         # The other takes its place, and this one starts again if it is needed.
         self.close()
@@ -99,11 +108,17 @@ class OpenDSSAdapter(Adapter):
         return Resimulation(*self._flow.running().call("resimulate", self.files(changes)))
 
     def fault_study(self, buses: Ints, ohms: Floats, declared: Declared = NOTHING) -> FaultStudy:
-        return cast(FaultStudy, self._about_faults("fault_study", buses, ohms))
+        commands = self._source_commands(declared)
+        return cast(FaultStudy, self._about_faults("fault_study", buses, ohms, commands))
 
     def replay(self, changes: Changes, faults: list[Fault]) -> list[Clearing]:
-        commands = writer.device_commands(self._data, changes)
+        commands = self._source_commands(changes.feeder.declared)
+        commands += writer.device_commands(self._data, changes)
         return cast(list[Clearing], self._about_faults("replay", commands, faults))
+
+    def _source_commands(self, declared: Declared) -> list[str]:
+        sources = self._sources if declared.sources else []
+        return supplying.source_commands(self._data, declared.sources, sources)
 
     def _about_faults(self, *request: object) -> object:
         return self._flow.running().call("about_faults", *request)

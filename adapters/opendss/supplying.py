@@ -7,11 +7,14 @@ from typing import Any
 from dss_switchopt.adapters.opendss.shared import kinds
 from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData, Wiring
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
+from dss_switchopt.adapters.opendss.shared.vsource import Vsource
 from dss_switchopt.grid import network as net
-from dss_switchopt.grid.declared import AT_SOURCE, DeclaredDevice
+from dss_switchopt.grid.declared import DeclaredDevice
+from dss_switchopt.grid.declared_sources import RESISTOR_R_OVER_X, DeclaredSource
 from dss_switchopt.models.adapter import Changes
 from dss_switchopt.plumbing.errors import choose
 from dss_switchopt.protection.engine import Terminal
+from dss_switchopt.rules.declarations import check_fault_levels
 from dss_switchopt.vocabulary import devices
 
 _BUILT_IN_CURVES = ("very_inv", "ext_inv", "mod_inv", "definite", "a", "d", "tlink", "klink")
@@ -22,11 +25,17 @@ _MARKED = re.compile(rf"{_MARK}\w+", re.IGNORECASE)
 _STIFF = "pu=1 r1=0 x1=0.0001 r0=0 x0=0.0001"
 
 
-def device_commands(data: CircuitData, declared: list[DeclaredDevice]) -> list[str]:
+def device_commands(
+    data: CircuitData, declared: list[DeclaredDevice], sources: list[Vsource]
+) -> list[str]:
     """Return the commands that add the devices with settings, and disable those overruled."""
-    commands, curves = [], _curves(data) if any(one.settings for one in declared) else []
+    commands: list[str] = []
+    curves = _curves(data) if any(one.settings for one in declared) else []
     for device in declared:
-        if device.branch == AT_SOURCE:
+        if device.branch == net.AT_SOURCE:
+            for source in sources:
+                if source.bus == device.end and device.settings:
+                    commands += _set(device, Wiring(source.name), 0, data.control_names, curves)
             continue
         wiring, end = data.wiring[device.branch], device.end
         is_switch = data.network.branches.kind[device.branch] == net.SWITCH
@@ -49,7 +58,9 @@ def _set(
     device: DeclaredDevice, wiring: Wiring, end: int, taken: set[str], curves: list[str]
 ) -> Iterator[str]:
     element, terminal = wiring.element, wiring.terminals[end]
-    name = f"{kinds.class_of(device.kind)}.declared_{element.removeprefix('Line.')}"
+    name = (
+        f"{kinds.class_of(device.kind)}.declared_{element.removeprefix('Line.').replace('.', '_')}"
+    )
     name += f"_{terminal}" if terminal > 1 else ""
     # A model that was written under these rules has it already.
     verb = "Edit" if name.lower() in taken else "New"
@@ -79,6 +90,27 @@ def _settings(device: DeclaredDevice, curves: list[str]) -> str:
         words.append("numfast=0")
     # As for new reclosers, long dead times let the trips that devices above have queued lapse.
     return " ".join([*words, "shots=3 recloseintervals=[10 20]"])
+
+
+def source_commands(
+    data: CircuitData, declared: list[DeclaredSource], sources: list[Vsource]
+) -> list[str]:
+    """Return the commands that give sources their declared fault levels."""
+    commands = []
+    for given in declared:
+        there = [source for source in sources if source.bus == given.bus]
+        # Sources in parallel share the level. One for each phase do not.
+        count = max(sum(source.phases for source in there) // 3, 1)
+        fault_mva = given.fault_mva or count * there[0].fault_mva
+        ground_mva = given.ground_mva(data.network.buses.kv.item(given.bus))
+        if not (given.fault_mva or ground_mva or given.earthing == "solid"):
+            continue
+        check_fault_levels(fault_mva, ground_mva or fault_mva, given.where)
+        levels = f"mvasc3={fault_mva / count!r} mvasc1={(ground_mva or fault_mva) / count!r}"
+        if given.earthing == "resistance":
+            levels += f" x0r0={1 / RESISTOR_R_OVER_X}"
+        commands += [f"Edit {quoted(source.name)} {levels}" for source in there]
+    return commands
 
 
 def neighbour_commands(data: CircuitData, network: net.Network) -> list[str]:

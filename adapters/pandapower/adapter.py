@@ -42,7 +42,11 @@ class PandapowerAdapter(Adapter):
             grid = net if file else copy.deepcopy(net)
             tidy(grid)
         self._reader = NetReader(grid)
-        self.network = replace(self._reader.network, switches=named_switches(self._reader))
+        self.network = replace(
+            self._reader.network,
+            switches=named_switches(self._reader),
+            buses_off=set(np.flatnonzero(~self._reader.bus_on).tolist()),
+        )
         self.inputs = [file.absolute()] if file else []
         # Only a power flow shows which of these can be used.
         if base_case.saved_options(grid) or base_case.controllers_in_service(grid):

@@ -8,7 +8,7 @@ from dss_switchopt.adapters.table.columns import NUMBER_COLUMN, PLANNED_COLUMN
 from dss_switchopt.adapters.table.galias import read_galias
 from dss_switchopt.adapters.table.reader import FeederTable, read_table
 from dss_switchopt.grid.codes import node_and_kind, node_of
-from dss_switchopt.grid.declared import AT_SOURCE
+from dss_switchopt.grid.network import AT_SOURCE
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.arrays import Floats

@@ -24,8 +24,6 @@ from dss_switchopt.rules import Rules, schema
 from dss_switchopt.rules.declarations import kind_of, names_head_breaker
 from dss_switchopt.vocabulary import devices
 
-# In place of a branch, for a device that stands at a source. Its end is then the source's bus.
-AT_SOURCE = -1
 Rule = Mapping[str, Any]
 
 
@@ -154,7 +152,7 @@ class _Placer:
             for head in sorted(set(heads) - taken):
                 placed = [self._place(rule, where, *terminal) for terminal in tree.terminals(head)]
                 if not placed:
-                    self._record(rule, where, AT_SOURCE, tree.bus.item(head))
+                    self._record(rule, where, net.AT_SOURCE, tree.bus.item(head))
                 if all(placed):
                     tree.device[head], has_applied = kind_of(rule), True
             taken.update(heads)
@@ -167,7 +165,9 @@ class _Placer:
 
     def _assumptions(self) -> list[Note]:
         notes, names = [], self.branches.name
-        elements = sorted({names[d.branch] for d in self.declared.devices if d.branch != AT_SOURCE})
+        elements = sorted(
+            {names[d.branch] for d in self.declared.devices if d.branch != net.AT_SOURCE}
+        )
         if elements:
             text = f"The rules give the devices of {counted(len(elements), 'element')}"
             notes.append(assumption("declared-devices", f"{text}: {some(elements)}.", elements))

@@ -12,6 +12,8 @@ from dss_switchopt.rules import Rules
 
 # What a neutral resistor lets through, unless the rule says.
 RESISTOR_AMPS = 400.0
+# Of the zero-sequence impedance behind one.
+RESISTOR_R_OVER_X = 10.0
 
 
 class DeclaredSource(NamedTuple):

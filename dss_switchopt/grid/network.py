@@ -19,6 +19,8 @@ TRANSFORMER_ROLES = {
 # Sets of phases are bit masks: phase 1 is 1, phase 2 is 2, phase 3 is 4.
 ALL_PHASES = 7
 LOW_VOLTAGE_KV = 1.0
+# In place of a branch, for a device that stands at a source. Its end is then the source's bus.
+AT_SOURCE = -1
 # Overhead lines have about 10 nF/km, and cables over 100.
 CABLE_NF_PER_KM = 60.0
 
@@ -124,6 +126,7 @@ class Network:
         meters: the (branch, end) at which each metered zone starts.
         crossings: for an open branch, the phase at either end of each conductor.
         locked: the open branches that may not be closed.
+        buses_off: those that the model has out of service.
         units: for a transformer that stands for several in parallel, how many.
         generators: the bus of each generator or store that can be switched off. Sources are none.
         controls: by the name of a relay, recloser, fuse or switch, the branch that it opens.
@@ -151,6 +154,7 @@ class Network:
     switches: list[NamedSwitch] = field(default_factory=list)
     source_mva: dict[int, float] = field(default_factory=dict)
     outside: dict[int, OutsideSupply] = field(default_factory=dict)
+    buses_off: set[int] = field(default_factory=set)
 
 
 class Bus(NamedTuple):

@@ -44,13 +44,15 @@ def with_outer_ties(
     for branch, supply in outside.items():
         is_open[branch, supply.end] |= dangles[branch, supply.end]
     notes += _unchecked(network, outside)
+    far = {branch: branches.bus.item(branch, supply.end) for branch, supply in outside.items()}
     # No switching changes the voltage of a source.
-    held = {branches.bus[branch, supply.end] for branch, supply in outside.items()}
-    bands = [band for band in network.limits.buses if band.bus not in held]
+    bands = [band for band in network.limits.buses if band.bus not in far.values()]
+    switched_off = {branch for branch, bus in far.items() if bus in network.buses_off}
     return replace(
         network,
         branches=replace(branches, is_open=is_open),
         limits=replace(network.limits, buses=bands),
+        locked=network.locked - switched_off,
         outside=outside,
     )
 

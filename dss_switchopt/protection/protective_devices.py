@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from dss_switchopt.grid import network as net
-from dss_switchopt.grid.declared import AT_SOURCE
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.protection.curves import Currents, DeviceSettings
 from dss_switchopt.protection.site_levels import SiteFaultLevels, same_voltage
@@ -123,8 +122,8 @@ def build_devices(
         kind = kinds.item(node)
         name, settings = f"{devices.NAMES[kind]}:{tree.site_name(node)}", None
         if node not in new:
-            at_source = site_levels.study.existing.get((AT_SOURCE, tree.bus.item(node)))
-            is_source = tree.branch[node] == AT_SOURCE
+            at_source = site_levels.study.existing.get((net.AT_SOURCE, tree.bus.item(node)))
+            is_source = tree.branch[node] == net.AT_SOURCE
             name, settings = at_source if is_source and at_source else site_levels.existing(node)
         device = ProtectiveDevice(
             node=node,

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dss_switchopt.grid import network as net
-from dss_switchopt.grid.declared import AT_SOURCE
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.protection.curves import Currents, DeviceSettings
 from dss_switchopt.protection.engine import (
@@ -58,8 +57,8 @@ def replay(
     ]
     branches, every = tree.network.branches, scheme.protective_devices
     names = {at: device.name for device in every for at in device_terminals(tree, device.node)}
-    at_sources = (device for device in every if tree.branch[device.node] == AT_SOURCE)
-    names |= {(AT_SOURCE, tree.bus.item(device.node)): device.name for device in at_sources}
+    at_sources = (device for device in every if tree.branch[device.node] == net.AT_SOURCE)
+    names |= {(net.AT_SOURCE, tree.bus.item(device.node)): device.name for device in at_sources}
     clearings = engine([trial.fault for trial in trials]) if trials else []
     return [
         Replayed(trial, sorted({names.get(at, branches.name[at[0]]) for at in opened}), seconds)

@@ -10,7 +10,10 @@ from dss_switchopt.adapters.opendss.engine.circuit import Circuit
 from dss_switchopt.adapters.opendss.faults import study
 from dss_switchopt.adapters.opendss.faults.device_settings import SettingsReader
 from dss_switchopt.adapters.opendss.faults.replay import NamedFault, Place, Replayer
+from dss_switchopt.adapters.opendss.faults.sources import read_sources
 from dss_switchopt.adapters.opendss.flow.cases import CircuitFlow
+from dss_switchopt.adapters.opendss.shared.vsource import Vsource
+from dss_switchopt.grid.network import AT_SOURCE
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.notes import assumption
@@ -34,13 +37,19 @@ class FaultRequests:
         self.flow, self.on_progress = flow, on_progress
         terminals = product(range(len(flow.wiring.elements)), (0, 1))
         self._terminal = {self._place(terminal): terminal for terminal in terminals}
+        self._source = {(one.name.lower(), 1): (AT_SOURCE, one.bus) for one in self.sources()}
+        self._terminal |= self._source
+
+    def sources(self) -> list[Vsource]:
+        """Return the circuit's sources."""
+        return read_sources(self.flow.circuit, self.flow.network.buses.name)
 
     def _place(self, terminal: Terminal) -> Place:
         wiring = self.flow.wiring[terminal[0]]
         return wiring.element.lower(), wiring.terminals[terminal[1]]
 
-    def fault_study(self, buses: Ints, ohms: Floats) -> FaultStudy:
-        """Return the fault study of some buses."""
+    def fault_study(self, buses: Ints, ohms: Floats, commands: list[str]) -> FaultStudy:
+        """Return the fault study of some buses, after commands that set the sources."""
         every_bus = self.flow.network.buses.name
         names = [every_bus[bus] for bus in buses.tolist()]
         levels, found = np.full((len(FaultLevels._fields), len(every_bus)), np.nan), None
@@ -49,6 +58,8 @@ class FaultRequests:
             with self._circuit() as circuit:
                 # Read first, as the fault mode disables the devices.
                 found = found or self._with_devices(circuit, levels)
+                if commands:
+                    circuit.command(*commands, "Set ControlMode=Off", "Solve")
                 levels[:, buses[part]] = study.fault_levels(circuit, names[part], ohms[part])
             self.on_progress()
         assert found is not None
@@ -83,6 +94,8 @@ class FaultRequests:
         branch_of = {name.lower(): at for at, name in enumerate(flow.wiring.elements)}
 
         def cut_off(opened: list[Place]) -> list[str]:
+            if self._source.keys() <= set(opened):
+                return flow.generators
             terminals = tuple((branch_of[name], 0) for name, _ in opened if name in branch_of)
             return [flow.generators[at] for at in flow.islands.generators(Switching(terminals))]
 

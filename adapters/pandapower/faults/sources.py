@@ -7,13 +7,11 @@ import pandapower
 
 from dss_switchopt.adapters.pandapower.faults.equipment import equip
 from dss_switchopt.adapters.pandapower.read.reader import NetReader
-from dss_switchopt.grid.declared import AT_SOURCE, Declared
-from dss_switchopt.grid.declared_sources import DeclaredSource
+from dss_switchopt.grid.declared import Declared
+from dss_switchopt.grid.declared_sources import RESISTOR_R_OVER_X, DeclaredSource
+from dss_switchopt.grid.network import AT_SOURCE
 from dss_switchopt.protection.engine import Terminal
 from dss_switchopt.rules.declarations import check_fault_levels
-
-# R0/X0 behind a neutral resistor.
-_RESISTIVE = 10.0
 
 
 def set_levels(grid: Any, reader: NetReader, sources: list[DeclaredSource]) -> None:
@@ -37,7 +35,7 @@ def set_earthing(grid: Any, reader: NetReader, sources: list[DeclaredSource]) ->
         check_fault_levels(fault_mva, ground_mva or fault_mva, source.where)
         for case in ("max", "min"):
             rx = float(table.at[rows[0], f"rx_{case}"])
-            r0x0 = _RESISTIVE if source.earthing == "resistance" else rx
+            r0x0 = RESISTOR_R_OVER_X if source.earthing == "resistance" else rx
             x0x = _x0x(rx, r0x0, fault_mva / (ground_mva or fault_mva))
             table.loc[rows, [f"x0x_{case}", f"r0x0_{case}"]] = x0x, r0x0
 
