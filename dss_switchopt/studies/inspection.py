@@ -56,7 +56,7 @@ def inspection(model: Model) -> Inspection:
         notes=[
             *warnings,
             *absurd_figures(model.rules),
-            *(gap.note for gap in gaps),
+            *(gap.note for gap in gaps if gap.note.level != "assumption"),
             *feeder.assumptions,
         ],
     )

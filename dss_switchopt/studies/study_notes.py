@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from dss_switchopt.gaps.figures import absurd_figures
-from dss_switchopt.gaps.finding import find_gaps, gap_notes
+from dss_switchopt.gaps.finding import gap_notes
 from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.errors import counted
 from dss_switchopt.plumbing.notes import Note, assumption, warning
@@ -19,7 +19,7 @@ def study_notes(checked: Checked, with_cost: bool, own: Iterable[Note] = ()) -> 
     is_optimal = bool(outcome.plan and outcome.plan.optimal)
     return [
         *absurd_figures(model.rules),
-        *gap_notes(find_gaps(model.feeder), outcome.verifier.regime),
+        *gap_notes(model.feeder, outcome.verifier.regime),
         *model.feeder.warnings,
         *model.sites.warnings,
         *own,

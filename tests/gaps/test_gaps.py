@@ -12,6 +12,7 @@ import pytest
 
 from dss_switchopt import evaluate, optimize
 from dss_switchopt.adapters import load
+from dss_switchopt.gaps.finding import find_gaps
 
 from support.tables import load_text
 
@@ -134,6 +135,17 @@ def test_lines_of_one_km_each():
 def test_a_feeder_without_a_breaker(breakers, names):
     note = found(evaluate(load(substation(breakers))), "caveat").get("feeder-without-breaker")
     assert (note and note.elements) == names
+
+
+def test_low_voltage_lines_are_listed_until_transfers_are_judged_on_the_primary():
+    net = substation(s_sc_max_mva=200)
+    near, far = pp.create_buses(net, 2, 0.4)
+    pp.create_transformer(net, 2, near, "0.25 MVA 20/0.4 kV")
+    pp.create_line(net, near, far, 0.3, "NAYY 4x50 SE")
+    pp.create_switch(net, 2, 4, "b", closed=False)
+    for voltage_at, codes in (("loads", ["low-voltage-decides"]), ("primary", [])):
+        gaps = find_gaps(load(net, {"limits": {"voltage_at": voltage_at}}).feeder)
+        assert [gap.note.code for gap in gaps] == codes
 
 
 def uncommented(text):
