@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from comparison import changed_keys
 from peer import run_peer
 from questions import CALLS, IEEE_8500, NONE, SEARCHES, Question
 from timing import Run, duration, medians, process
@@ -26,14 +27,16 @@ assert dss.Solution.Converged()"""
 BARE_PANDAPOWER = "import sys, pandapower as pp; pp.runpp(pp.from_json(sys.argv[1]), numba=False)"
 IEEE_9500 = "opendss/ieee9500-gridappsd/Master-unbal-initial-config.dss"
 PEER_TABLE = "tables/ieee8500-3636.csv"
+# A row's title, the model, the options of `run`, and how many rounds to time.
+Command = tuple[str, object, list[object], int]
 Rows = Iterator[Sequence[str]]
 
 
 class Bench:
     """Each public method yields a header, and then the rows of one table."""
 
-    def __init__(self, data: Path, peer: Path | None, folder: Path) -> None:
-        self.data, self.peer, self.folder = data, peer, folder
+    def __init__(self, data: Path, peer: Path | None, other: Path | None, folder: Path) -> None:
+        self.data, self.peer, self.other, self.folder = data, peer, other, folder
         process(folder, [PROGRAM, "compile"])
 
     def _call(self, question: Question) -> tuple[dict[str, Any], Run]:
@@ -54,21 +57,44 @@ class Bench:
         commands = [sys.executable, "-c", script, model], [PROGRAM, "run", model, *options]
         return medians(self.folder, *commands, rounds=rounds)
 
-    def commands(self) -> Rows:
+    def _commands(self, *rows: Command) -> Rows:
         yield "Command", "Bare script", "Whole command", "Ratio", "Peak memory"
-        for name in ("mv_oberrhein", "lv_schutterwald"):
-            self._write_model("sample_net", name)
-        self._write_model("feeder", "large", 18_000, 9)
-        for title, model, options, rounds in (
+        for title, model, options, rounds in rows:
+            bare, ours = self._beside_bare(model, *options, rounds=rounds)
+            yield title, bare.time, ours.time, ours.times(bare), ours.memory
+
+    def _ieee_commands(self) -> list[Command]:
+        return [
             ("`run` on IEEE 8500", self.data / IEEE_8500, [], 9),
             ("`run --coordinate` on IEEE 8500", self.data / IEEE_8500, ["--coordinate"], 3),
             ("`run -n 5` on IEEE 9500 (GridAPPS-D)", self.data / IEEE_9500, ["-n", 5], 3),
+        ]
+
+    def ieee_feeders(self) -> Rows:
+        return self._commands(*self._ieee_commands())
+
+    def commands(self) -> Rows:
+        for name in ("mv_oberrhein", "lv_schutterwald"):
+            self._write_model("sample_net", name)
+        self._write_model("feeder", "large", 18_000, 9)
+        return self._commands(
             ("`run -n 5` on 18,000 generated buses, 9 ties", "large/master.dss", ["-n", 5], 3),
             ("`run` on `mv_oberrhein`", "mv_oberrhein.json", [], 3),
             ("`run -n 5` on `lv_schutterwald`", "lv_schutterwald.json", ["-n", 5], 3),
-        ):
-            bare, ours = self._beside_bare(model, *options, rounds=rounds)
-            yield title, bare.time, ours.time, ours.times(bare), ours.memory
+        )
+
+    def against_another(self) -> Rows:
+        yield "Command", "The other installation", "This one", "Ratio", "Result"
+        if self.other is None:
+            return
+        process(self.folder, [self.other, "compile"])
+        for title, model, options, rounds in self._ieee_commands():
+            command = ["run", model, *options, "-o"]
+            commands = [self.other, *command, "theirs"], [PROGRAM, *command, "ours"]
+            theirs, ours = medians(self.folder, *commands, rounds=rounds)
+            changes = changed_keys(self.folder / "theirs", self.folder / "ours")
+            result = f"differs in {', '.join(changes)}" if changes else "the same"
+            yield title, theirs.time, ours.time, ours.times(theirs), result
 
     def first_runs(self) -> Rows:
         yield "Command", "First", "Second", "Third", "Later", "Worst against later", "Later to bare"
@@ -178,7 +204,9 @@ def _first_command() -> list[str]:
 
 
 TABLES = (
+    "ieee_feeders",
     "commands",
+    "against_another",
     "first_runs",
     "growth",
     "searches",
@@ -194,12 +222,15 @@ FILE = click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path
 @click.command(help=__doc__)
 @click.option("--data", envvar="DSS_SWITCHOPT_DATA", required=True, type=FOLDER)
 @click.option("--peer", type=FILE, help="The binary of the peer's dp_faster_c++ program.")
+@click.option("--other", type=FILE, help="The dss-switchopt of another installation, to compare.")
 @click.option("--only", type=click.Choice(TABLES), multiple=True, help="Measure only this table.")
 @click.option("--rows", type=click.IntRange(1), default=99, help="Measure only the first rows.")
-def main(data: Path, peer: Path | None, only: tuple[str, ...], rows: int) -> None:
+def main(
+    data: Path, peer: Path | None, other: Path | None, only: tuple[str, ...], rows: int
+) -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(data, peer, Path(folder))
+        bench = Bench(data, peer, other, Path(folder))
         for name in only or TABLES:
             print(f"\n## {name.replace('_', ' ').capitalize()}\n")
             for place, row in enumerate(islice(getattr(bench, name)(), rows + 1)):
