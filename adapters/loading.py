@@ -103,8 +103,8 @@ def read_model(
         from dss_switchopt.adapters.opendss.adapter import OpenDSSAdapter
 
         checked_rules = as_rules(rules)
-        meanwhile(path)
-        adapter = OpenDSSAdapter(running, length_unit, checked_rules.limits.rating)
+        rating = checked_rules.limits.rating
+        adapter = OpenDSSAdapter(running, length_unit, rating, lambda: meanwhile(path))
         return _model(adapter, checked_rules, name)
 
 

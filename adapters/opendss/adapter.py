@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import cast
 
@@ -27,9 +28,15 @@ from dss_switchopt.vocabulary import devices
 class OpenDSSAdapter(Adapter):
     """A circuit, with the child process that solves it."""
 
-    def __init__(self, engine: Engine, length_unit: str | None, rating: str) -> None:
-        """Take the circuit that an engine has opened, or has begun to."""
-        self._flow, self._length_unit = EnginePool(engine, rating), length_unit
+    def __init__(
+        self,
+        engine: Engine,
+        length_unit: str | None,
+        rating: str,
+        meanwhile: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Take the circuit that an engine has opened, or has begun to. Call `meanwhile` first."""
+        self._flow, self._length_unit = EnginePool(engine, rating, meanwhile), length_unit
         self._data = self._flow.data
         self.network, self.inputs = self._data.network, self._data.files
         # Written now, while the engine gets ready for its cases.

@@ -33,11 +33,13 @@ class EnginePool:
     An engine uses one core, so further engines share a long study's cases.
     """
 
-    def __init__(self, engine: Engine, rating: str) -> None:
+    def __init__(self, engine: Engine, rating: str, meanwhile: Callable[[], None]) -> None:
         self.engine, self.rating = engine, rating
         self.data: CircuitData
         self._base_case: FlowState
-        self.data, self._base_case = engine.call("read", rating)
+        engine.follow("read", rating)
+        meanwhile()
+        self.data, self._base_case = engine.finish()
         engine.begin("stand_by")
         self._others: list[Engine] = []
         # A thread waits for each busy engine.

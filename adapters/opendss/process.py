@@ -34,7 +34,7 @@ class Engine(Child):
         super().__init__(_START, environment)
         self.timeout_seconds = timeout_seconds
         self._lock = threading.RLock()
-        self._is_busy = False
+        self._unanswered = 0
 
     def another(self) -> "Engine":
         """Start an engine like this one."""
@@ -53,17 +53,24 @@ class Engine(Child):
         """Have the child's `Service` start on something, and go on meanwhile."""
         with self._lock:
             self.finish()
+            self.follow(method, *arguments)
+
+    def follow(self, method: str, *arguments: object) -> None:
+        """Have it go on to this after what was begun. If that is refused, the child is stopped."""
+        with self._lock:
             self.send((method, arguments))
-            self._is_busy = True
+            self._unanswered += 1
 
     def finish(self) -> Any:
-        """Return the answer to what was begun, if anything was."""
+        """Return the answer to what was last begun, if anything was."""
+        kind, content = "done", None
         # After an interruption, a late reply would be taken for the next one.
         with self._lock, self.closed_on_error():
-            if not self._is_busy:
-                return None
-            self._is_busy = False
-            kind, content = self._await_reply()
+            while self._unanswered:
+                self._unanswered -= 1
+                kind, content = self._await_reply()
+                if kind == "refused" and self._unanswered:
+                    raise InputError(content)
         if kind == "refused":
             raise InputError(content)
         return content

@@ -2,8 +2,9 @@
 
 import contextlib
 import os
+import threading
 from collections.abc import Callable
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from dss_switchopt.plumbing.errors import InputError
 
 _CONTROL_LOOP_ERROR = 485
 _MANY_COMMANDS = 2000
+_DEFINE_NOTHING = ("Set ", "Open ", "Close ")
 GENERATING_CLASSES = ("Generator", "PVSystem", "Storage")
 # These remember earlier solutions in ways that cannot be set back from outside.
 _STATEFUL_CLASSES = (
@@ -24,6 +26,7 @@ _STATEFUL_CLASSES = (
 )
 # The engine's Python wrapper never frees a context, so those that we are done with are used again.
 _CLEARED: list[Any] = []
+_TAKING = threading.Lock()
 # Hears of each step that could crash or hang the engine.
 Report = Callable[[str], None]
 
@@ -37,7 +40,8 @@ class Circuit:
 
     def __init__(self, report: Report) -> None:
         self.report = report
-        self.dss: Any = _CLEARED.pop() if _CLEARED else opendssdirect.NewContext()
+        with _TAKING:
+            self.dss: Any = _CLEARED.pop() if _CLEARED else opendssdirect.NewContext()
         self.dss.Settings.IterateDisabled(True)
         # Whatever the engine writes goes to the child's scratch folder.
         self.dss.Basic.DataPath(".")
@@ -59,13 +63,14 @@ class Circuit:
         """Run commands. The first error ends it, since the context is unsafe afterwards."""
         if len(commands) >= _MANY_COMMANDS and not self.dss.Basic.NumCircuits():
             # The engine's search for an element of the same name takes ever longer.
-            start, end = _distinct_definitions(commands)
-            if start < end:
-                self._run(commands[:start])
+            done = 0
+            for start, end in _distinct_definitions(commands):
+                self._run(commands[done:start])
                 self.dss.Settings.AllowDuplicates(True)
                 self._run(commands[start:end])
                 self.dss.Settings.AllowDuplicates(False)
-                commands = commands[end:]
+                done = end
+            commands = commands[done:]
         self._run(commands)
 
     def _run(self, commands: list[Command]) -> None:
@@ -141,19 +146,19 @@ class Circuit:
         return [f"Close {place}", *(f"Open {place} {n}" for n in opened)]
 
 
-def _distinct_definitions(commands: list[Command]) -> tuple[int, int]:
-    """Return the stretch after New Circuit that only defines and edits, and repeats no name."""
+def _distinct_definitions(commands: list[Command]) -> list[tuple[int, int]]:
+    """Return the stretches after New Circuit that repeat no name, as far as all names are known."""
     start = next((at for at, c in enumerate(commands) if c.subject == "vsource.source"), None)
     if start is None:
-        return 0, 0
-    defined = set()
-    for at, command in enumerate(commands[start:], start):
-        if command.text[:3].lower() == "new":
-            if command.subject in defined or not command.subject:
-                return start + 1, at
+        return []
+    defined, breaks, end = {"vsource.source"}, [start], len(commands)
+    for at, command in enumerate(commands[start + 1 :], start + 1):
+        if not command.subject:
+            if not command.text.startswith(_DEFINE_NOTHING) or "allowduplicates" in command.text:
+                end = at
+                break
+        elif command.text[:3].lower() == "new":
+            if command.subject in defined:
+                breaks.append(at)
             defined.add(command.subject)
-        elif not command.subject and (
-            not command.text.startswith("Set ") or "allowduplicates" in command.text
-        ):
-            return start + 1, at
-    return start + 1, len(commands)
+    return [(a + 1, b) for a, b in pairwise([*breaks, end]) if a + 1 < b]

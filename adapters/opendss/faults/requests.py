@@ -1,7 +1,9 @@
 """The child's answers about faults. Each is worked out on a circuit of its own."""
 
 import contextlib
+import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 
 import numpy as np
@@ -15,6 +17,7 @@ from dss_switchopt.adapters.opendss.flow.cases import CircuitFlow
 from dss_switchopt.adapters.opendss.shared.vsource import Vsource
 from dss_switchopt.grid.network import AT_SOURCE
 from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.children import usable_cores
 from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.notes import assumption
 from dss_switchopt.protection.engine import Clearing, Fault, FaultLevels, FaultStudy, Terminal
@@ -22,6 +25,8 @@ from dss_switchopt.restoration.power_flow import Switching
 
 # Each part has the whole time limit.
 _BUSES_A_PART = 20_000
+# Each replay builds the whole model, which costs as much as several faults do.
+_MOST_REPLAYS, _FEWEST_FAULTS = 4, 6
 _METHOD_NOTE = assumption(
     "fault-study-method",
     "Fault currents are those of OpenDSS's fault study, with the loads, taps and generation of the "
@@ -104,13 +109,21 @@ class FaultRequests:
                 tuple(self._terminal[at] for at in opened if at in self._terminal), seconds
             )
 
-        clearings = []
-        with self._circuit() as circuit:
-            replayer = Replayer(circuit, commands, named, cut_off)
-            for number in range(len(named)):
-                clearings.append(clearing(*replayer.clear(number)))
-                self.on_progress()
-        return clearings
+        def replayed(part: list[NamedFault]) -> list[Clearing]:
+            clearings = []
+            with self._circuit() as circuit:
+                replayer = Replayer(circuit, commands, part, cut_off)
+                for number in range(len(part)):
+                    clearings.append(clearing(*replayer.clear(number)))
+                    self.on_progress()
+            return clearings
+
+        # Circuits are independent, and the engine lets go of Python's lock while it solves one.
+        cores = min(usable_cores(), _MOST_REPLAYS)
+        size = max(math.ceil(len(named) / cores), _FEWEST_FAULTS)
+        parts = [named[start : start + size] for start in range(0, len(named), size)]
+        with ThreadPoolExecutor(cores) as threads:
+            return [one for part in threads.map(replayed, parts) for one in part]
 
     def _circuit(self) -> contextlib.closing[Circuit]:
         circuit = self.flow.base.rebuilt()

@@ -262,6 +262,19 @@ def test_a_repeated_name_is_refused_in_a_large_model_too(read, tmp_path):
         read(tmp_path, ring("New Line.X7 bus1=s bus2=y", stubs=2500).replace("\nOpen", "\n!"))
 
 
+def test_a_large_model_may_define_a_line_code_again(read, tmp_path):
+    """The engine takes that for an edit. A line that is repeated after it is still refused."""
+    codes = "".join(f"New LineCode.z r1={ohms} x1=1 units=km\n" for ohms in (9, 1))
+    script = ring("New Line.y bus1=a6 bus2=y linecode=z length=5\nNew Load.y bus1=y kw=200", 2500)
+    twice, once = (
+        read(tmp_path, script.replace("New Line.a1 ", f"{text}New Line.a1 ")).power_flow()
+        for text in (codes, codes.partition("\n")[2])
+    )
+    assert_same([twice.base_case()], [once.base_case()])
+    with pytest.raises(InputError, match="Duplicate"):
+        read(tmp_path, script.replace("New Line.y", f"{codes}New Line.x7"))
+
+
 def test_a_model_leaves_nothing_in_the_engine_for_the_next(read, tmp_path):
     script = ring("New Line.x bus1=a6 bus2=x c1=900 c0=900 length=9 units=km")
     first = read(tmp_path, script).power_flow().base_case()
