@@ -18,7 +18,7 @@ from dss_switchopt.rules import Rules
 from dss_switchopt.studies.fleet import runners
 from dss_switchopt.studies.fleet.members import Source
 from dss_switchopt.studies.fleet.sharing import study_fleet
-from dss_switchopt.vocabulary.options import OBJECTIVES, device_cap, device_kinds
+from dss_switchopt.vocabulary.options import DIALECTS, OBJECTIVES, device_cap, device_kinds
 
 # Starting OpenDSS takes longer than studying a small model, so each worker keeps its engine.
 _KEPT = threading.local()
@@ -38,6 +38,7 @@ def fleet(
     budget: float | None = None,
     rules: Rules | Mapping[str, Any] | Source | None = None,
     length_unit: str | None = None,
+    dialect: str | None = None,
     engine_timeout: float = caps.ENGINE_TIMEOUT_SECONDS,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -68,18 +69,19 @@ def fleet(
         budget=budget,
         rules=str(rules_path(rules).absolute()) if isinstance(rules, str | os.PathLike) else None,
         length_unit=length_unit,
+        dialect=dialect and choose("--dialect", dialect, DIALECTS),
     )
     checked_rules = as_rules(rules)
-    read = partial(_read_in_worker, checked_rules, length_unit, engine_timeout)
+    read = partial(_read_in_worker, checked_rules, length_unit, dialect, engine_timeout)
     workers = runners.dask_cluster(scheduler) if scheduler else runners.local_processes(jobs)
     return study_fleet(models, options, checked_rules, read, workers, output)
 
 
-def _read_in_worker(rules: Rules, length_unit: str | None, timeout: float, path: str) -> Model:
+def _read_in_worker(rules: Rules, length_unit: str | None, dialect: str | None, timeout: float, path: str) -> Model:
     engine: Engine | None = None
     if model_kind(model_path(path)) == "opendss":
         engine = getattr(_KEPT, "engine", None)
         if engine is None or not engine.is_running:
             _KEPT.engine = engine = Engine(timeout)
         engine.timeout_seconds = timeout
-    return read_model(path, rules, length_unit, None, timeout, engine=engine)
+    return read_model(path, rules, length_unit, None, timeout, engine=engine, dialect=dialect)

@@ -11,7 +11,7 @@ from dss_switchopt.adapters.examples import example_path, rules_path
 from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.plumbing.progress import announce
-from dss_switchopt.vocabulary.options import KM_PER_UNIT
+from dss_switchopt.vocabulary.options import DIALECTS, KM_PER_UNIT
 
 if TYPE_CHECKING:
     from dss_switchopt.adapters.opendss.process import Engine
@@ -38,6 +38,7 @@ def load(
     rules: Rules | Mapping[str, Any] | str | os.PathLike[str] | None = None,
     *,
     length_unit: str | None = None,
+    dialect: str | None = None,
     nodes: str | os.PathLike[str] | None = None,
     engine_timeout: float = caps.ENGINE_TIMEOUT_SECONDS,
 ) -> Model:
@@ -48,13 +49,15 @@ def load(
             .xlsx); "example:NAME"; a pandapower net; or a live opendssdirect engine.
         rules: a `Rules`, the path of a rules file, "example:NAME", or a dictionary.
         length_unit: the unit of OpenDSS lines that declare none, such as "kft".
+        dialect: "classic" or "epri", the OpenDSS that a script is written for. By default, the
+            script tells.
         nodes: Galias's nodes file, if `source` is his line segments file.
         engine_timeout: the seconds that OpenDSS may take for a script or a solution.
 
     Raises:
         InputError: the model or the rules cannot be used.
     """
-    return read_model(source, rules, length_unit, nodes, engine_timeout)
+    return read_model(source, rules, length_unit, nodes, engine_timeout, dialect=dialect)
 
 
 def read_model(
@@ -65,6 +68,7 @@ def read_model(
     engine_timeout: float,
     meanwhile: Callable[[Path], None] = lambda script: None,
     engine: Engine | None = None,
+    dialect: str | None = None,
 ) -> Model:
     """Do the work of `load`.
 
@@ -72,6 +76,8 @@ def read_model(
     """
     if length_unit is not None:
         choose("--length-unit", length_unit, list(KM_PER_UNIT))
+    if dialect is not None:
+        dialect = choose("--dialect", dialect, DIALECTS)
     if not 0 < engine_timeout < 1e6:
         raise InputError(
             f"--engine-timeout is {engine_timeout}. Give a positive number of seconds."
@@ -99,7 +105,7 @@ def read_model(
     # Started first, so that the engine loads while this process imports and reads.
     with (engine or process.Engine(engine_timeout)).closed_on_error() as running:
         # An engine that is kept for many models is one of several, so no core is idle.
-        running.begin("open_file", path.absolute(), length_unit, engine is None)
+        running.begin("open_file", path.absolute(), length_unit, engine is None, dialect)
         from dss_switchopt.adapters.opendss.adapter import OpenDSSAdapter
 
         checked_rules = as_rules(rules)

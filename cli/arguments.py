@@ -99,6 +99,11 @@ engine = together(
         help="The unit of OpenDSS lines that declare none.",
     ),
     click.option(
+        "--dialect",
+        type=click.Choice(known.DIALECTS, case_sensitive=False),
+        help="The OpenDSS that a script is for. By default, the script tells.",
+    ),
+    click.option(
         "--engine-timeout",
         type=float,
         default=caps.ENGINE_TIMEOUT_SECONDS,

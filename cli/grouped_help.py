@@ -12,7 +12,7 @@ _GROUPS = {
     ),
     "Where devices may go": ("--ends", "--relocate"),
     "How to search": ("--method", "--methods", "--seed", "--time-limit", "--jobs", "--scheduler"),
-    "Reading the model": ("--rules", "--length-unit", "--engine-timeout", "--nodes"),
+    "Reading the model": ("--rules", "--length-unit", "--dialect", "--engine-timeout", "--nodes"),
     "Output": ("--output", "--json", "--crs", "--help"),
 }
 

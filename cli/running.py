@@ -24,7 +24,7 @@ from dss_switchopt.plumbing.progress import announce
 if TYPE_CHECKING:
     from dss_switchopt.results.result import Result
 
-_READING = ("source", "rules", "length_unit", "nodes", "engine_timeout")
+_READING = ("source", "rules", "length_unit", "dialect", "nodes", "engine_timeout")
 
 
 def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **given: Any) -> int:

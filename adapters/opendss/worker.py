@@ -34,10 +34,12 @@ class Service:
     def _progressed(self) -> None:
         self.parent.reply("progress", None)
 
-    def open_file(self, path: Path, length_unit: str | None, looks_ahead: bool) -> None:
+    def open_file(
+        self, path: Path, length_unit: str | None, looks_ahead: bool, dialect: str | None = None
+    ) -> None:
         """Build and solve the script at an absolute path."""
         self._report(f"reading {path}")
-        self._open(flatten(path), str(path), length_unit, looks_ahead)
+        self._open(flatten(path, dialect), str(path), length_unit, looks_ahead)
 
     def open_cleaned(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 
 from dss_switchopt.adapters.opendss.shared import kinds
 from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData
-from dss_switchopt.adapters.opendss.shared.commands import model_text
+from dss_switchopt.adapters.opendss.shared.commands import DEVICES_HEADER, model_text
 from dss_switchopt.adapters.opendss.shared.kinds import NEVER_AMPS, T_LINKS_AMPS
 from dss_switchopt.adapters.opendss.shared.portable import Worder, Wording, free_names
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
@@ -138,7 +138,7 @@ def _ungraded(peak_amps: float, residual_share: float) -> dict[str, str]:
 
 def plan_files(commands: list[str], notes: list[Note]) -> dict[str, str]:
     """Return master.dss and devices.dss, by name."""
-    header = ["! The devices that dss-switchopt placed.", *(f"! {note.text}" for note in notes)]
+    header = [DEVICES_HEADER, *(f"! {note.text}" for note in notes)]
     if any(command.startswith("New Fuse.") for command in commands):
         header.append(_FUSE_COMMENT)
     return {"master.dss": _MASTER, "devices.dss": "\n".join([*header, *commands, ""])}

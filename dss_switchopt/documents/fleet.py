@@ -16,10 +16,11 @@ from dss_switchopt.vocabulary.plan import Indices, Plan
 
 @dataclass(frozen=True, kw_only=True)
 class FleetOptions(Options):
-    """A search's options, the path of the rules, and the unit that the models are read in."""
+    """A search's options, the path of the rules, and how the models are read."""
 
     rules: str | None
     length_unit: str | None
+    dialect: str | None = None
 
 
 class ModelCurve(Part):

@@ -24,6 +24,7 @@ RESTORATIONS = ("full", "upstream", "none")
 ENDS = ("both", "start")
 METHODS = ("exact", "milp", "genetic", "greedy", "exhaustive")
 DEFAULT_DEVICES = 10
+DIALECTS = ("classic", "epri")
 KM_PER_UNIT = {
     "km": 1.0,
     "m": 1e-3,

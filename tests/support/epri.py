@@ -97,9 +97,10 @@ def observe(engine, commands, faults=()):
     names = engine.names()
     devices = [name for name in names if name.partition(".")[0] in DEVICES]
     watched = {
-        (engine.run(f"? {name}.switchedobj") or engine.run(f"? {name}.monitoredobj")).lower()
+        engine.run(f"? {name}.{key}").lower()
         for name in devices
-    }
+        for key in ("switchedobj", "monitoredobj")[: 1 if name.startswith("Swt") else 2]
+    } - {""}
     lines = {name.lower() for name in names if name.startswith("Line.")}
     opened = sorted(name for name in watched | lines if engine.is_open(name))
     events, watched = [], sorted(watched.difference(opened))

@@ -2,7 +2,7 @@
 
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
 from dss_switchopt.adapters.opendss.engine.controls import Controls
-from dss_switchopt.adapters.opendss.read.curves import Curves
+from dss_switchopt.adapters.opendss.engine.curves import Curves
 from dss_switchopt.adapters.opendss.shared.kinds import NEVER_AMPS, T_LINKS_AMPS
 from dss_switchopt.adapters.opendss.shared.portable import number
 from dss_switchopt.protection.curves import (

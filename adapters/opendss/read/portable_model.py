@@ -2,7 +2,7 @@
 
 from dss_switchopt.adapters.opendss.engine.circuit import Circuit
 from dss_switchopt.adapters.opendss.engine.controls import Control, Controls
-from dss_switchopt.adapters.opendss.read.curves import Curves
+from dss_switchopt.adapters.opendss.engine.curves import Curves
 from dss_switchopt.adapters.opendss.script.edits import Edit, class_edited, parsed, restated
 from dss_switchopt.adapters.opendss.shared.commands import Command
 from dss_switchopt.adapters.opendss.shared.kinds import NEVER_AMPS

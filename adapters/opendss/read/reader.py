@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
+import opendssdirect
 
 from dss_switchopt.adapters.opendss.engine.base_case import BaseCase
 from dss_switchopt.adapters.opendss.engine.bulk import Elements
@@ -12,7 +13,7 @@ from dss_switchopt.adapters.opendss.engine.conductors import phase_bits
 from dss_switchopt.adapters.opendss.engine.controls import Controls
 from dss_switchopt.adapters.opendss.read import ratings, shapes
 from dss_switchopt.adapters.opendss.read.branches import Branches
-from dss_switchopt.adapters.opendss.read.curves import Curves
+from dss_switchopt.adapters.opendss.engine.curves import Curves
 from dss_switchopt.adapters.opendss.read.lines import Lines
 from dss_switchopt.adapters.opendss.read.portable_model import portable_commands
 from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData, Wirings
@@ -28,6 +29,12 @@ from dss_switchopt.vocabulary import devices
 _POSITIVE_SEQUENCE = 1
 # Below this, the ratio of two currents says nothing of a line under load.
 _LEAST_AMPS = 1.0
+
+
+def _engine_name() -> str:
+    """Return the engine's name and version, such as "DSS C-API 0.14.5"."""
+    name, _, rest = opendssdirect.Basic.Version().partition(" Library version ")
+    return f"{name} {rest.split()[0]}"
 
 
 class CircuitReader:
@@ -97,7 +104,8 @@ class CircuitReader:
             text = f"Open on some phases only, and taken as closed: {some(partly_open)}."
             warnings.append(warning("partly-open", text, partly_open))
         limits = net.OwnLimits(built_in=built_in - {-1})
-        network = replace(self.network, limits=limits, assumptions=assumptions, warnings=warnings)
+        network = replace(
+            self.network, limits=limits, assumptions=assumptions, warnings=warnings, engine=_engine_name())
         curves = Curves(self.circuit)
         return CircuitData(
             network,

@@ -56,16 +56,18 @@ def restated(
     commands: list[Command],
     settings: Mapping[str, Collection[str]],
     wording: Callable[[str], Wording | None],
+    spared: Collection[str] = (),
 ) -> list[Command]:
     """Return a script in which each device has its final settings from its definition on.
 
     Args:
         settings: by class, the properties that are taken out wherever the script sets them.
         wording: gives what stands in their place, for a "class.name" in lower case.
+        spared: the devices that stay as they are.
     """
     found: list[Command] = []
     for command in _curves_first(commands, settings):
-        if (kind := class_edited(command)) not in settings:
+        if (kind := class_edited(command)) not in settings or command.subject in spared:
             found.append(command)
             continue
         edit = parsed(command)
@@ -73,7 +75,7 @@ def restated(
         text = edit.text
         if (edit.verb == "New" or edit.sets("like")) and (words := wording(edit.target.lower())):
             found += [command._replace(text=new, subject=_defined(new)) for new in words.curves]
-            text = f"{text} {words.settings}"
+            text = f"{text} {words.settings}".rstrip()
         # An Edit stays even if it is empty, as it puts the device's terminal in its state.
         if text != "~":
             found.append(command._replace(text=text))

@@ -13,10 +13,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dss_switchopt.adapters.opendss.engine import vocabulary
-from dss_switchopt.adapters.opendss.script import options, properties
+from dss_switchopt.adapters.opendss.script import dialects, doubts, equivalents, options, properties
+from dss_switchopt.adapters.opendss.script.dialects import CLASSIC, EPRI, Dialect
+from dss_switchopt.adapters.opendss.script.scripted_controls import ScriptedControls
+from dss_switchopt.adapters.opendss.script.translation import Translator
 from dss_switchopt.adapters.opendss.script.files import ScriptFiles, code_lines
 from dss_switchopt.adapters.opendss.script.variables import Variables
-from dss_switchopt.adapters.opendss.shared.commands import Command, Script
+from dss_switchopt.adapters.opendss.shared.commands import DEVICES_HEADER, MODEL_HEADER, Command, Script
 from dss_switchopt.adapters.opendss.shared.syntax import (
     Parameter,
     expanded,
@@ -36,7 +39,8 @@ _BUILDS = {
     *("_solvenocontrol", "_samplecontrols", "_docontrolactions", "_solvedirect", "_solvepflow"),
 }
 # These are never run, though in OpenDSS the circuit could be another for them.
-_CONSEQUENTIAL = ("doscmd", "obfuscate", "newactor", "clone", "distribute", "rephase", "alignfile")
+_CONSEQUENTIAL: tuple[str, ...] = ("doscmd", "obfuscate", "newactor", "clone", "distribute", "rephase", "alignfile")
+_CONSEQUENTIAL += ("tear_circuit", "aggregateprofiles")
 _SKIPPED_NOTES = {
     False: ("commands-skipped", "Skipped, as they do not build the circuit"),
     True: (
@@ -70,16 +74,35 @@ class Subject(NamedTuple):
         return f"{vocabulary.classes()[self.kind]}.{self.name}"
 
 
-def flatten(path: Path) -> Script:
-    """Return the script that starts at a file."""
-    flattener = _Flattener()
+def flatten(path: Path, chosen_dialect: str | None = None) -> Script:
+    """Return the script that starts at a file, in the classic dialect whatever its own."""
+    dialect = Dialect(chosen_dialect)
+    try:
+        script = _flattened(path, dialect)
+    except dialects.ShowsEpriError:
+        script = _flattened(path, dialect)
+    if dialect.name == EPRI:
+        controls = ScriptedControls(script.commands, dialect.own_files)
+        script.commands = Translator(script, controls).commands()
+    elif any(command.subject.startswith(("fuse", "swtcontrol")) for command in script.commands):
+        controls = ScriptedControls(script.commands, dialect.own_files)
+        if not dialect.is_known:
+            doubts.warn_of_doubts(script, controls)
+        script.commands = doubts.with_curves_in_amperes(script, controls)
+    script.warnings += script.listing_warnings()
+    return script
+
+
+def _flattened(path: Path, dialect: Dialect) -> Script:
+    flattener = _Flattener(dialect)
     flattener.enter(path, keeps_folder=True)
     return flattener.finish()
 
 
 def flatten_commands(texts: list[str]) -> Script:
     """Return the script of commands that were flattened before, or that we wrote."""
-    flattener = _Flattener()
+    flattener = _Flattener(Dialect(CLASSIC))
+    flattener.dialect.own_files.add("model.dss")
     flattener.frames.append(_Frame(Path("model.dss"), enumerate(texts, 1), None))
     return flattener.finish()
 
@@ -93,8 +116,8 @@ class _Flattener:
         open_class: the class of the last command passed on, if a `~` can continue it.
     """
 
-    def __init__(self) -> None:
-        self.script = Script()
+    def __init__(self, dialect: Dialect) -> None:
+        self.script, self.dialect = Script(), dialect
         self.files = ScriptFiles(self.script)
         self.variables = Variables(self.files)
         self.options = options.Options(self.files)
@@ -137,6 +160,8 @@ class _Flattener:
                 f"redirects nest deeper than the limit of {caps.MAX_REDIRECT_DEPTH}. "
                 "Redirect the files from the master instead."
             )
+        if text.startswith((MODEL_HEADER, DEVICES_HEADER)):
+            self.dialect.own_files.add(str(path))
         folder_after = None if keeps_folder else self.files.folder
         self.frames.append(_Frame(path, code_lines(text, str(path)), folder_after))
         self.files.folder = path.absolute().parent
@@ -146,9 +171,13 @@ class _Flattener:
         if "@" in line or "file" in lower or "sng" in lower or "dbl" in lower:
             return False
         if new := _PLAIN_NEW.match(line):
-            subject = self.active = new[2].lower()
-            self.active_class = self.open_class = subject.partition(".")[0]
+            subject = new[2].lower()
+            if self.dialect.may_differ(kind := subject.partition(".")[0], lower):
+                return False
+            self.active, self.active_class, self.open_class = subject, kind, kind
         elif self.open_class in properties.HARMLESS_CLASSES and _PLAIN_MORE.match(line):
+            if self.dialect.may_differ(self.open_class, lower):
+                return False
             subject = self.active or self.open_class
         elif _PLAIN_XY.match(line):
             subject = self.open_class = ""
@@ -166,6 +195,13 @@ class _Flattener:
         if not written:
             return
         first = self.variables.filled(written[0])
+        if not first.name and (
+            new := self.dialect.word(first.value, vocabulary.commands(), dialects.NEW_COMMANDS, command)
+        ):
+            self.skipped[new.title()] += 1
+            if new in ("firstobj", "nextobj"):
+                self.active = self.open_class = ""
+            return
         name = None if first.name else _command_named(first.value)
         if name == "var":
             self.variables.define(written[1:])
@@ -211,6 +247,8 @@ class _Flattener:
         kind, dot, name = written.partition(".")
         if not dot:
             kind, name = self.active_class, written
+        if remedy := equivalents.NEW_CLASSES.get(kind.lower()):
+            raise equivalents.unsupported(shortened(written), remedy)
         if kind.lower() not in vocabulary.classes():
             shown = shortened(written)
             raise InputError(
@@ -224,8 +262,12 @@ class _Flattener:
             self.open_class = ""
         self.active, self.active_class = str(subject).lower(), subject.kind
 
-    def _guarded(self, kind: str, given: list[Parameter]) -> list[Parameter]:
-        return properties.guarded(kind, given, self.files, self.skipped)
+    def _guarded(self, element: str, given: list[Parameter], command: Command) -> list[Parameter]:
+        kind = element.partition(".")[0].lower()
+        named = self.dialect.named(kind, given, command)
+        if self.dialect.name == EPRI and dialects.differs(kind):
+            named = equivalents.classic_edit(kind, named, element, self.script)
+        return properties.guarded(kind, named, self.files, self.skipped)
 
     def _edit(self, name: str, command: Command, rest: list[Parameter]) -> None:
         written = _object_named(name, rest)
@@ -240,11 +282,11 @@ class _Flattener:
                 return
             # The properties of a new circuit are those of its source, after the bus.
             subject = Subject("vsource", "source")
-            given = self._guarded("vsource", [Parameter("bus1", "SourceBus"), *rest[1:]])[1:]
+            given = self._guarded("vsource", [Parameter("bus1", "SourceBus"), *rest[1:]], command)[1:]
             written = f"Circuit.{self.variables.whole(written.partition('.')[2])}"
         else:
             subject = self._subject(written)
-            given, written = self._guarded(subject.kind, rest[1:]), str(subject)
+            given, written = self._guarded(str(subject), rest[1:], command), str(subject)
         self._activate(subject)
         if name == "batchedit":
             self.active = ""
@@ -253,7 +295,7 @@ class _Flattener:
 
     def _continue(self, command: Command, given: list[Parameter]) -> None:
         if self.open_class:
-            text = joined("~", self._guarded(self.open_class, given))
+            text = joined("~", self._guarded(self.active or self.open_class, given, command))
             self._emit(command, text, self.active or self.open_class)
         elif self.active:
             # What has come between may have left another element active.
@@ -270,7 +312,7 @@ class _Flattener:
             return
         subject = self._subject(".".join(element))
         self._activate(subject)
-        kept = self._guarded(subject.kind, given)
+        kept = self._guarded(str(subject), given, command)
         if kept and "." not in subject.name + kept[0].name:
             # Unlike Edit, this form refuses an element that does not exist.
             head = kept[0]._replace(name=f"{subject}.{kept[0].name}")
@@ -300,7 +342,7 @@ class _Flattener:
 
     def _set(self, command: Command, given: list[Parameter]) -> None:
         kept = []
-        for entry in options.named(given):
+        for entry in options.named([one for one in given if self._is_classic(one, command)]):
             if entry.name in ("class", "type"):
                 # Never passed on: after it, the engine can create an element in the wrong class.
                 self.active_class = self._subject(f"{entry.value}.").kind
@@ -314,6 +356,20 @@ class _Flattener:
                 self.default_frequency = command._replace(text=joined("Set", [entry]))
         if kept:
             self._emit(command, joined("Set", kept))
+
+    def _is_classic(self, option: Parameter, command: Command) -> bool:
+        """Return whether the bundled engine has an option. If not, deal with it."""
+        if not option.name:
+            return True
+        known = vocabulary.options()
+        if expanded(option.name, known) == "algorithm" and option.value.lower().startswith("nc"):
+            self.dialect.shows(EPRI, str(option), command)
+            equivalents.stand_in(self.script, "Algorithm=NCIM gives way to the normal algorithm")
+        elif new := self.dialect.word(option.name, known, dialects.NEW_OPTIONS, command):
+            equivalents.check_option(option._replace(name=new), self.script)
+        else:
+            return True
+        return False
 
     def _clear(self, command: Command) -> None:
         """Forget the circuit so far, which the engine then need not build."""

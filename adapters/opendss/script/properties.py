@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 from dss_switchopt.adapters.opendss.engine import vocabulary
 from dss_switchopt.adapters.opendss.script.files import ScriptFiles
@@ -28,13 +29,13 @@ _QUIET_ACTIONS = {"loadshape": "n", "tshape": "", "priceshape": "", "energymeter
 _NAMED_START = re.compile(r"\s*\w+\s*=")
 
 
-def named(kind: str, given: list[Parameter]) -> list[Parameter]:
+def named(kind: str, given: list[Parameter], known: Sequence[str] = ()) -> list[Parameter]:
     """Give each value the full name of the property that the engine would put it in.
 
     A name that is no property stays as it is: the engine refuses it, or takes it for a variable
-    of a DynamicExp.
+    of a DynamicExp. `known` are the properties, if they are not the bundled engine's.
     """
-    known, place, found = vocabulary.properties(kind), -1, []
+    known, place, found = known or vocabulary.properties(kind), -1, []
     for entry in given:
         if entry.name:
             name = expanded(entry.name, known)
@@ -53,9 +54,9 @@ def named(kind: str, given: list[Parameter]) -> list[Parameter]:
 def guarded(
     kind: str, given: list[Parameter], files: ScriptFiles, skipped: Counter[str]
 ) -> list[Parameter]:
-    """Return an edit with full names and full paths, and without what would write a file."""
+    """Return an edit that is `named` with full paths, and without what would write a file."""
     kept = []
-    for entry in named(kind, given):
+    for entry in given:
         name, value = entry.name, entry.value
         if name in LIBRARY_PROPERTIES:
             if value.strip().lower() not in ("", "none"):
