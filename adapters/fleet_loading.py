@@ -77,7 +77,9 @@ def fleet(
     return study_fleet(models, options, checked_rules, read, workers, output)
 
 
-def _read_in_worker(rules: Rules, length_unit: str | None, dialect: str | None, timeout: float, path: str) -> Model:
+def _read_in_worker(
+    rules: Rules, length_unit: str | None, dialect: str | None, timeout: float, path: str
+) -> Model:
     engine: Engine | None = None
     if model_kind(model_path(path)) == "opendss":
         engine = getattr(_KEPT, "engine", None)

@@ -91,6 +91,7 @@ class Answer(Document):
     practice_breaches: Sequence[str]
     transfer_limits: Sequence[TieEndLimit]
     resimulation: Resimulation | None
+    engine: str | None = None
     passed: bool
 
     @property

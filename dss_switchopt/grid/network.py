@@ -134,6 +134,7 @@ class Network:
         outside: by open branch, the supply that a rule says it leads to.
         assumptions: what the reader had to assume.
         figures_always_count: whether the model's own figures outrank the rules.
+        engine: the name and version of the OpenDSS that solves it.
     """
 
     buses: Buses
@@ -155,6 +156,7 @@ class Network:
     source_mva: dict[int, float] = field(default_factory=dict)
     outside: dict[int, OutsideSupply] = field(default_factory=dict)
     buses_off: set[int] = field(default_factory=set)
+    engine: str | None = None
 
 
 class Bus(NamedTuple):

@@ -52,6 +52,7 @@ def assemble(
         practice_breaches=outcome.breaches,
         transfer_limits=outcome.transfer_limits,
         resimulation=checked.resimulation,
+        engine=outcome.model.adapter.network.engine,
         passed=_passed(checked, command == "check"),
         notes=study_notes(checked, with_cost, notes),
     )

@@ -11,9 +11,9 @@ from dss_switchopt.adapters.opendss.engine.bulk import Elements
 from dss_switchopt.adapters.opendss.engine.circuit import GENERATING_CLASSES
 from dss_switchopt.adapters.opendss.engine.conductors import phase_bits
 from dss_switchopt.adapters.opendss.engine.controls import Controls
+from dss_switchopt.adapters.opendss.engine.curves import Curves
 from dss_switchopt.adapters.opendss.read import ratings, shapes
 from dss_switchopt.adapters.opendss.read.branches import Branches
-from dss_switchopt.adapters.opendss.engine.curves import Curves
 from dss_switchopt.adapters.opendss.read.lines import Lines
 from dss_switchopt.adapters.opendss.read.portable_model import portable_commands
 from dss_switchopt.adapters.opendss.shared.circuit_data import CircuitData, Wirings
@@ -105,7 +105,12 @@ class CircuitReader:
             warnings.append(warning("partly-open", text, partly_open))
         limits = net.OwnLimits(built_in=built_in - {-1})
         network = replace(
-            self.network, limits=limits, assumptions=assumptions, warnings=warnings, engine=_engine_name())
+            self.network,
+            limits=limits,
+            assumptions=assumptions,
+            warnings=warnings,
+            engine=_engine_name(),
+        )
         curves = Curves(self.circuit)
         return CircuitData(
             network,

@@ -36,7 +36,9 @@ def unsupported(what: str, remedy: str) -> InputError:
 
 def stand_in(script: Script, text: str, element: str = "") -> None:
     """Say what stands for something that the bundled engine lacks."""
-    script.warn_of("dialect-stand-in", f"{text}, as the bundled engine has nothing like it", element)
+    script.warn_of(
+        "dialect-stand-in", f"{text}, as the bundled engine has nothing like it", element
+    )
 
 
 def check_option(entry: Parameter, script: Script) -> None:
@@ -47,7 +49,9 @@ def check_option(entry: Parameter, script: Script) -> None:
         stand_in(script, "IgnoreGenQLimits is left out: generators keep their kvar limits")
 
 
-def classic_edit(kind: str, given: list[Parameter], element: str, script: Script) -> list[Parameter]:
+def classic_edit(
+    kind: str, given: list[Parameter], element: str, script: Script
+) -> list[Parameter]:
     """Return an edit in EPRI's dialect, named in full, as the bundled engine takes it."""
     if kind in _TRANSLATED_LATER:
         return given

@@ -15,11 +15,16 @@ from typing import NamedTuple
 from dss_switchopt.adapters.opendss.engine import vocabulary
 from dss_switchopt.adapters.opendss.script import dialects, doubts, equivalents, options, properties
 from dss_switchopt.adapters.opendss.script.dialects import CLASSIC, EPRI, Dialect
+from dss_switchopt.adapters.opendss.script.files import ScriptFiles, code_lines
 from dss_switchopt.adapters.opendss.script.scripted_controls import ScriptedControls
 from dss_switchopt.adapters.opendss.script.translation import Translator
-from dss_switchopt.adapters.opendss.script.files import ScriptFiles, code_lines
 from dss_switchopt.adapters.opendss.script.variables import Variables
-from dss_switchopt.adapters.opendss.shared.commands import DEVICES_HEADER, MODEL_HEADER, Command, Script
+from dss_switchopt.adapters.opendss.shared.commands import (
+    DEVICES_HEADER,
+    MODEL_HEADER,
+    Command,
+    Script,
+)
 from dss_switchopt.adapters.opendss.shared.syntax import (
     Parameter,
     expanded,
@@ -39,8 +44,10 @@ _BUILDS = {
     *("_solvenocontrol", "_samplecontrols", "_docontrolactions", "_solvedirect", "_solvepflow"),
 }
 # These are never run, though in OpenDSS the circuit could be another for them.
-_CONSEQUENTIAL: tuple[str, ...] = ("doscmd", "obfuscate", "newactor", "clone", "distribute", "rephase", "alignfile")
-_CONSEQUENTIAL += ("tear_circuit", "aggregateprofiles")
+_CONSEQUENTIAL = (
+    *("doscmd", "obfuscate", "newactor", "clone", "distribute", "rephase", "alignfile"),
+    *("tear_circuit", "aggregateprofiles"),
+)
 _SKIPPED_NOTES = {
     False: ("commands-skipped", "Skipped, as they do not build the circuit"),
     True: (
@@ -196,7 +203,9 @@ class _Flattener:
             return
         first = self.variables.filled(written[0])
         if not first.name and (
-            new := self.dialect.word(first.value, vocabulary.commands(), dialects.NEW_COMMANDS, command)
+            new := self.dialect.word(
+                first.value, vocabulary.commands(), dialects.NEW_COMMANDS, command
+            )
         ):
             self.skipped[new.title()] += 1
             if new in ("firstobj", "nextobj"):
@@ -282,7 +291,9 @@ class _Flattener:
                 return
             # The properties of a new circuit are those of its source, after the bus.
             subject = Subject("vsource", "source")
-            given = self._guarded("vsource", [Parameter("bus1", "SourceBus"), *rest[1:]], command)[1:]
+            given = self._guarded("vsource", [Parameter("bus1", "SourceBus"), *rest[1:]], command)[
+                1:
+            ]
             written = f"Circuit.{self.variables.whole(written.partition('.')[2])}"
         else:
             subject = self._subject(written)

@@ -155,7 +155,10 @@ class Translator:
     def _recloser_side(self, control: ScriptedControl, side: str) -> Wording:
         """A classic recloser has one pickup for both curves, so the fast one may be scaled."""
         has_fast = figure(control, "numfast", 1) > 0
-        fast, slow = control.value(f"{side}fast") if has_fast else "", control.value(f"{side}delayed")
+        fast, slow = (
+            control.value(f"{side}fast") if has_fast else "",
+            control.value(f"{side}delayed"),
+        )
         first = fast if has_fast else slow
         if side == "phase" and not first:
             self._lacks_curve(control)

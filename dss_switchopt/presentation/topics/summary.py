@@ -165,6 +165,8 @@ def checks(document: StudyDocument) -> list[str]:
             + (f". Refused, and not credited: {counted(refused, 'transfer')}." if refused else ".")
         )
     notes += protection.checks(document.protection, bool(document.fronts))
+    if document.engine:
+        notes.append(f"Checked in the bundled OpenDSS, {document.engine}, and not in EPRI's own.")
     notes += protection.search_notes(document)
     series = document.devices_in_series
     now = f", against {series.before} now" if document.plan else ""

@@ -1,4 +1,4 @@
-"""Seeded scripts in EPRI's dialect: the studied circuit against that engine on the script itself."""
+"""Seeded scripts in EPRI's dialect: the studied circuit, held against that engine."""
 
 import random
 
@@ -155,7 +155,9 @@ def test_voltages_open_points_and_trip_times_are_those_of_epris_engine(read, tmp
 
 
 def test_the_classic_reading_of_a_fuse_fails_that_check(tmp_path):
-    link = "New Line.l bus1=hub bus2=b linecode=oh\nNew Fuse.f Line.l fusecurve=amps ratedcurrent=25"
+    link = (
+        "New Line.l bus1=hub bus2=b linecode=oh\nNew Fuse.f Line.l fusecurve=amps ratedcurrent=25"
+    )
     start = "\n".join(START.splitlines()[at] for at in (1, 3, -2)).replace("src", "hub")
     write_files(tmp_path, f"{start}\n{link}\nNew Load.p bus1=b kv=12.47\nSolve")
     master, fault = tmp_path / "master.dss", [("phases=1 bus1=b.3", 4)]
