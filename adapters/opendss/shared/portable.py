@@ -106,7 +106,9 @@ class Worder:
                 # By its place, a pickup is that of the fast curve alone in EPRI's engine.
                 named |= {key: values[key] for key in ("phasetrip", "groundtrip")}
             if "delay" in row:
-                # The intervals also set the number of shots.
                 named["shots"] = values["shots"]
+        if "shots" in named:
+            # It comes last, as the intervals set the number of shots too.
+            named["shots"] = named.pop("shots")
         words = [f"{key}={value}" for key, value in named.items() if value and key not in _RENAMED]
         return Wording(curves, " ".join([*unnamed, *words]))

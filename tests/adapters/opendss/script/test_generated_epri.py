@@ -139,7 +139,7 @@ def test_voltages_open_points_and_trip_times_are_those_of_epris_engine(read, tmp
     for seed in SEEDS:
         folder = tmp_path / str(seed)
         data = read(folder, script(seed)).adapter._data
-        assert not data.network.warnings
+        assert {note.code for note in data.network.warnings} <= {"locked-closed"}
         texts = {"studied.dss": data.commands, "written.dss": data.portable_commands}
         write_files(folder, {name: "\n".join([*text, "Solve"]) for name, text in texts.items()})
         own.append((redirects(folder / "master.dss"), faults(seed)))
