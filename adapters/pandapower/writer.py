@@ -5,7 +5,11 @@ from typing import Any
 
 import pandapower
 
-from dss_switchopt.adapters.pandapower.faults.equipment import add_fuse, standard_amps
+from dss_switchopt.adapters.pandapower.faults.equipment import (
+    add_fuse,
+    make_measurable,
+    standard_amps,
+)
 from dss_switchopt.adapters.pandapower.faults.relays import add_relay
 from dss_switchopt.adapters.pandapower.net.copies import scratch
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
@@ -58,6 +62,7 @@ def net_with_devices(reader: NetReader, changes: Changes) -> Any:
                 if chosen and tripped_by == "Fuse":
                     add_fuse(grid, index, kv, rating_amps(chosen))
                 elif chosen:
+                    make_measurable(grid, index, kv, chosen.slow.phase[0].amps)
                     add_relay(grid, index, chosen)
                 elif tripped_by == "Fuse":
                     guess = feeder.kw_below[node] / (math.sqrt(3) * kv * _LOW_POWER_FACTOR)

@@ -9,6 +9,7 @@ import numpy as np
 from pandapower.shortcircuit import calc_sc
 
 from dss_switchopt.adapters.pandapower.faults import relays, sources
+from dss_switchopt.adapters.pandapower.faults.equipment import make_measurable
 from dss_switchopt.adapters.pandapower.faults.fault_data import with_fault_data
 from dss_switchopt.adapters.pandapower.net.copies import scratch
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
@@ -32,6 +33,8 @@ _BREAKER_NOTE = assumption(
 _FAULT_NAMES = {engine.THREE_PHASE: "3ph", engine.PHASE_TO_PHASE: "2ph", engine.GROUND: "1ph"}
 # Beyond this, inverting the whole admittance matrix takes too much memory.
 _MOST_BUSES_INVERTED = 1000
+# The load for which the model's own devices between two buses are given their impedance.
+_USUAL_AMPS = 400.0
 
 
 def fault_study(reader: NetReader, buses: Ints, ohms: Floats, declared: Declared) -> FaultStudy:
@@ -87,6 +90,9 @@ def replay(
             if relays.settings_of(grid, device)
         ]
         grounds = [(terminal, relays.ground_relay(device)) for terminal, device in devices]
+        for _, device in devices:
+            kv = grid.bus.at[grid.switch.at[device.switch_index, "bus"], "vn_kv"]
+            make_measurable(grid, device.switch_index, kv, _USUAL_AMPS)
         clearings = []
         for fault in faults:
             _solve(grid, [reader.bus_index[fault.bus]], fault, branch_results=True)

@@ -107,3 +107,21 @@ def test_a_source_has_its_declared_fault_currents(given, ground_amps):
     levels = model.coordinator.site_levels(np.empty(0, int)).bus_levels
     assert levels.strongest_phase[0] == pytest.approx(100e3 / (math.sqrt(3) * 20), rel=1e-3)
     assert levels.strongest_ground[0] == pytest.approx(ground_amps, rel=0.01, nan_ok=True)
+
+
+@pytest.mark.slow
+def test_a_recloser_between_two_buses_sees_its_faults():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, 20)
+    pp.create_ext_grid(net, 0)
+    wire(net, 0, 1)
+    pp.create_switch(net, 1, 2, "b", type="LBS", name="R1")
+    wire(net, 2, 3)
+    pp.create_loads(net, [1, 3], 1.0)
+    model = load(net)
+    result = evaluate(model, ["recloser:R1"], coordinate=True)
+    ideal = model.with_plan(result.plan)
+    ideal.switch["z_ohm"] = 0.0
+    declared = {"existing": [{"match": "R1", "device": "recloser", "phase_amps": 100}]}
+    for found in (result.document.protection, audit(ideal, {}), audit(net, declared)):
+        assert found.replay.faults == found.replay.cleared_correctly == 2
