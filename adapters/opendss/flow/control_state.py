@@ -22,7 +22,6 @@ class _Tap(NamedTuple):
 
 
 class _Bank(NamedTuple):
-    control: str
     capacitor: str
     steps: list[int]
     is_open: bool
@@ -45,7 +44,8 @@ class ControlState:
         self._taps, self._banks = _taps(dss), _banks(circuit)
         self._output_commands = _output_commands(circuit)
         self._reversals = Reversals(circuit) if mode == _STATIC else None
-        # The engine does not tell whether an open bank's control remembers having opened it.
+        # A control that has once opened its bank always waits its dead time to close it. So a
+        # case can teach it something new only if the script opened that bank in the first place.
         self._is_memory_known = not (
             any(bank.is_open for bank in self._banks)
             and any(_OPENS_A_CAPACITOR.match(command.text) for command in base.commands)
@@ -77,10 +77,6 @@ class ControlState:
         for tap in self._taps:
             _winding(dss, tap.transformer, tap.winding).Tap(tap.ratio)
         for bank in self._banks:
-            # A control that has opened its bank waits for its dead time before it closes it.
-            if not bank.is_open:
-                dss.CapControls.Name(bank.control)
-                dss.CapControls.Reset()
             dss.Capacitors.Name(bank.capacitor)
             dss.Capacitors.States(bank.steps)
             circuit.command(*bank.terminal_commands)
@@ -99,11 +95,11 @@ def _taps(dss: Any) -> list[_Tap]:
 
 def _banks(circuit: Circuit) -> list[_Bank]:
     dss, banks = circuit.dss, []
-    for control, name in [(control.Name(), control.Capacitor()) for control in dss.CapControls]:
+    for name in [control.Capacitor() for control in dss.CapControls]:
         dss.Capacitors.Name(name)
         steps, full = list(map(int, dss.Capacitors.States())), f"Capacitor.{name}"
         is_open = bool(circuit.open_phases(full, 1))
-        banks.append(_Bank(control, name, steps, is_open, circuit.terminal_state(full, 1)))
+        banks.append(_Bank(name, steps, is_open, circuit.terminal_state(full, 1)))
     return banks
 
 

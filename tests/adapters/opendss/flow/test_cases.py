@@ -62,7 +62,8 @@ ADDITIONS = {
     "a bank that some cases open": BANK + "on=121 off=126",
     "a bank that the script opens": BANK + "on=119.5 off=121\nOpen Capacitor.k 1",
     "a bank of three steps": BANK.replace("kvar=900", "kvar=1800 numsteps=3") + "on=119 off=122",
-    "a bank that hunts": BANK + "on=118 off=119",
+    "a bank that hunts while a regulator waits": """New Capacitor.k bus1=a5 kv=12.47 kvar=2700
+        New CapControl.k Line.a5 2 k type=voltage on=120 off=127 delay=30 delayoff=1 deadtime=0""",
     "a regulator that is reversed against a slight flow": """
         BatchEdit RegControl..* reversible=yes revvreg=119 revband=9 revthreshold=800
         New Generator.g bus1=a6 kv=12.47 kw=2500
