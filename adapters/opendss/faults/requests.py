@@ -17,7 +17,6 @@ from dss_switchopt.adapters.opendss.flow.cases import CircuitFlow
 from dss_switchopt.adapters.opendss.shared.vsource import Vsource
 from dss_switchopt.grid.network import AT_SOURCE
 from dss_switchopt.plumbing.arrays import Floats, Ints
-from dss_switchopt.plumbing.children import usable_cores
 from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.notes import assumption
 from dss_switchopt.protection.engine import Clearing, Fault, FaultLevels, FaultStudy, Terminal
@@ -25,8 +24,8 @@ from dss_switchopt.restoration.power_flow import Switching
 
 # Each part has the whole time limit.
 _BUSES_A_PART = 20_000
-# Each replay builds the whole model, which costs as much as several faults do.
-_MOST_REPLAYS, _FEWEST_FAULTS = 4, 6
+# The same on any number of cores, as a fault leaves a faint trace in the next one's times.
+_REPLAYS = 2
 _METHOD_NOTE = assumption(
     "fault-study-method",
     "Fault currents are those of OpenDSS's fault study, with the loads, taps and generation of the "
@@ -119,10 +118,9 @@ class FaultRequests:
             return clearings
 
         # Circuits are independent, and the engine lets go of Python's lock while it solves one.
-        cores = min(usable_cores(), _MOST_REPLAYS)
-        size = max(math.ceil(len(named) / cores), _FEWEST_FAULTS)
+        size = max(math.ceil(len(named) / _REPLAYS), 1)
         parts = [named[start : start + size] for start in range(0, len(named), size)]
-        with ThreadPoolExecutor(cores) as threads:
+        with ThreadPoolExecutor(_REPLAYS) as threads:
             return [one for part in threads.map(replayed, parts) for one in part]
 
     def _circuit(self) -> contextlib.closing[Circuit]:
