@@ -46,6 +46,7 @@ class PandapowerAdapter(Adapter):
             self._reader.network,
             switches=named_switches(self._reader),
             buses_off=set(np.flatnonzero(~self._reader.bus_on).tolist()),
+            engine=f"pandapower {pandapower.__version__}",
         )
         self.inputs = [file.absolute()] if file else []
         # Only a power flow shows which of these can be used.

@@ -134,7 +134,7 @@ class Network:
         outside: by open branch, the supply that a rule says it leads to.
         assumptions: what the reader had to assume.
         figures_always_count: whether the model's own figures outrank the rules.
-        engine: the name and version of the OpenDSS that solves it.
+        engine: the name and version of the program that solves it, if one does.
     """
 
     buses: Buses

@@ -32,9 +32,9 @@ _LEAST_AMPS = 1.0
 
 
 def _engine_name() -> str:
-    """Return the engine's name and version, such as "DSS C-API 0.14.5"."""
+    """Return the engine's name and version, such as "OpenDSS (DSS C-API 0.14.5)"."""
     name, _, rest = opendssdirect.Basic.Version().partition(" Library version ")
-    return f"{name} {rest.split()[0]}"
+    return f"OpenDSS ({name} {rest.split()[0]})"
 
 
 class CircuitReader:

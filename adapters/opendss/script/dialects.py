@@ -80,6 +80,8 @@ NEW_OPTIONS = (
     *("ignoregenqlimits", "ncimqgain", "statevar", "pypath", "iternumber", "ctrliternumber"),
     *("injcurrent", "iterminal", "yprim", "integrationflag"),
 )
+# What EPRI's engine has besides in these classes does nothing, and is left from old releases.
+_LEFT_OVER = ("generator", "sensor")
 _GANGED = ("recloser", "relay", "swtcontrol")
 
 
@@ -141,7 +143,7 @@ class Dialect:
         for other, place in self.shown.items():
             if other != dialect:
                 raise InputError(
-                    f"the script mixes two dialects, so no OpenDSS runs it as it is. {word} is "
+                    f"the script mixes two dialects, so neither engine runs it as it is. {word} is "
                     f"known only to {_TITLES[dialect]}, and {place} only to {_TITLES[other]}. "
                     "Rewrite one of them."
                 )
@@ -169,17 +171,19 @@ class Dialect:
             known = [dialect for dialect, name in readings.items() if name]
             if len(known) == 1:
                 found[place] = entry = entry._replace(name=readings[known[0]] or "")
-                self.shows(known[0], f"{written.name}=", command)
+                if kind not in _LEFT_OVER:
+                    self.shows(known[0], f"{written.name}=", command)
             elif dialect := _shown_by_value(kind, entry, written.name):
                 self.shows(dialect, str(entry), command)
         return found
 
-    def word(self, written: str, classic: Sequence[str], new: Sequence[str], at: Command) -> str:
-        """Return the command or option that only EPRI's engine has, if a word stands for one."""
-        name = None if expanded(written, classic) else expanded(written, new)
-        if name:
-            self.shows(EPRI, written, at)
-        return name or ""
+
+def new_word(written: str, classic: Sequence[str], new: Sequence[str]) -> str | None:
+    """Return the command or option that only EPRI's engine has, if a word stands for one.
+
+    It shows no dialect, as the bundled engine also lacks some that are far older.
+    """
+    return None if expanded(written, classic) else expanded(written, new)
 
 
 def _shown_by_value(kind: str, entry: Parameter, written: str) -> str | None:

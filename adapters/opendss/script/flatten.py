@@ -202,11 +202,8 @@ class _Flattener:
         if not written:
             return
         first = self.variables.filled(written[0])
-        if not first.name and (
-            new := self.dialect.word(
-                first.value, vocabulary.commands(), dialects.NEW_COMMANDS, command
-            )
-        ):
+        new = dialects.new_word(first.value, vocabulary.commands(), dialects.NEW_COMMANDS)
+        if new and not first.name:
             self.skipped[new.title()] += 1
             if new in ("firstobj", "nextobj"):
                 self.active = self.open_class = ""
@@ -274,7 +271,7 @@ class _Flattener:
     def _guarded(self, element: str, given: list[Parameter], command: Command) -> list[Parameter]:
         kind = element.partition(".")[0].lower()
         named = self.dialect.named(kind, given, command)
-        if self.dialect.name == EPRI and dialects.differs(kind):
+        if dialects.differs(kind):
             named = equivalents.classic_edit(kind, named, element, self.script)
         return properties.guarded(kind, named, self.files, self.skipped)
 
@@ -376,7 +373,7 @@ class _Flattener:
         if expanded(option.name, known) == "algorithm" and option.value.lower().startswith("nc"):
             self.dialect.shows(EPRI, str(option), command)
             equivalents.stand_in(self.script, "Algorithm=NCIM gives way to the normal algorithm")
-        elif new := self.dialect.word(option.name, known, dialects.NEW_OPTIONS, command):
+        elif new := dialects.new_word(option.name, known, dialects.NEW_OPTIONS):
             equivalents.check_option(option._replace(name=new), self.script)
         else:
             return True

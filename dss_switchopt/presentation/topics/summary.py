@@ -166,7 +166,7 @@ def checks(document: StudyDocument) -> list[str]:
         )
     notes += protection.checks(document.protection, bool(document.fronts))
     if document.engine:
-        notes.append(f"Checked in the bundled OpenDSS, {document.engine}, and not in EPRI's own.")
+        notes.append(f"The checks ran in {document.engine}, as installed with dss-switchopt.")
     notes += protection.search_notes(document)
     series = document.devices_in_series
     now = f", against {series.before} now" if document.plan else ""

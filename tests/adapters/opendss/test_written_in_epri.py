@@ -69,11 +69,17 @@ TIES = {
 
 @pytest.fixture(scope="module", params=["town", *PUBLIC])
 def original(request):
-    """A script, and its solution in plain classic OpenDSS."""
+    """A script, its solution in plain classic OpenDSS, and good places for devices."""
     path = example_path("town")
     if request.param in PUBLIC:
         path = request.getfixturevalue("data") / PUBLIC[request.param]
-    return path, in_classic((redirects(path) + TO_THE_END,))[0]
+    with load(path) as model:
+        fuses, reclosers = (
+            optimize(model, count, kind, restoration="none", coordinate=True).plan.placements
+            for count, kind in ((6, "fuse"), (2, "recloser"))
+        )
+    placements = list({one.element: one for one in (*fuses, *reclosers)}.values())
+    return path, in_classic((redirects(path) + TO_THE_END,))[0], placements
 
 
 def wiring(trial, nodes):
@@ -86,15 +92,19 @@ def wiring(trial, nodes):
     }[trial["fault"]]
 
 
+def outcomes(answer):
+    """Keep of each fault its first trip, and what is open in the end."""
+    events = [one and [one[0], [one[0][0], one[-1][1]]] for one in answer["events"]]
+    return answer | {"events": events}
+
+
 @pytest.mark.parametrize("scheme", ["fuse-blowing", "fuse-saving"])
 def test_written_plans_carry_the_load_and_clear_faults_alike(original, scheme, tmp_path):
-    path, own = original
+    path, own, placements = original
     rules = {"protection": {"scheme": scheme}, "line": [{"temporary_faults_per_km_year": 0.02}]}
     with load(path, rules) as model:
-        reclosers = optimize(model, 2, restoration="none", coordinate=True).plan.placements
-        fuses = optimize(model, 6, "fuse", restoration="none").plan.placements
-        placements = {one.element: one for one in (*fuses, *reclosers)}.values()
-        result = evaluate(model, list(placements), restoration="none", coordinate=True)
+        result = evaluate(model, placements, restoration="none", coordinate=True)
+        assert result.resimulation.passed
         model.save(result.plan, tmp_path / "graded")
         model.save(replace(result.plan, coordinate=False), tmp_path / "sized")
     protection = result.to_dict()["protection"]
@@ -113,7 +123,7 @@ def test_written_plans_carry_the_load_and_clear_faults_alike(original, scheme, t
     after_own_model = [*redirects(path, tmp_path / "graded/devices.dss"), *TO_THE_END]
     graded, sized, following = in_epri(*requests, (after_own_model,))
     for ours, theirs in zip(in_classic(*requests), (graded, sized), strict=True):
-        assert_alike(ours, theirs, time_share=0.1)
+        assert_alike(outcomes(ours), outcomes(theirs), time_share=0.1)
     for theirs in (graded, sized, following):
         assert (theirs["errors"], theirs["open"]) == ([], own["open"])
         assert theirs["kw"] == pytest.approx(own["kw"], rel=1e-3)

@@ -65,7 +65,7 @@ def test_a_fuse_that_could_be_meant_either_way_is_read_as_before_with_a_note(fla
         (EPRI_FUSE, None, True),
         ("Edit Line.a heightoffset=0", None, True),
         ("New Line.e bus1=b3 bus2=b5\n~ EpsR=1", None, True),
-        ("Set GISColor=FF0000", None, True),
+        ("Set GISColor=FF0000\nNew Generator.g bus1=b3 kw=1 rneut=0", "classic", False),
         ("New SwtControl.s Line.c state=[closed closed closed]", None, True),
         ("New Relay.r Line.a phcurve=very_inv phpickup=900 oc_gndcurve=none", None, True),
     ],
@@ -222,7 +222,7 @@ def test_the_option_reaches_a_study_and_a_fleet(command, tmp_path):
     for options, notes in (((), 1), (("--dialect", "epri"), 0)):
         document = json.loads(command("evaluate", master, "--json", *options).stdout)
         assert sum("--dialect" in text for text in document["warnings"]) == notes
-    assert document["engine"].startswith("DSS C-API 0.14.")
+    assert document["engine"].startswith("OpenDSS (DSS C-API 0.14.")
     assert document["engine"] in " ".join(command("run", master, "-n", 1).stdout.split())
     fleet = command("fleet", master, "-n", 1, "-j", 1, "--dialect", "epri", "--json")
     assert json.loads(fleet.stdout)["options"]["dialect"] == "epri"
