@@ -4,17 +4,15 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dss_switchopt.documents.calibration import CalibrationDocument
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
 from dss_switchopt.plumbing.files.output import check_output, check_replaceable, write_files
-from dss_switchopt.plumbing.files.sheet_writer import format_sheet
 from dss_switchopt.plumbing.notes import assumptions_of, warnings_of
 from dss_switchopt.presentation.calibration_page import headline
 from dss_switchopt.presentation.rules_file import is_unedited, rules_text
 from dss_switchopt.rules import Rules
+from dss_switchopt.rules.overrides import Overrides
 
 RULES, DOCUMENT = "rules.toml", "calibration.json"
 
@@ -45,8 +43,9 @@ class Calibration:
     def files(self) -> dict[str, str]:
         """Return the rules, a copy of any overrides that they use, and the document, by name."""
         content, copies = dict(self.rules.given), {}
-        if content.pop("overrides", None) and self.rules.overrides:
-            table = _overrides_text(self.rules.overrides)
+        overrides = Overrides(self.rules.overrides, self.rules.device_rows)
+        if content.pop("overrides", None) and any(overrides):
+            table = overrides.text()
             # Named by its content, it never takes the place of another.
             content["overrides"] = f"overrides-{text_fingerprint(table)[:8]}.csv"
             copies[content["overrides"]] = table
@@ -86,11 +85,3 @@ def _is_ours(path: Path, new_text: str) -> bool:
     except (OSError, ValueError):
         return False
     return text == new_text or is_unedited(text)
-
-
-def _overrides_text(overrides: dict[str, dict[str, float]]) -> str:
-    keys = dict.fromkeys(key for values in overrides.values() for key in values)
-    columns = {key: np.array([row.get(key, np.nan) for row in overrides.values()]) for key in keys}
-    # A header of one cell is not taken for one.
-    blank = {"faults_per_year": np.full(len(overrides), np.nan)}
-    return format_sheet({"element": list(overrides), **(columns or blank)})

@@ -1,13 +1,17 @@
 """Reads the overrides file: figures and existing devices, element by element."""
 
 import math
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.files.headers import Layout
 from dss_switchopt.plumbing.files.reading import read_sheet
 from dss_switchopt.plumbing.files.sheet import Sheet
+from dss_switchopt.plumbing.files.sheet_writer import format_sheet
 from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.rules import schema
 from dss_switchopt.rules.validation import check_alternatives, checked_rule
@@ -43,6 +47,18 @@ class Overrides(NamedTuple):
 
     figures: dict[str, dict[str, float]]
     devices: dict[str, dict[str, Any]]
+
+    def text(self) -> str:
+        """Return a CSV file that says the same."""
+        elements = [*self.figures, *(rule["match"]["name"][0] for rule in self.devices.values())]
+        rows: list[dict[str, Any]] = [*self.figures.values(), *self.devices.values()]
+        keys = [key for key in dict.fromkeys(chain(*rows)) if key != "match"]
+        columns: dict[str, Any] = {"element": elements}
+        # A header of one cell is not taken for one.
+        for key in keys or ["faults_per_year"]:
+            cells = [row.get(key, "" if key in _WORDS else math.nan) for row in rows]
+            columns[key] = cells if key in _WORDS else np.array(cells)
+        return format_sheet(columns)
 
 
 def read_overrides(path: Path, notes: list[Note]) -> Overrides:

@@ -3,7 +3,7 @@
 import openpyxl
 import pytest
 
-from dss_switchopt import Rules, evaluate, optimize
+from dss_switchopt import Rules, calibrate, evaluate, optimize
 from dss_switchopt.plumbing.errors import InputError
 
 from support.tables import load_text
@@ -187,3 +187,13 @@ def test_other_devices_in_the_overrides_are_other_rules(tmp_path):
     stored = Rules(**overrides(tmp_path, "element,device\nb,fuse\n")).for_document()
     assert Rules(**overrides(tmp_path, "element,device\nb,Fuse\n")).agree_with(stored)
     assert not Rules(**overrides(tmp_path, "element,device\nb,switch\n")).agree_with(stored)
+
+
+@pytest.mark.parametrize("hours", ["", "2"])
+def test_calibrated_rules_keep_the_devices_of_the_overrides(tmp_path, hours):
+    text = f"element,device,bus,link_amps,repair_hours\nb,fuse,,6.3,{hours}\nb,switch,B,,\n"
+    model = load_text(tmp_path, FEEDER, overrides(tmp_path, text))
+    calibrate(model, saifi=1).save(tmp_path / "calibrated")
+    saved = Rules.load(tmp_path / "calibrated/rules.toml")
+    assert list(saved.device_rows.values()) == list(model.rules.device_rows.values())
+    assert saved.overrides == model.rules.overrides
