@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dss_switchopt.grid.network import LOW_VOLTAGE_KV
+from dss_switchopt.grid.primary import DEAD_PU, primaries
 from dss_switchopt.grid.tree import Tree
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.restoration.power_flow import FlowState
 from dss_switchopt.rules.schema import Limits
 
-# Engines converge on dead sections too, at a voltage near zero or at what is induced.
-_DEAD_PU = 0.5
 # The margin to its limits that makes a pass a clear one: more than a regulator's band.
 _CLEAR_PU, _CLEAR_PERCENT = 0.02, 10.0
 # Figures closer than this differ by rounding, which is not the same on every computer.
@@ -68,11 +67,13 @@ class LimitChecker:
         loads = np.ones(self.load_count)
         self.min_pu = np.append(limits.min_voltage_pu * loads, [bus.min_pu for bus in own.buses])
         self.max_pu = np.append(limits.max_voltage_pu * loads, [bus.max_pu for bus in own.buses])
+        if limits.voltage_at == "primary":
+            self._judge_at(primaries(network).bus[buses], network.buses.name)
         # Such a voltage is that of the floating phase, and says nothing about the network.
         self.floats: Flags = tree.floating[buses] & ~(
             (state.lowest_pu >= limits.min_voltage_pu) & (state.highest_pu <= limits.max_voltage_pu)
         )
-        self.live = (state.lowest_pu > _DEAD_PU) & ~self.floats
+        self.live = (state.lowest_pu > DEAD_PU) & ~self.floats
         self.is_live = state.converged and bool((self.live & (self.node >= 0)).any())
         self.max_percent = np.full(len(self.branch), limits.max_loading_percent)
         for branch, percent in own.loading_percent.items():
@@ -84,6 +85,17 @@ class LimitChecker:
         self.top_percent = np.maximum(
             self.max_percent, self.loading + limits.loading_tolerance_percent
         )
+
+    def _judge_at(self, primary: Ints, bus_names: list[str]) -> None:
+        """Let the rows of low-voltage loads stand for their primary buses, as in the states."""
+        moved = primary >= 0
+        for row in np.flatnonzero(moved).tolist():
+            self.voltage_names[row] = f"bus.{bus_names[primary[row]]}"
+        self.is_secondary = np.zeros(len(moved), bool)
+        self.kw[moved] = 0.0
+        # The model's own band for a low-voltage bus does not apply to a primary one.
+        moved[: self.load_count] = False
+        self.min_pu[moved] = self.max_pu[moved] = np.nan
 
     def verdict(
         self, state: FlowState, supplied: Flags, restored: Flags, changed: Flags
@@ -122,12 +134,12 @@ class LimitChecker:
             max_loading_at=self.loading_names[_lowest_row(-loading, _SAME_PERCENT)],
             restored_min_voltage_pu=float(moved.min()) if len(moved) else None,
             margin=min(_least(now) / clear for now, _, clear in distances),
-            stretch=None if _least(lowest) < _DEAD_PU or stretch == np.inf else stretch,
+            stretch=None if _least(lowest) < DEAD_PU or stretch == np.inf else stretch,
         )
 
     def _violation(self, lowest: Floats, highest: Floats, loading: Floats) -> Verdict:
         """Return a verdict with the element that has the worst violation, and the reason."""
-        if (dead := lowest < _DEAD_PU).any():
+        if (dead := lowest < DEAD_PU).any():
             name = self.voltage_names[dead.argmax()]
             return Verdict(False, name, f"{name} has no supply on at least one phase")
         if (overloaded := loading > self.top_percent).any():
@@ -204,7 +216,7 @@ class LimitChecker:
             f"The base case breaks a limit before any switching: {'; '.join(found)}. A transfer "
             "is refused only if it makes such a violation worse."
         )
-        return [warning("base-case-breaks-limit", text, broken)]
+        return [warning("base-case-breaks-limit", text, dict.fromkeys(broken))]
 
 
 def _lowest_row(values: Floats, same: float, among: Flags | bool = True) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from dss_switchopt.plumbing.arrays import Flags, Ints
+from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.reliability.evaluator import Zones
 from dss_switchopt.reliability.reach import ANY_TIE, REMOTE_TIE
 from dss_switchopt.reliability.zones import ABOVE, KIND, NODE, PROTECTOR
@@ -48,6 +48,7 @@ class Restorer:
         ]
         self._end_nodes = [int(end.path[0]) for end in self.ends]
         self._screen_deadline, self.out_of_time = deadlines[0], False
+        self._full_load_amps: dict[Case, Floats | float] = {}
 
     @cached_property
     def screened(self) -> list[Screened]:
@@ -72,6 +73,17 @@ class Restorer:
         verdicts = self.cases.inquire(list(map(ask, cases)), "Solving switching", self.deadline)
         self.out_of_time |= OUT_OF_TIME in verdicts
         return verdicts
+
+    def amps(self, case: Case) -> Floats | float:
+        """Return the branch currents of a passed case, at no less than the model's load."""
+        cases, scale = self.cases, self.cases.limits.load_scale
+        if scale >= 1 or cases.power_flow is None:
+            return cases.amps(case)
+        if case not in self._full_load_amps:
+            (state,) = cases.power_flow.switched([cases.switching(case)._replace(load_scale=1.0)])
+            is_sound = state.converged and not state.tripped
+            self._full_load_amps[case] = state.amps if is_sound else cases.amps(case) / scale
+        return self._full_load_amps[case]
 
     def loads_below(self, node: int) -> Flags:
         """Flag the network's loads at and below a node."""

@@ -163,7 +163,7 @@ class PlanVerifier:
         if engine and engine.base_case().converged:
             amps = engine.base_case().amps
             for case in self.assess(plan, removed).cases:
-                amps = np.fmax(amps, self.restorer.cases.amps(case))
+                amps = np.fmax(amps, self.restorer.amps(case))
         near, far = network.buses.kv[network.branches.bus].T
         return np.column_stack([amps, amps * np.nan_to_num(near / far, nan=1.0)])
 

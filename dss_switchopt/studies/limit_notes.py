@@ -69,12 +69,15 @@ def assumptions(model: Model) -> Iterator[Note]:
                 "off": " switched off",
             }[limits.generation]
         )
+    where = " at primary voltage" if limits.voltage_at == "primary" else ""
+    share = "" if limits.load_scale == 1 else f"{100 * limits.load_scale:g}% of "
     yield (
         assumption(
             "transfer-limits",
-            f"Transfers must keep {limits.min_voltage_pu:g} to {limits.max_voltage_pu:g} pu and "
+            f"Transfers must keep {limits.min_voltage_pu:g} to {limits.max_voltage_pu:g} pu{where} "
+            "and "
             f"{limits.max_loading_percent:g}% of {limits.rating} rating, or be no worse than the "
-            f"base case, at the model's load and with {generation}.",
+            f"base case, at {share}the model's load and with {generation}.",
         )
     )
     if network.limits.buses or network.limits.loading_percent:

@@ -3,12 +3,16 @@
 After a case, the circuit is set back. Where that might leave a trace, it is built anew.
 """
 
+from functools import cached_property
+
 from dss_switchopt.adapters.opendss.engine.base_case import BaseCase
 from dss_switchopt.adapters.opendss.engine.controls import Controls
 from dss_switchopt.adapters.opendss.flow.control_state import ControlState
 from dss_switchopt.adapters.opendss.flow.flow_reader import FlowReader
 from dss_switchopt.adapters.opendss.flow.islands import Islands
 from dss_switchopt.adapters.opendss.flow.operations import Change, Operations
+from dss_switchopt.adapters.opendss.flow.primary_voltages import PrimaryVoltages
+from dss_switchopt.adapters.opendss.flow.scaling import LoadScaling
 from dss_switchopt.adapters.opendss.read.reader import CircuitReader
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.restoration.power_flow import FlowState, Switching
@@ -51,6 +55,9 @@ class CircuitFlow:
         """Solve a case."""
         self.stand_by()
         circuit, controls, change = self.circuit, self.controls, self.operations.of(switching)
+        if switching.load_scale != 1:
+            scaled = self._scaling.commands
+            change = Change(change.do + scaled(switching.load_scale), change.undo + scaled(1))
         self._is_dirty = True
         # A cold start keeps the answer independent of the voltages of the case before.
         circuit.command(*change.do, "Init")
@@ -62,10 +69,20 @@ class CircuitFlow:
         tripped = tuple(control.name for control in controls.tripped_among(moved))
         if tripped or circuit.converged:
             state = self.flow_reader.state(circuit, tripped)
+            if switching.at_primary:
+                state = self._primary_voltages.moved(state, circuit)
         else:
             state = self.flow_reader.unsolved()
         self._is_dirty = bool(moved) or not self._undone(change)
         return state
+
+    @cached_property
+    def _scaling(self) -> LoadScaling:
+        return LoadScaling(self.circuit)
+
+    @cached_property
+    def _primary_voltages(self) -> PrimaryVoltages:
+        return PrimaryVoltages(self.network)
 
     def _undone(self, change: Change) -> bool:
         """Bring back the base case. Return False unless that has certainly worked."""

@@ -1,6 +1,7 @@
 """Turns a solution into the voltages, loadings and trips that the core judges."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.sparse.linalg import splu
 from dss_switchopt.adapters.pandapower.flow.graphs import components
 from dss_switchopt.adapters.pandapower.flow.solution import BranchMap, Complexes, NetSolution
 from dss_switchopt.adapters.pandapower.read.reader import WINDINGS
+from dss_switchopt.grid import primary
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
 from dss_switchopt.restoration.power_flow import FlowState
 
@@ -71,7 +73,7 @@ class FlowReader:
         for ratings in (self.rated_amps, self.rated_mva):
             ratings[~(ratings > 0)] = np.nan
 
-    def state(self, solution: NetSolution, closed: Flags) -> FlowState:
+    def state(self, solution: NetSolution, closed: Flags, at_primary: bool = False) -> FlowState:
         """Return the state of a solved net."""
         mva = self._branch_mva(solution, closed)
         amps = self._amps(mva, solution, closed)
@@ -81,8 +83,15 @@ class FlowReader:
         tripped = tuple(f"switch.{self.protected_indices[at]}" for at in tripping)
         # A load without supply has NaN, which the judge takes for what it is.
         voltages = solution.vm_pu[self.watched_buses]
+        if at_primary:
+            fed_with = np.append(solution.vm_pu, np.nan)[self._primary_buses]
+            voltages = primary.at_primary(voltages, fed_with, fed_with)
         first_end = np.where(self.is_line, np.maximum(*amps.T), amps[:, 0])
         return FlowState(True, voltages, voltages, 100 * loading, first_end, tripped)
+
+    @cached_property
+    def _primary_buses(self) -> Ints:
+        return primary.primaries(self.branch_map.reader.network).bus[self.watched_buses]
 
     def _amps(self, mva: Floats, solution: NetSolution, closed: Flags) -> Floats:
         """Return [branch, end]. As in pandapower, both ends of a line have its higher current."""
