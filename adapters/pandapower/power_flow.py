@@ -10,6 +10,7 @@ from pandapower import ppException
 from dss_switchopt.adapters.pandapower.flow.base_case import BaseCase
 from dss_switchopt.adapters.pandapower.flow.flow_reader import FlowReader
 from dss_switchopt.adapters.pandapower.flow.runpp_route import read_results, solve_in_runpp
+from dss_switchopt.adapters.pandapower.flow.scaling import scaled_net
 from dss_switchopt.adapters.pandapower.flow.solution import BranchMap, NeedsRunppError, NetSolution
 from dss_switchopt.adapters.pandapower.kept_case.quick_route import QuickRoute, quick_route
 from dss_switchopt.adapters.pandapower.read.reader import NetReader
@@ -31,6 +32,7 @@ class NetFlow:
         self._failed = FlowState(False, voltages, voltages, loading, amps)
         self._base_state = self._failed._replace(trouble=base.trouble or "")
         self._flow_reader: FlowReader | None = None
+        self._scaled: dict[float, NetFlow] = {}
         if not base.trouble:
             solution = read_results(self.branch_map, base.grid)
             by_power = base.settings.options.get("trafo_loading") == "power"
@@ -47,10 +49,22 @@ class NetFlow:
         return {switching: self._switched(switching) for switching in switchings}
 
     def confirmed(self, switching: Switching) -> FlowState | None:
-        return self._in_runpp(switching) if self.quick_route else None
+        flow = self._at(switching.load_scale)
+        return flow._in_runpp(switching) if flow.quick_route else None
 
     def distrust(self) -> None:
-        self.quick_route = None
+        for flow in (self, *self._scaled.values()):
+            flow.quick_route = None
+
+    def _at(self, load_scale: float) -> "NetFlow":
+        """Return the power flow of the net at a share of its load, with a base case of its own."""
+        if load_scale == 1:
+            return self
+        if load_scale not in self._scaled:
+            reader = self.branch_map.reader
+            base = BaseCase(scaled_net(reader.grid, load_scale))
+            self._scaled[load_scale] = NetFlow(reader, base)
+        return self._scaled[load_scale]
 
     @cached_property
     def quick_route(self) -> QuickRoute | None:
@@ -68,10 +82,11 @@ class NetFlow:
             return None
 
     def _switched(self, switching: Switching) -> FlowState:
-        if self.quick_route:
+        flow = self._at(switching.load_scale)
+        if flow.quick_route:
             with contextlib.suppress(NeedsRunppError):
-                return self._state(switching, self.quick_route.solve(switching))
-        return self._in_runpp(switching)
+                return flow._state(switching, flow.quick_route.solve(switching))
+        return flow._in_runpp(switching)
 
     def _in_runpp(self, switching: Switching) -> FlowState:
         return self._state(switching, solve_in_runpp(self.branch_map, self.base, switching))
@@ -79,4 +94,5 @@ class NetFlow:
     def _state(self, switching: Switching, solution: NetSolution | None) -> FlowState:
         if solution is None or self._flow_reader is None:
             return self._failed
-        return self._flow_reader.state(solution, self.branch_map.closed(switching))
+        closed = self.branch_map.closed(switching)
+        return self._flow_reader.state(solution, closed, switching.at_primary)

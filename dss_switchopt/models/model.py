@@ -21,6 +21,7 @@ from dss_switchopt.plumbing.files.output import write_files
 from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.restoration.cases import Cases
+from dss_switchopt.restoration.flow_under_limits import under_limits
 from dss_switchopt.restoration.power_flow import PowerFlow
 from dss_switchopt.rules import Rules
 from dss_switchopt.vocabulary.options import Regime
@@ -111,7 +112,7 @@ class Model:
     @cached_property
     def cases(self) -> Cases:
         """The model's power flows."""
-        return Cases(self.feeder, self.power_flow())
+        return Cases(self.feeder, under_limits(self.power_flow(), self.rules.limits))
 
     @cached_property
     def verifiers(self) -> PlanVerifiers:

@@ -13,11 +13,15 @@ class Switching(NamedTuple):
         open: the (branch, end) terminals to open.
         close: the open branches to close.
         generators_off: places in `Network.generators`.
+        load_scale: the share of the model's load at which it is solved.
+        at_primary: whether a low-voltage bus is to report the voltage that feeds its transformer.
     """
 
     open: tuple[tuple[int, int], ...] = ()
     close: tuple[int, ...] = ()
     generators_off: tuple[int, ...] = ()
+    load_scale: float = 1.0
+    at_primary: bool = False
 
 
 class FlowState(NamedTuple):

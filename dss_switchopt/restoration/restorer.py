@@ -11,6 +11,7 @@ from dss_switchopt.reliability.evaluator import Zones
 from dss_switchopt.reliability.reach import ANY_TIE, REMOTE_TIE
 from dss_switchopt.reliability.zones import ABOVE, KIND, NODE, PROTECTOR
 from dss_switchopt.restoration.cases import OUT_OF_TIME, Case, Cases, Inquiry, Transfer
+from dss_switchopt.restoration.flow_under_limits import as_modelled
 from dss_switchopt.restoration.limit_checks import Verdict
 from dss_switchopt.restoration.screening import Screened, screen
 from dss_switchopt.restoration.ties import TransferLimits
@@ -77,10 +78,10 @@ class Restorer:
     def amps(self, case: Case) -> Floats | float:
         """Return the branch currents of a passed case, at no less than the model's load."""
         cases, scale = self.cases, self.cases.limits.load_scale
-        if scale >= 1 or cases.power_flow is None:
+        if scale >= 1 or (engine := as_modelled(cases.power_flow)) is None:
             return cases.amps(case)
         if case not in self._full_load_amps:
-            (state,) = cases.power_flow.switched([cases.switching(case)._replace(load_scale=1.0)])
+            (state,) = engine.switched([cases.switching(case)])
             is_sound = state.converged and not state.tripped
             self._full_load_amps[case] = state.amps if is_sound else cases.amps(case) / scale
         return self._full_load_amps[case]

@@ -15,6 +15,7 @@ from dss_switchopt.reliability.practice import breaches
 from dss_switchopt.reliability.reach import ANY_TIE, NO_TIE, REMOTE_TIE, Reach
 from dss_switchopt.reliability.zones import ABOVE, NODE
 from dss_switchopt.restoration.cases import Case, Cases
+from dss_switchopt.restoration.flow_under_limits import as_modelled
 from dss_switchopt.restoration.restorer import Failure, Restorer, remote_head
 from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.options import OBJECTIVES, Regime
@@ -158,7 +159,7 @@ class PlanVerifier:
 
     def peak_amps(self, plan: Ints, removed: Ints) -> Floats:
         """Return, as [branch, end], the most current in the base case and the plan's transfers."""
-        network, engine = self.feeder.tree.network, self.restorer.cases.power_flow
+        network, engine = self.feeder.tree.network, as_modelled(self.restorer.cases.power_flow)
         amps = np.full(len(network.branches.name), np.nan)
         if engine and engine.base_case().converged:
             amps = engine.base_case().amps
