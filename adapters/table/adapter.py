@@ -39,6 +39,8 @@ class TableAdapter(Adapter):
 
     def review(self, tree: Tree) -> None:
         table = self._table
+        if "load_kw" not in table.numbers:
+            return
         near, far = tree.bus_node[tree.network.branches.bus].T
         load_kw = table.numbers["load_kw"][table.section_rows]
         upstream = ((far < near) & (tree.branch_node >= 0) & (load_kw > 0)).nonzero()[0]

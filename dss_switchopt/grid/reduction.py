@@ -121,9 +121,7 @@ def _check_size(network: net.Network) -> None:
         )
     if not network.sources:
         raise InputError("The model has no source in service. Add one, or switch one on.")
-    # An engine's loads may take their power from profiles. A table has none.
-    kw = network.loads.kw
-    if not (kw > 0 if network.figures_always_count else kw >= 0).any():
+    if not (network.loads.kw >= 0).any():
         raise InputError("The model has no load, so no outage costs anything. Add its loads.")
 
 

@@ -6,6 +6,7 @@ from dss_switchopt import InputError, maintenance, optimize
 from dss_switchopt.adapters import load
 
 from support.nets import ring
+from support.tables import load_text
 
 
 @pytest.mark.slow
@@ -27,3 +28,10 @@ def test_saidi_needs_no_kw_and_credits_the_tie(tmp_path):
     assert maintenance(model, 1).save(tmp_path / "work")
     with pytest.raises(InputError, match=r"p_mw = 0.*--objective saidi"):
         optimize(model, 1)
+
+
+def test_a_table_of_customers_alone(tmp_path):
+    rows = "name,from,to,faults_per_year,repair_hours,customers\n,,S\na,S,A,1,2,30\nb,A,B,1,2,10"
+    result = optimize(load_text(tmp_path, rows), 1, objective="saidi")
+    assert result.plan.indices.saidi_hours == pytest.approx(2.5)
+    assert result.save(tmp_path / "out")
