@@ -59,7 +59,8 @@ class Service:
         self.base = base = BaseCase(script.commands, label, self._report)
         self._report("reading the circuit")
         is_large = len(base.commands) >= _COMMANDS_FOR_A_HEAD_START
-        self.resimulator = Resimulator(base, looks_ahead and is_large and usable_cores() > 1)
+        self._looks_ahead = looks_ahead and is_large and usable_cores() > 1
+        self.resimulator = Resimulator(base)
         self._held = [base, self.resimulator]
         self.reader = CircuitReader(base, script, length_unit)
 
@@ -68,6 +69,8 @@ class Service:
         data = self.reader.circuit_data(rating)
         self.flow = CircuitFlow(self.base, self.reader, rating)
         self._held.append(self.flow)
+        if self._looks_ahead:
+            self.resimulator.look_ahead(data.portable_commands)
         return data, self.flow.base_state
 
     def stand_by(self) -> None:

@@ -30,23 +30,21 @@ class NodeVoltages(NamedTuple):
 
 
 class Resimulator:
-    """Holds the base case's voltages.
+    """Holds the base case's voltages."""
 
-    Args:
-        looks_ahead: whether a thread builds model.dss meanwhile, on another core.
-    """
-
-    def __init__(self, base: BaseCase, looks_ahead: bool) -> None:
+    def __init__(self, base: BaseCase) -> None:
         self.report = base.report
         self._ahead: Future[Circuit] | None = None
-        if looks_ahead:
-            self._model = model_text([command.text for command in base.commands])
-            self._ahead = _BACKGROUND.submit(_built, Circuit(unreported), self._model)
         self._own = _solution(base.circuit, ())
         nodes = bus_values(base.circuit.dss, "NumNodes").astype(np.int64)
         volts = np.repeat(base.levels.kv, nodes) * (1000 / SQRT3)
         # The engine finds no base for a bus that only a converter or a UPFC feeds.
         self._base_volts = np.where(volts > 0, volts, np.fmax(self._own.volts, 1.0))
+
+    def look_ahead(self, commands: list[str]) -> None:
+        """Have a thread build the model.dss of some commands, while the study goes on."""
+        self._model = model_text(commands)
+        self._ahead = _BACKGROUND.submit(_built, Circuit(unreported), self._model)
 
     def solve(self, files: dict[str, str]) -> NodeVoltages:
         """Return the solution of the written files."""
