@@ -89,10 +89,19 @@ def test_every_block_runs(page, command, request, background):
             assert set(content.splitlines()) - {"..."} <= set(printed.splitlines())
         elif language == "toml":
             Rules.from_dict(tomllib.loads(content))
-        else:
+        elif language != "bat":
             assert language == "sh"
             for line in re.split(r"\n| && ", content.replace("\\\n", "").strip()):
                 printed = run_command(line, command, request, background)
+
+
+def test_the_windows_commands_are_those_that_run_here():
+    blocks = BLOCK.findall(PAGES[0].read_text("utf-8"))
+    (windows,) = (content for language, _, content in blocks if language == "bat")
+    _, *lines = windows.replace(".\\.venv\\Scripts\\", "").splitlines()
+    manual = "".join((ROOT / name).read_text("utf-8") for name in ("README.md", "CONTRIBUTING.md"))
+    others = manual.replace(windows, "").replace("-n 2 -m", "-m")
+    assert [line for line in lines if line not in others or re.search("['&]", line)] == []
 
 
 def test_every_option_is_in_the_manual():
