@@ -87,10 +87,11 @@ class Bench:
         yield "Command", "The other installation", "This one", "Ratio", "Result"
         if self.other is None:
             return
-        process(self.folder, [self.other, "compile"])
         for title, model, options, rounds in self._ieee_commands():
             command = ["run", model, *options, "-o"]
             commands = [self.other, *command, "theirs"], [PROGRAM, *command, "ours"]
+            # Not timed, as it may have to compile its solver.
+            process(self.folder, commands[0])
             theirs, ours = medians(self.folder, *commands, rounds=rounds)
             changes = changed_keys(self.folder / "theirs", self.folder / "ours")
             result = f"differs in {', '.join(changes)}" if changes else "the same"
