@@ -123,7 +123,7 @@ def test_public_models(read, data, tmp_path, entry):
     reading, ours = studied(read, path)
     # Where the study says that it keeps fuses from blowing, plain OpenDSS is told so too.
     said = []
-    if any("would trip on normal load" in note for note in reading.network.warnings):
+    if any(note.code == "trips-on-load" for note in reading.network.warnings):
         said = ["BatchEdit Fuse..* ratedcurrent=1e6", "Reset Controls"]
     theirs = solved(copy_for_plain_opendss(path.parent, tmp_path) / path.name, *said)
     assert differences(ours, theirs) == []

@@ -61,8 +61,8 @@ def test_what_only_looks_like_a_library_passes(read, tmp_path):
 
 def test_a_line_is_never_created_in_another_class(read, tmp_path):
     """After Set class=, the engine itself would make a generator of this, with its library."""
-    ending = "Edit Line.a length=2\nSet class=Generator\nNew Line.x H=1 1 absent.so"
-    with pytest.raises(InputError, match=r'Unknown parameter "H" .* "Line\.x"'):
+    ending = "Edit Line.a length=2\nSet class=Generator\nNew Line.x D=1 absent.so"
+    with pytest.raises(InputError, match=r'Unknown parameter "D" .* "Line\.x"'):
         read(tmp_path, GENERATOR + ending)
 
 
