@@ -85,7 +85,8 @@ def _trials(
         amps = levels[row][buses]
         if np.isnan(amps).all():
             return []
-        at = np.nanargmin(amps) if is_weak else np.nanargmax(amps)
+        # Of buses that differ only by rounding, the first, so that every computer picks the same.
+        at = np.isclose(amps, np.nanmin(amps) if is_weak else np.nanmax(amps), 1e-7, 0).argmax()
         bus = buses.item(at)
         if kind == THREE_PHASE and tree.bus_phases[bus] != net.ALL_PHASES:
             kind = PHASE_TO_PHASE

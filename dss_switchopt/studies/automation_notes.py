@@ -37,47 +37,37 @@ def warnings(outcome: Outcome) -> Iterator[Note]:
         return
     upstream, tie = rules.study.upstream_switching_hours, rules.study.tie_switching_hours
     if verifier.restoration == "none":
-        yield (
-            warning(
-                "switching-ignored",
-                "--restoration none ignores all switching, by remote control too.",
-            )
+        yield warning(
+            "switching-ignored",
+            "--restoration none ignores all switching, by remote control too.",
         )
     elif rules.automation.switching_minutes > 60 * upstream:
-        yield (
-            warning(
-                "switching-time-changed",
-                f"switching_minutes is lowered to upstream_switching_hours, {upstream:g} h, as a "
-                "crew is then the quicker.",
-            )
+        yield warning(
+            "switching-time-changed",
+            f"switching_minutes is lowered to upstream_switching_hours, {upstream:g} h, as a "
+            "crew is then the quicker.",
         )
     if verifier.uses_ties and tie < upstream:
-        yield (
-            warning(
-                "switching-time-changed",
-                f"With automation, tie_switching_hours is raised from {tie:g} to the "
-                f"{upstream:g} h of upstream_switching_hours: a crew isolates before it transfers.",
-            )
+        yield warning(
+            "switching-time-changed",
+            f"With automation, tie_switching_hours is raised from {tie:g} to the "
+            f"{upstream:g} h of upstream_switching_hours: a crew isolates before it transfers.",
         )
     if manual := _manual_ties(outcome):
         listed = ", ".join(f'"{name}"' for name in manual[:6])
-        yield (
-            warning(
-                "manual-ties",
-                "Only their being manual keeps these ties from restoring supply in minutes: "
-                f"{some(manual, 6)}. If they are remote, or are to become so, say it in the rules: "
-                f"[automation] remote = [{listed}].",
-                manual,
-            )
+        yield warning(
+            "manual-ties",
+            "Only their being manual keeps these ties from restoring supply in minutes: "
+            f"{some(manual, 6)}. If they are remote, or are to become so, say it in the rules: "
+            f"[automation] remote = [{listed}].",
+            manual,
         )
     has_remote_switch = (kind_of(outcome.added) == devices.REMOTE_SWITCH).any()
     if outcome.plan and not (has_remote_switch or outcome.feeder.remote.is_on):
-        yield (
-            warning(
-                "automation-not-written",
-                "The indices count on remote switching, but the plan has no remote switch. To get "
-                "them from the written model, add an [automation] table to the rules.",
-            )
+        yield warning(
+            "automation-not-written",
+            "The indices count on remote switching, but the plan has no remote switch. To get "
+            "them from the written model, add an [automation] table to the rules.",
         )
 
 

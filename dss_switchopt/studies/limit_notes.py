@@ -71,28 +71,22 @@ def assumptions(model: Model) -> Iterator[Note]:
         )
     where = " at primary voltage" if limits.voltage_at == "primary" else ""
     share = "" if limits.load_scale == 1 else f"{100 * limits.load_scale:g}% of "
-    yield (
-        assumption(
-            "transfer-limits",
-            f"Transfers must keep {limits.min_voltage_pu:g} to {limits.max_voltage_pu:g} pu{where} "
-            "and "
-            f"{limits.max_loading_percent:g}% of {limits.rating} rating, or be no worse than the "
-            f"base case, at {share}the model's load and with {generation}.",
-        )
+    yield assumption(
+        "transfer-limits",
+        f"Transfers must keep {limits.min_voltage_pu:g} to {limits.max_voltage_pu:g} pu{where} "
+        "and "
+        f"{limits.max_loading_percent:g}% of {limits.rating} rating, or be no worse than the "
+        f"base case, at {share}the model's load and with {generation}.",
     )
     if network.limits.buses or network.limits.loading_percent:
-        yield (
-            assumption(
-                "own-limits",
-                "Transfers must also keep the model's own limits on buses and branches.",
-            )
+        yield assumption(
+            "own-limits",
+            "Transfers must also keep the model's own limits on buses and branches.",
         )
     if unrated := [network.branches.name[branch] for branch in sorted(network.limits.built_in)]:
-        yield (
-            assumption(
-                "built-in-ratings",
-                f"The engine's built-in rating for {counted(len(unrated), 'element')} with none in "
-                f"the model: {some(unrated)}.",
-                unrated,
-            )
+        yield assumption(
+            "built-in-ratings",
+            f"The engine's built-in rating for {counted(len(unrated), 'element')} with none in "
+            f"the model: {some(unrated)}.",
+            unrated,
         )

@@ -123,43 +123,33 @@ def search_warnings(model: Model, question: Question, found: SearchResult) -> It
     options = question.options
     if cause := found.solution.stopped_by:
         outcome = "fronts are incomplete" if len(options.objectives) > 1 else "plan is not proven"
-        yield (
-            warning(
-                "limit-hit",
-                f"The {cause} limit was hit: the {outcome}. This is the best that was found.",
-            )
+        yield warning(
+            "limit-hit",
+            f"The {cause} limit was hit: the {outcome}. This is the best that was found.",
         )
     if question.verifier.restorer.out_of_time:
-        yield (
-            warning(
-                "transfers-not-verified",
-                "Transfers that were not verified within the time limit are not credited.",
-            )
+        yield warning(
+            "transfers-not-verified",
+            "Transfers that were not verified within the time limit are not credited.",
         )
     elif found.open_bounds and not cause:
         counts = [str(count) for count in sorted(found.open_bounds)]
         doubtful = f"the best plan is proven, but those of {some(counts, 12)} devices are not"
         if not found.solution.proven:
             doubtful = "a better plan may exist"
-        yield (
-            warning(
-                "transfers-failed",
-                "Some transfers passed the screen but failed in their real switching sequence. "
-                f"They are not credited, and not every way around them was tried, so {doubtful}.",
-            )
+        yield warning(
+            "transfers-failed",
+            "Some transfers passed the screen but failed in their real switching sequence. "
+            f"They are not credited, and not every way around them was tried, so {doubtful}.",
         )
     yield from site_notes(model, question)
     if options.restoration == "none" and "switch" in options.device:
-        yield (
-            warning(
-                "switching-ignored", "--restoration none ignores manual switches, so none can help."
-            )
+        yield warning(
+            "switching-ignored", "--restoration none ignores manual switches, so none can help."
         )
     for name, column in zip(options.objectives, question.columns, strict=False):
         if name in ("maifi", "maidi") and not question.verifier.base_values[column]:
-            yield (
-                warning(
-                    "no-temporary-faults",
-                    f"{name.upper()} is 0: the rules give no temporary faults.",
-                )
+            yield warning(
+                "no-temporary-faults",
+                f"{name.upper()} is 0: the rules give no temporary faults.",
             )

@@ -46,12 +46,10 @@ def _practice_warnings(outcome: Outcome) -> Iterator[Note]:
         text = f"This plan breaks protection practice: {'; '.join(outcome.breaches)}. {remedy}"
         yield (warning("practice-breach", text))
     if outcome.verifier.regime.coordinate and not outcome.feeder.faults.temporary_per_year.any():
-        yield (
-            warning(
-                "no-temporary-faults",
-                "The rules give no temporary faults, so --coordinate cannot tell a fuse from a "
-                "recloser by its outages. Set temporary_faults_per_km_year in a [[line]] rule.",
-            )
+        yield warning(
+            "no-temporary-faults",
+            "The rules give no temporary faults, so --coordinate cannot tell a fuse from a "
+            "recloser by its outages. Set temporary_faults_per_km_year in a [[line]] rule.",
         )
 
 
@@ -62,28 +60,22 @@ def _fault_terms(outcome: Outcome) -> Iterator[Note]:
         action = f"blows it, and its customers wait {practice.fuse_replacement_hours:g} h"
         if practice.scheme == "fuse-saving":
             action = "is cleared by a blink of the recloser or breaker above it"
-        yield (
-            assumption(
-                "protection-practice",
-                f"At most {counted(practice.max_reclosers_in_series, 'recloser')} and "
-                f"{counted(practice.max_fuses_in_series, 'fuse')} in series. A temporary fault "
-                f"behind a fuse {action}.",
-            )
+        yield assumption(
+            "protection-practice",
+            f"At most {counted(practice.max_reclosers_in_series, 'recloser')} and "
+            f"{counted(practice.max_fuses_in_series, 'fuse')} in series. A temporary fault "
+            f"behind a fuse {action}.",
         )
     if study.fuse_failure_share or study.recloser_failure_share:
-        yield (
-            assumption(
-                "failure-shares",
-                f"A fuse fails to clear {100 * study.fuse_failure_share:g}% of its faults, and a "
-                f"recloser {100 * study.recloser_failure_share:g}%.",
-            )
+        yield assumption(
+            "failure-shares",
+            f"A fuse fails to clear {100 * study.fuse_failure_share:g}% of its faults, and a "
+            f"recloser {100 * study.recloser_failure_share:g}%.",
         )
     if outcome.verifier.uses_ties and study.tie_availability < 1:
-        yield (
-            assumption(
-                "tie-availability",
-                f"The ties can be used for {100 * study.tie_availability:g}% of the faults.",
-            )
+        yield assumption(
+            "tie-availability",
+            f"The ties can be used for {100 * study.tie_availability:g}% of the faults.",
         )
 
 
@@ -92,42 +84,34 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> Iterator[Note]:
     times = model.rules.study
     yield from model.feeder.assumptions
     if verifier.restoration == "none":
-        yield (
-            assumption(
-                "no-restoration",
-                "No restoration: all behind the tripped device wait for the repair.",
-            )
+        yield assumption(
+            "no-restoration",
+            "No restoration: all behind the tripped device wait for the repair.",
         )
     else:
-        yield (
-            assumption(
-                "switching-time",
-                f"Switching restores upstream in {times.upstream_switching_hours:.3g} h.",
-            )
+        yield assumption(
+            "switching-time",
+            f"Switching restores upstream in {times.upstream_switching_hours:.3g} h.",
         )
     if verifier.uses_ties:
-        yield (
-            assumption(
-                "transfer-time",
-                "A transfer through a tie takes "
-                f"{stage_hours(model.feeder, verifier.regime)[2]:.3g} h.",
-            )
+        yield assumption(
+            "transfer-time",
+            "A transfer through a tie takes "
+            f"{stage_hours(model.feeder, verifier.regime)[2]:.3g} h.",
         )
     yield from automation_notes.assumptions(outcome)
     yield from _fault_terms(outcome)
     if verifier.is_verified:
         yield from limit_notes.assumptions(model)
         if any(end.narrowed_by_verification for end in outcome.transfer_limits):
-            yield (
-                assumption(
-                    "larger-transfers-fail",
-                    "A transfer that broke a limit is taken to break it with more load too. The "
-                    "proof or the gap rests on that.",
-                )
+            yield assumption(
+                "larger-transfers-fail",
+                "A transfer that broke a limit is taken to break it with more load too. The "
+                "proof or the gap rests on that.",
             )
     elif verifier.uses_ties and model.power_flow() is None:
-        yield (
-            assumption("no-power-flow", "A table has no power flow: only capacity_kw limits a tie.")
+        yield assumption(
+            "no-power-flow", "A table has no power flow: only capacity_kw limits a tie."
         )
     defaults = {
         key: value
@@ -138,9 +122,7 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> Iterator[Note]:
         defaults.pop("remote_switch_per_year", None)
     if defaults:
         listed = ", ".join(f"{key} = {value:g}" for key, value in defaults.items())
-        yield (
-            assumption(
-                "placeholder-prices",
-                f"Placeholder prices, where the rules and model give none: {listed}.",
-            )
+        yield assumption(
+            "placeholder-prices",
+            f"Placeholder prices, where the rules and model give none: {listed}.",
         )

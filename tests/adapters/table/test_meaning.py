@@ -123,7 +123,7 @@ def test_rates_by_the_km_and_temporary_ones_count_and_are_written_back(tmp_path)
         b,c,,10,,,2
         c,d,,10,0
     """
-    model = load_text(tmp_path, text, {"line": [{"faults_per_km_year": 9}]})
+    model = load_text(tmp_path, text, {"line": [{"faults_per_km_year": 0.9}]})
     result = optimize(model, 1)
     assert (result.base.saifi, result.base.maifi, result.warnings) == (2.5, 6, [])
     result.save(tmp_path / "out")
