@@ -138,7 +138,7 @@ def run_init(path: Path, source: str | None, **reading: Any) -> None:
         listed = ", ".join(dict.fromkeys(gap.note.code for gap in gaps))
         found = f" It opens with what the model lacks: {listed}." if gaps else ""
     write_files(path.parent, {path.name: text})
-    click.echo(f"Wrote {path}.{found} Put your own figures in it, and pass it with --rules.")
+    click.echo(f"Wrote {path}.{found}\nPut your own figures in it, and pass it with --rules.")
 
 
 def default_folder(command: str, inputs: Iterable[Path]) -> Path:

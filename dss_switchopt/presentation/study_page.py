@@ -84,11 +84,7 @@ class _Sections:
         work_order = devices.work_order_table(document, self.outcome)
         yield Section("placements.csv", [listed], CSV)
         yield Section("work_order.csv", [work_order] if work_order else [], CSV)
-        caveats = counted(count := len(texts_at("caveat", document.notes)), "caveat")
-        lead = (
-            f"Read the {caveats} on the sheet Assumptions before you build this." if count else ""
-        )
-        yield Section("Devices", [work_order or "There are no new devices."], WORKBOOK, lead)
+        yield Section("Devices", [work_order or "There are no new devices."], WORKBOOK)
 
     def _map(self) -> Section:
         name, lead = (
