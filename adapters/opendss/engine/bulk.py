@@ -148,9 +148,14 @@ class Elements:
         return np.asarray(self._api.get_int32_array(function, *self._batch, *more), np.int64)
 
 
+def context_of(dss: Any) -> Any:
+    """Return the engine's context, as the C interface takes it."""
+    return dss._api_util.ctx
+
+
 def bus_values(dss: Any, name: str) -> Floats:
     """Return kVBase, X, Y, CoordDefined or NumNodes for every bus."""
-    context, function = dss._api_util.ctx, getattr(lib, f"Alt_Bus_Get_{name}")
+    context, function = context_of(dss), getattr(lib, f"Alt_Bus_Get_{name}")
     count = dss.Circuit.NumBuses()
     buses = ffi.unpack(lib.Alt_Bus_GetListPtr(context), count) if count else []
     return np.array([function(context, bus) for bus in buses], float)

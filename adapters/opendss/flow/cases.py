@@ -3,6 +3,7 @@
 After a case, the circuit is set back. Where that might leave a trace, it is built anew.
 """
 
+import contextlib
 from functools import cached_property
 
 from dss_switchopt.adapters.opendss.engine.base_case import BaseCase
@@ -11,6 +12,7 @@ from dss_switchopt.adapters.opendss.flow.control_state import ControlState
 from dss_switchopt.adapters.opendss.flow.flow_reader import FlowReader
 from dss_switchopt.adapters.opendss.flow.islands import Islands
 from dss_switchopt.adapters.opendss.flow.operations import Change, Operations
+from dss_switchopt.adapters.opendss.flow.patching import can_patch, patched_matrix
 from dss_switchopt.adapters.opendss.flow.primary_voltages import PrimaryVoltages
 from dss_switchopt.adapters.opendss.flow.scaling import LoadScaling
 from dss_switchopt.adapters.opendss.read.reader import CircuitReader
@@ -35,6 +37,7 @@ class CircuitFlow:
         else:
             self.base_state = self.flow_reader.unsolved()._replace(trouble=base.trouble())
         self.control_state = ControlState(base)
+        self._patches = can_patch(self.circuit)
         self.rebuilds = 0
         self._is_dirty = self._is_on_standby = False
 
@@ -62,7 +65,8 @@ class CircuitFlow:
         # A cold start keeps the answer independent of the voltages of the case before.
         circuit.command(*change.do, "Init")
         try:
-            moved = controls.moved_by(lambda: circuit.command("Solve"))
+            with patched_matrix(circuit.dss) if self._patches else contextlib.nullcontext():
+                moved = controls.moved_by(lambda: circuit.command("Solve"))
         except InputError:
             # The engine gave up on this case, which is a failed transfer and not bad input.
             return self.flow_reader.unsolved()
