@@ -2,12 +2,16 @@
 
 import contextlib
 import os
+import tempfile
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
 
+from dss_switchopt.plumbing.progress import announce
+
 # From this much text in a script's folder on, the model is taken to be large.
 _LARGE_MODEL_BYTES = 300_000
+_TINY_RING = "from,to,length_km,load_kw,normally_open\n,s\ns,a,1,1\na,b,1,1\nb,c,1,1\nc,s,,,yes"
 
 
 def load_ahead(script: Path) -> None:
@@ -21,16 +25,18 @@ def load_ahead(script: Path) -> None:
     with contextlib.suppress(OSError), os.scandir(script.parent) as entries:
         scripts = (entry for entry in islice(entries, 200) if entry.name.lower().endswith(".dss"))
         if sum(entry.stat().st_size for entry in scripts) > _LARGE_MODEL_BYTES:
-            _start_numba()
+            _load_kernels()
 
 
-def _start_numba() -> None:
-    """Load one cached kernel, since the first takes longer than all the others."""
-    import numpy as np
-
+def _load_kernels() -> None:
+    """Load the usual kernels from the cache, by asking a tiny question."""
+    from dss_switchopt import optimize
+    from dss_switchopt.adapters import load
     from dss_switchopt.plumbing import jit, kernel_cache
-    from dss_switchopt.reliability.terms import sum_subtrees
 
-    if any(kernel_cache.holds(kernel.name) for kernel in jit.KERNELS):
+    if all(kernel_cache.holds(kernel.name) for kernel in jit.KERNELS):
         jit.expect(jit.SMALL)
-        sum_subtrees(np.zeros(1, np.int64), np.zeros((1, 1)))
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "ring.csv").write_text(_TINY_RING)
+            optimize(load(Path(folder, "ring.csv")), 1)
+        announce("Reading the model")
