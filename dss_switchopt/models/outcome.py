@@ -38,6 +38,7 @@ class Outcome:
 
     Attributes:
         added: the codes of its new devices, which are those `on_tree` and then those `at_ties`.
+        numbers: the number of each of them.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class Outcome:
         self.plan = plan
         self.added, self.removed = model.sites.resolve(plan or Plan())
         self.on_tree, self.at_ties = split_at_ties(self.added, len(self.feeder.tree))
+        self.numbers = plan.numbers if plan else ()
         self._limits, self._solve_all = limits, solve_all
 
     @cached_property

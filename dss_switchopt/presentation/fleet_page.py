@@ -165,7 +165,7 @@ def _model(entry: FleetModel) -> Section:
     return Section(
         f"{_name(entry)}: {device_count(placements) or 'no new device'}",
         [
-            Table(*devices.site_columns(placements)),
+            Table(*devices.site_columns(placements, range(1, len(placements) + 1))),
             ties.ties_table(entry.written.ties or ()),
             Links(list(entry.written.files), entry.folder),
             Section("Warnings", [Bullets(warnings_of(entry.written.notes))], style="warnings"),

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 from dss_switchopt.plumbing.errors import counted
@@ -95,9 +95,9 @@ def device_count(placements: Iterable[SitedDevice]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def device_numbers(placements: Sequence[Site]) -> dict[str, int]:
+def device_numbers(plan: Plan | None) -> dict[str, int]:
     """Return the number of each new device, by its "element@bus"."""
-    return {site_name(site): number for number, site in enumerate(placements, 1)}
+    return dict(zip(map(site_name, plan.placements), plan.numbers, strict=True)) if plan else {}
 
 
 def plain(text: str) -> str:

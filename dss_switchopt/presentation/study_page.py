@@ -64,7 +64,7 @@ class _Sections:
     def __init__(self, document: StudyDocument, outcome: Outcome) -> None:
         self.document, self.outcome, self.is_check = document, outcome, document.command == "check"
         self.fold: Literal["open", "closed"] = "open" if self.is_check else "closed"
-        self.numbers = device_numbers(document.plan.placements if document.plan else ())
+        self.numbers = device_numbers(document.plan)
         self.checks, self.assumed = summary.checks(document), assumptions_of(document.notes)
         self.key_assumptions = list(
             map(devices.assumption_and_effect, document.key_assumptions[:3])
@@ -75,7 +75,7 @@ class _Sections:
         yield Section("Methods side by side", [choices.comparison_table(document)])
         yield self._map()
         listed = devices.devices_table(self.outcome)
-        removed = devices.site_columns(document.plan.removed if document.plan else (), False)
+        removed = devices.site_columns(document.plan.removed if document.plan else (), None)
         title = "The recommended devices" if document.search else "The devices"
         yield Section(
             title, [listed.ordered(*devices.SITE), Section("Taken out", [Table(*removed)])]
@@ -112,7 +112,9 @@ class _Sections:
                 part.years, basis("simulated-years"), money.currency(self.document)
             )
         if part and part.regret:
-            yield risk.regret_section(part, part.regret, basis("sampled-rates"))
+            yield risk.regret_section(
+                part, part.regret, self.outcome.numbers, basis("sampled-rates")
+            )
 
     def protection(self) -> Iterator[Section]:
         if not (part := self.document.protection) or not part.checked:

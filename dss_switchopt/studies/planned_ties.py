@@ -15,7 +15,8 @@ def planned_ties(outcome: Outcome) -> list[PlannedTie]:
     feeder, ties, rows = outcome.feeder, outcome.feeder.tie_sites, []
     network, moved = feeder.tree.network, _moved_kw(outcome)
     motorised = outcome.verifier.motorised(outcome.added)
-    for number, code in enumerate(outcome.at_ties.tolist(), len(outcome.on_tree) + 1):
+    numbers = outcome.numbers[len(outcome.on_tree) :]
+    for number, code in zip(numbers, outcome.at_ties.tolist(), strict=True):
         site, kind = node_and_kind(code)
         tie, by_zone = ties.tie(site), moved.get(site, {})
         branch = tie.branches[0]

@@ -82,6 +82,7 @@ class Plan:
         automation: whether it was made with switching by remote control.
         device_cost_per_year: what its new devices cost, if the study has prices.
         new_ties: the lines that it builds. Each has its device among the placements.
+        own_numbers: its devices' numbers, if they do not count from 1 down the feeder.
     """
 
     placements: tuple[Placement, ...] = ()
@@ -94,6 +95,14 @@ class Plan:
     automation: bool = False
     device_cost_per_year: float | None = None
     new_ties: tuple[NewTie, ...] = ()
+    own_numbers: tuple[int, ...] = ()
+
+    @property
+    def numbers(self) -> tuple[int, ...]:
+        """The number of each placement."""
+        if len(self.own_numbers) == len(self.placements):
+            return self.own_numbers
+        return tuple(range(1, len(self.placements) + 1))
 
     @property
     def regime(self) -> Regime:

@@ -39,7 +39,7 @@ class _Layers:
         self.document, self.outcome, self.degrees = document, outcome, degrees
         self.feeder, self.tree = outcome.feeder, outcome.feeder.tree
         self.new_nodes: list[int] = (node_of(outcome.added)).tolist()
-        self.numbers = {node: number for number, node in enumerate(self.new_nodes, 1)}
+        self.numbers = dict(zip(self.new_nodes, outcome.numbers, strict=True))
         self.kinds = np.where(self.feeder.assumed_fuse, devices.NONE, self.feeder.device)
         self.kinds[node_of(outcome.removed)] = devices.NONE
         self.kinds[node_of(outcome.on_tree)] = kind_of(outcome.on_tree)

@@ -62,6 +62,7 @@ def chart_data(document: StudyDocument, outcome: Outcome) -> dict[str, Any]:
         "existing": existing,
         "sites": sites,
         "plan": on_map(np.searchsorted(wanted, outcome.added).tolist()),
+        "numbers": outcome.numbers,
         "labels": [index.label for index in objectives],
         "curve": _curve(document),
         "hours": {
@@ -103,7 +104,7 @@ def _stretch(drawing: FeederMap, outcome: Outcome, device: ValuedDevice) -> dict
     """Return the way from a device's first other site to its last, and those sites."""
     if not (nodes := [site.node for site in device.alternatives]):
         return {"x": [], "y": [], "sites": []}
-    own = node_of(outcome.added.item(device.number - 1))
+    own = node_of(outcome.added.item(outcome.numbers.index(device.number)))
     sites = [
         {
             "x": x,

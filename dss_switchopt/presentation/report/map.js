@@ -25,7 +25,7 @@ function drawScale(layer) {
 }
 
 function describeChosen(site) {
-  const caption = site && shown.isRecommended ? data.captions[site.number - 1] : "";
+  const caption = site && shown.isRecommended ? data.captions[data.numbers.indexOf(site.number)] : "";
   const name = site && `No. ${site.number}: ${site.device.replace("-", " ")} on ${site.element} at ${site.bus}.`;
   byId("device").replaceChildren(...(site ? [element("b", name), ` ${caption}`] : []));
   for (const button of document.querySelectorAll("td button.number")) {
@@ -38,7 +38,7 @@ function drawMap() {
   const upgraded = new Set(added.map(({ node }) => node));
   const existing = data.existing.filter(({ node }) => !upgraded.has(node));
   const layer = document.querySelector("[name=layer]:checked").value;
-  const site = added[chosen - 1];
+  const site = added.find(({ number }) => number === chosen);
   // A device at an open point has no zone.
   const zone = site && site.end > site.node ? zoneOf(site, [...existing, ...added]) : null;
   const hasStretches = shown.isRecommended && byId("stretches")?.checked;
@@ -68,7 +68,7 @@ function drawMap() {
 // The hours after, and the other sites, are known only for the recommended plan.
 function showPlan(plan, title) {
   const isRecommended = String(plan.sites) === String(data.plan.sites);
-  const added = plan.sites.map((at, place) => ({ ...data.sites[at], number: place + 1 }));
+  const added = plan.sites.map((at, place) => ({ ...data.sites[at], number: isRecommended ? data.numbers[place] : place + 1 }));
   Object.assign(shown, { plan, title, isRecommended, added, chosen: null });
   for (const input of document.querySelectorAll("[value=after], #stretches")) input.disabled = !isRecommended;
   if (document.querySelector("[name=layer]:checked").disabled) document.querySelector("[value=zones]").checked = true;

@@ -90,7 +90,7 @@ function existingTieTraces(ties) {
 
 // A band along each stretch, and a dot on each verified site of the chosen device.
 function stretchTraces(stretches, chosen) {
-  const shown = (chosen ? [stretches[chosen - 1]] : stretches).filter((stretch) => stretch?.sites.length);
+  const shown = (chosen ? [stretches[data.numbers.indexOf(chosen)]] : stretches).filter((stretch) => stretch?.sites.length);
   if (!shown.length) return { bands: [], dots: [] };
   const band = { name: "other sites", showlegend: true, hoverinfo: "skip", line: { color: STRETCH, width: 12 } };
   const dots = { meta: "other sites", showlegend: false, marker: { size: 6, color: "#7a5b00" } };

@@ -15,6 +15,7 @@ from dss_switchopt.presentation.formats import plain
 from dss_switchopt.presentation.page import Page, Surface
 from dss_switchopt.presentation.tables import Table
 from dss_switchopt.presentation.topics import devices, money, summary
+from dss_switchopt.vocabulary.plan import Plan
 
 if TYPE_CHECKING:
     import jinja2
@@ -76,8 +77,8 @@ def report_html(
 
 def notebook_html(answer: Answer) -> str:
     """Return the short form that a notebook shows."""
-    plan = answer.plan
-    placed = Table(*devices.site_columns(plan.placements if plan else ()))
+    plan = answer.plan or Plan()
+    placed = Table(*devices.site_columns(plan.placements, plan.numbers))
     return (
         templates()
         .get_template("notebook.html")

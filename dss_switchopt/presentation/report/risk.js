@@ -71,7 +71,7 @@ function drawRegret() {
 function drawDevices() {
   const devices = data.risk.devices;
   const bars = (name, color, share) => (
-    { type: "bar", x: devices.map((_, at) => `${at + 1}`), y: devices.map(share), name, marker: { color }, hovertemplate: "%{y:.0%}" }
+    { type: "bar", x: devices.map((_, at) => `${data.numbers[at]}`), y: devices.map(share), name, marker: { color }, hovertemplate: "%{y:.0%}" }
   );
   const traces = [
     bars("At the same site", BLUE, (one) => one.same_site),

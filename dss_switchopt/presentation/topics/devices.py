@@ -27,10 +27,10 @@ _MOST_NOTES = 5
 SITE = ("number", "device", "element", "bus")
 
 
-def site_columns(devices: Sequence[SitedDevice], numbered: bool = True) -> list[Column]:
+def site_columns(devices: Sequence[SitedDevice], numbers: Sequence[int] | None) -> list[Column]:
     """Return the columns with which every list of devices begins."""
     return [
-        *([number_column(np.arange(1, len(devices) + 1))] if numbered else []),
+        *([] if numbers is None else [number_column(np.array(numbers, np.int64))]),
         Column("Device", [one.device for one in devices], key="device"),
         Column("Element", [one.element for one in devices], key="element"),
         Column("At bus", [one.bus for one in devices], key="bus"),
@@ -41,7 +41,8 @@ def devices_table(outcome: Outcome) -> Table:
     """Return the new devices, and the load behind each."""
     feeder, nodes = outcome.feeder, node_of(outcome.added)
     x, y = feeder.tree.network.buses.xy[feeder.site_bus[nodes]].T
-    numbers, device, element, bus = site_columns(outcome.model.sites.placements(outcome.added))
+    placements = outcome.model.sites.placements(outcome.added)
+    numbers, device, element, bus = site_columns(placements, outcome.numbers)
     # Nothing is behind an open point.
     kw, customers = (
         [*below[node_of(outcome.on_tree)].round(6).tolist(), *[None] * len(outcome.at_ties)]
@@ -146,7 +147,8 @@ def steps_table(document: StudyDocument) -> Table:
     objective = index_of(part.objective, money.currency(document))
     others = [] if document.maintenance else [formats.ENS, formats.SAIDI, formats.SAIFI]
     others = [one for one in others if one != objective and one.of(document.base) is not None]
-    devices = [part.devices[step.number - 1] for step in part.steps]
+    by_number = {device.number: device for device in part.devices}
+    devices = [by_number[step.number] for step in part.steps]
     return Table(
         Column("Step", [step.step for step in part.steps], "d"),
         number_column([step.number for step in part.steps]),

@@ -1,5 +1,7 @@
 """Bad years and uncertain rates in sentences and tables."""
 
+from collections.abc import Sequence
+
 from dss_switchopt.documents.risk import Regret, RiskPart, SimulatedYears, Statistics
 from dss_switchopt.plumbing.errors import counted
 from dss_switchopt.presentation.formats import ENS, SAIDI, SAIFI, index_of, money_text
@@ -27,11 +29,13 @@ def years_section(years: SimulatedYears, basis: list[str], currency: str) -> Sec
     )
 
 
-def regret_section(part: RiskPart, regret: Regret, basis: list[str]) -> Section:
+def regret_section(
+    part: RiskPart, regret: Regret, numbers: Sequence[int], basis: list[str]
+) -> Section:
     """Return how much the plan loses if the rates are off. `basis` says what the samples vary."""
     title = "How often the optimum has each device"
     devices = Table(
-        *site_columns(part.devices),
+        *site_columns(part.devices, numbers[: len(part.devices)]),
         Column("Same site", [row.same_site for row in part.devices], ".0%"),
         Column("Same stretch", [row.same_stretch for row in part.devices], ".0%"),
     )

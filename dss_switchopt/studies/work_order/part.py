@@ -73,6 +73,7 @@ class PlanAppraisal:
             return self._unranked(f"The engine failed while the devices were valued: {error}")
 
     def _unranked(self, note: str | None) -> WorkOrder:
+        placements = self.outcome.model.sites.placements(self.plan)
         rows = [
             ValuedDevice(
                 number=number,
@@ -84,7 +85,7 @@ class PlanAppraisal:
                 alternatives=(),
                 alternatives_complete=False,
             )
-            for number, placement in enumerate(self.outcome.model.sites.placements(self.plan), 1)
+            for number, placement in zip(self.outcome.numbers, placements, strict=True)
         ]
         objective = INDEX_OF_OBJECTIVE.get(self.objectives[0], self.objectives[0])
         return WorkOrder(objective=objective, devices=rows, note=note)
@@ -141,7 +142,7 @@ class PlanAppraisal:
             steps.append(
                 BuildStep(
                     step=step,
-                    number=place + 1,
+                    number=rows[place].number,
                     value=None if trial.values is None else trial.values.item(trials.columns[0]),
                     indices=self._indices(trial),
                     waits_because=_verified_objection(trial),
