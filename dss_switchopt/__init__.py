@@ -1,20 +1,21 @@
 """Provably best places for reclosers, fuses and switches on distribution feeders.
 
->>> from dss_switchopt import optimize
->>> from dss_switchopt.adapters import load
+>>> from dss_switchopt import load, optimize
 >>> result = optimize(load("example:town"), devices=3)
 >>> result.plan.optimal
 True
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+# An editor offers every name here that has no underscore.
+import importlib as _importlib
+import typing as _typing
 
+from dss_switchopt.plumbing import version as _version
 from dss_switchopt.plumbing.errors import InfeasibleError, InputError, SwitchOptError
-from dss_switchopt.plumbing.version import VERSION
 
-if TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
     from dss_switchopt.adapters.fleet_loading import fleet
+    from dss_switchopt.adapters.loading import load
     from dss_switchopt.models.model import Model
     from dss_switchopt.results.result import Result
     from dss_switchopt.rules import Rules
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from dss_switchopt.studies.risk import risk
     from dss_switchopt.vocabulary.plan import Indices, Placement, Plan
 
-__version__ = VERSION
+__version__ = _version.VERSION
 __all__ = [
     "Indices",
     "InfeasibleError",
@@ -43,6 +44,7 @@ __all__ = [
     "compare",
     "evaluate",
     "fleet",
+    "load",
     "maintenance",
     "optimize",
     "pareto",
@@ -61,6 +63,7 @@ _HOMES = {
     "compare": "studies.compare",
     "evaluate": "studies.evaluate",
     "fleet": "adapters.fleet_loading",
+    "load": "adapters.loading",
     "maintenance": "studies.maintenance",
     "optimize": "studies.optimize",
     "pareto": "studies.pareto",
@@ -68,10 +71,10 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> _typing.Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

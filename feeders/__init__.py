@@ -4,3 +4,7 @@ from dss_switchopt.adapters.examples import example_path
 from dss_switchopt.feeders.synthetic import synthetic_opendss, synthetic_table
 
 __all__ = ["example_path", "synthetic_opendss", "synthetic_table"]
+
+
+def __dir__() -> list[str]:
+    return __all__

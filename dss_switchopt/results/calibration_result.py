@@ -9,6 +9,7 @@ from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
 from dss_switchopt.plumbing.files.output import check_output, check_replaceable, write_files
 from dss_switchopt.plumbing.notes import assumptions_of, warnings_of
+from dss_switchopt.plumbing.surface import Public
 from dss_switchopt.presentation.calibration_page import headline
 from dss_switchopt.presentation.rules_file import is_unedited, rules_text
 from dss_switchopt.rules import Rules
@@ -18,7 +19,7 @@ from dss_switchopt.rules.overrides import Overrides
 RULES, DOCUMENT = "rules.toml", "calibration.json"
 
 
-class Calibration:
+class Calibration(Public):
     """Calibrated rules, and the figures behind them.
 
     Attributes:
@@ -27,6 +28,8 @@ class Calibration:
         assumptions: what was inferred, and every default that stood in for data.
         notes: both of those, with their codes.
     """
+
+    _public = ("rules", "warnings", "assumptions", "notes", "to_dict", "to_json", "save")
 
     def __init__(self, rules: Rules, document: CalibrationDocument, inputs: list[Path]) -> None:
         self.rules, self.document, self._inputs = rules, document, inputs

@@ -11,18 +11,19 @@ from dss_switchopt.plumbing.errors import InputError, counted
 from dss_switchopt.plumbing.files.fingerprints import fingerprint
 from dss_switchopt.plumbing.files.output import write_files
 from dss_switchopt.plumbing.notes import warnings_of
+from dss_switchopt.plumbing.surface import Public
 from dss_switchopt.presentation.fleet_page import fleet_page
-from dss_switchopt.presentation.formats import device_count
+from dss_switchopt.presentation.formats import device_count, device_numbers, site_name
 from dss_switchopt.presentation.report.rendering import report_html
 from dss_switchopt.presentation.spreadsheets import csv_files
 from dss_switchopt.results.folder import REPORT, earlier_files, fleet_files, with_file_list
-from dss_switchopt.results.result import frame
+from dss_switchopt.results.frames import frame, settings_frame, with_net_rows
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class FleetResult:
+class FleetResult(Public):
     """How a budget is shared. Totals are over the models that could be studied.
 
     Attributes:
@@ -32,6 +33,11 @@ class FleetResult:
         passed: whether every model was studied, and passed its checks.
         notes, warnings: the models that were left out, and why.
     """
+
+    _public = (
+        *("base", "indices", "economics", "targets", "optimal", "passed", "notes", "warnings"),
+        *("placements", "settings", "to_dict", "to_json", "save"),
+    )
 
     def __init__(
         self,
@@ -50,7 +56,29 @@ class FleetResult:
     @property
     def placements(self) -> pd.DataFrame:
         """A frame with a row a new device, and its model."""
-        return frame(self.document.plan.placements, ModelPlacement._fields)
+        return self._joinable(frame(self.document.plan.placements, ModelPlacement._fields))
+
+    @property
+    def settings(self) -> pd.DataFrame:
+        """A frame with a row a new protective device. Empty without `coordinate`."""
+        rows = self.document.protection.devices if self.document.protection else ()
+        numbers = {
+            entry.model: device_numbers(entry.written.plan)
+            for entry in self.document.models
+            if entry.written
+        }
+        found = [numbers[row.model or ""][site_name(row)] for row in rows]
+        return self._joinable(settings_frame(rows, found))
+
+    def _joinable(self, made: pd.DataFrame) -> pd.DataFrame:
+        """Add the rows of the nets. Another kind of model may have names that only look alike."""
+        nets = [one.model for one in self.document.models if one.path.lower().endswith(".json")]
+        if not nets:
+            return made
+        in_net = made.model.isin(nets)
+        unbuilt = [tie["name"] for tie in self.document.plan.new_ties]
+        elements, buses = (made[column].where(in_net, "") for column in ("element", "bus"))
+        return with_net_rows(made, elements, buses, unbuilt=unbuilt)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result document."""

@@ -8,19 +8,24 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dss_switchopt.documents.study import Answer, StudyDocument
+from dss_switchopt.documents.restoration import ZoneRestoration
+from dss_switchopt.documents.study import Answer, MethodRun, StudyDocument
 from dss_switchopt.documents.work_order import KeyAssumption, WorkOrder
 from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.files.fingerprints import encoded
 from dss_switchopt.plumbing.files.output import write_files
 from dss_switchopt.plumbing.notes import assumptions_of, texts_at, warnings_of
-from dss_switchopt.presentation.formats import plain
+from dss_switchopt.plumbing.surface import Public
+from dss_switchopt.presentation.formats import device_numbers, plain, site_name
 from dss_switchopt.presentation.page import Page
 from dss_switchopt.presentation.report.rendering import notebook_html
 from dss_switchopt.presentation.study_page import study_page
+from dss_switchopt.presentation.tables import Table
 from dss_switchopt.presentation.topics import devices, outages, restoration, summary
 from dss_switchopt.results.files import all_files, data_files
 from dss_switchopt.results.folder import REPORT, earlier_files
+from dss_switchopt.results.frames import Names, frame, settings_frame, typed_frame, with_net_rows
+from dss_switchopt.vocabulary.net_rows import remember_sites
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +34,7 @@ if TYPE_CHECKING:
 Appraisal = Callable[[], tuple[WorkOrder, Sequence[KeyAssumption]]]
 
 
-class Result:
+class Result(Public):
     """What a study found.
 
     Attributes:
@@ -43,7 +48,17 @@ class Result:
         warnings: what qualifies the answer.
         assumptions: every default that stood in for data.
         notes: both of those, each with its `code`, `level`, `text` and `elements`.
+
+    For a pandapower model, a frame that names elements ends with `element_table`, `element_index`,
+    `line_index` (`load_index` in `loads`) and `bus_index`, by which it joins to the net.
     """
+
+    _public = (
+        *("base", "plan", "economics", "targets", "fronts", "maintenance", "resimulation"),
+        *("passed", "warnings", "assumptions", "notes"),
+        *("placements", "work_order", "settings", "curve", "loads", "restoration", "comparison"),
+        *("figure", "to_dict", "to_json", "save"),
+    )
 
     def __init__(self, answer: Answer, outcome: Outcome, appraisal: Appraisal) -> None:
         self.answer, self.outcome, self.appraisal = answer, outcome, appraisal
@@ -73,13 +88,22 @@ class Result:
 
     @property
     def placements(self) -> pd.DataFrame:
-        """A frame with a row a new device."""
-        return frame(devices.devices_table(self.outcome).data())
+        """A frame with a row a new device. Edit it, and give it to anything that takes a plan."""
+        return self._devices(devices.devices_table(self.outcome))
 
     @property
     def work_order(self) -> pd.DataFrame:
         """A frame with each new device's worth, step and stretch. It may take power flows."""
-        return frame(devices.work_order_table(self.document, self.outcome).data())
+        return self._devices(devices.work_order_table(self.document, self.outcome))
+
+    @property
+    def settings(self) -> pd.DataFrame:
+        """A frame with a row a protective device, new ones first. Empty without `coordinate`."""
+        part, by_site = self.answer.protection, device_numbers(self.plan)
+        new, existing = (part.devices, part.existing_devices) if part else ((), ())
+        numbers = [by_site[site_name(row)] for row in new] + [None] * len(existing)
+        made = settings_frame([*new, *existing], numbers).drop(columns="model")
+        return self._joinable(made, made.element, made.bus)
 
     @property
     def curve(self) -> pd.DataFrame:
@@ -89,18 +113,42 @@ class Result:
     @property
     def loads(self) -> pd.DataFrame:
         """A frame of each load's indices, with the plan and without."""
-        return frame(outages.loads_table(self.outcome).data())
+        made = frame(outages.loads_table(self.outcome).data())
+        return self._joinable(made, made["load"], made.bus, "load")
 
     @property
     def restoration(self) -> pd.DataFrame:
         """A frame with a row a fault zone, and one for each transfer that was refused."""
-        rows = [row.to_dict() for row in self.outcome.restoration]
-        return frame(rows or restoration.zones_table([], {}).data())
+        if rows := [row.to_dict() for row in self.outcome.restoration]:
+            made = frame(rows)
+        else:
+            made = frame(restoration.zones_table([], {}).data())
+            made = made.assign(**typed_frame(ZoneRestoration, []))
+        sites = [zone.rpartition("@") for zone in made.zone]
+        return self._joinable(made, [site[0] for site in sites], [site[2] for site in sites])
 
     @property
     def comparison(self) -> pd.DataFrame:
         """From `compare`, a frame with a row a method."""
-        return frame([run.to_dict() for run in self.answer.comparison or ()])
+        rows = [run.to_dict() for run in self.answer.comparison or ()]
+        return frame(rows) if rows else typed_frame(MethodRun, [])
+
+    def _devices(self, table: Table) -> pd.DataFrame:
+        made = frame(table.data())
+        made = self._joinable(made, made.element, made.bus)
+        if self._is_net:
+            remember_sites(made)
+        return made
+
+    def _joinable(
+        self, made: pd.DataFrame, elements: Names, buses: Names, own_table: str = "line"
+    ) -> pd.DataFrame:
+        unbuilt = [tie.name for tie in self.plan.new_ties] if self.plan else []
+        return with_net_rows(made, elements, buses, own_table, unbuilt) if self._is_net else made
+
+    @property
+    def _is_net(self) -> bool:
+        return (self.outcome.feeder.tree.network.engine or "").startswith("pandapower")
 
     @property
     def maintenance(self) -> dict[str, Any] | None:
@@ -150,10 +198,3 @@ class Result:
 
     def _repr_html_(self) -> str:
         return notebook_html(self.answer)
-
-
-def frame(data: Any, names: Sequence[str] | None = None) -> pd.DataFrame:
-    """Return rows or columns as a frame. pandas is slow to import, so that waits until now."""
-    import pandas as pd
-
-    return pd.DataFrame(data, columns=names)
