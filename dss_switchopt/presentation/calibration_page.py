@@ -77,7 +77,7 @@ def _zones_table(part: CalibrationPart) -> Table:
     rows = sorted(part.zones, key=lambda row: -row.rate_factor)
     intervals = ["{:.3f} to {:.3f}".format(*row.interval) for row in rows]
     return Table(
-        Column("Zone behind", [row.head for row in rows]),
+        Column("Zone downstream of", [row.head for row in rows]),
         Column("Class", [row.kind for row in rows]),
         Column("km", [row.length_km or None for row in rows], ",.1f"),
         Column("Seen", [f"{r.faults_observed:,.1f}".removesuffix(".0") for r in rows], FORMATTED),

@@ -3,13 +3,22 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from dss_switchopt.plumbing.errors import counted
+from dss_switchopt.plumbing.today import today
 from dss_switchopt.vocabulary.options import INDEX_OF_OBJECTIVE, PRICE
 from dss_switchopt.vocabulary.plan import Plan
 
 WHOLE = ",.0f"
+# Files of these names are known by their folder.
+_COMMON_STEMS = ("master", "model", "network", "feeder", "main", "run")
+# Those of strftime follow the locale, and the pages are in English.
+_MONTHS = (
+    *("January", "February", "March", "April", "May", "June", "July", "August", "September"),
+    *("October", "November", "December"),
+)
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -135,3 +144,27 @@ def change(before: float | None, after: float | None) -> str:
 
 def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
+
+
+def model_title(name: str) -> str:
+    """Return what people call a model.
+
+    >>> model_title("data/ieee8500/Master.dss"), model_title("a/North 12.csv")
+    ('ieee8500', 'North 12')
+    """
+    path = Path(name)
+    if name.startswith("example:"):
+        return f"Example {name.partition(':')[2]}"
+    if path.suffix.lower() not in (".dss", ".json", ".csv", ".tsv", ".txt", ".xlsx"):
+        return name
+    is_common = path.stem.lower().replace("_", "-").partition("-")[0] == "master"
+    if is_common or path.stem.lower() in _COMMON_STEMS:
+        return path.absolute().parent.name or path.stem
+    return path.stem
+
+
+def dateline(currency: str) -> str:
+    """Return today's date, and the currency if the rules name one."""
+    day = today()
+    text = f"{day.day} {_MONTHS[day.month - 1]} {day.year}."
+    return f"{text} Money is in {currency}." if currency else text

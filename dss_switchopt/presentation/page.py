@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from enum import Flag, auto
 from typing import Literal
 
+from dss_switchopt.plumbing.files.workbook_writer import Paragraph
 from dss_switchopt.plumbing.notes import Note, texts_at
 from dss_switchopt.presentation.tables import Table
 
@@ -59,7 +60,7 @@ class Section:
         title: its heading, or the name of its file or its sheet.
         lead: how to read it, in the report or at the top of its sheet.
         fold: whether the report has it among the details, and how they start out.
-        style: a class in the report's style sheet.
+        style: a class in the report's style sheet. A sheet with several tables is a "letter".
         anchor: by which a link opens it. Until then the report folds it away.
     """
 
@@ -80,7 +81,7 @@ class Section:
         ]
 
 
-Block = Section | Table | Bullets | Chart | Links | SideBySide | str
+Block = Section | Table | Bullets | Chart | Links | SideBySide | Paragraph | str
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,7 @@ class Page:
     cards: Sequence[Card] = ()
     checks: Sequence[str] = ()
     basis: Section = Section("", ())
+    dateline: str = ""
 
     @property
     def caveats(self) -> list[str]:

@@ -1,14 +1,22 @@
 """A page's CSV files and its workbook."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from dss_switchopt.plumbing.files.sheet_writer import format_sheet
-from dss_switchopt.plumbing.files.workbook_writer import Worksheet, format_workbook
-from dss_switchopt.presentation.formats import plain
+from dss_switchopt.plumbing.files.workbook_writer import (
+    Cells,
+    Columns,
+    Paragraph,
+    Worksheet,
+    format_workbook,
+)
+from dss_switchopt.presentation.formats import model_title, plain
 from dss_switchopt.presentation.page import Page, Section, Surface
-from dss_switchopt.presentation.tables import Table
+from dss_switchopt.presentation.tables import Column, Table
 
-_WORDS = {"number": "No.", "kwh": "kWh", "kw": "kW", "amps": "A"} | {
+_WORDS = {"number": "No.", "kwh": "kWh", "kw": "kW", "amps": "A", "km": "km"} | {
     name: name.upper() for name in ("ens", "saidi", "saifi", "maifi", "maidi")
 }
 
@@ -25,19 +33,38 @@ def csv_files(page: Page) -> dict[str, str]:
 
 def workbook(page: Page) -> bytes:
     """Return plan.xlsx."""
-    return format_workbook(map(_sheet, page.on(Surface.WORKBOOK)))
+    sheets = map(_sheet, page.on(Surface.WORKBOOK))
+    return format_workbook(sheets, plain(model_title(page.subject)), plain(page.dateline))
 
 
 def _sheet(section: Section) -> Worksheet:
-    """A sheet has a table, or else a sentence on why it has none."""
-    (content,) = section.content
-    if not isinstance(content, Table):
-        return Worksheet(section.title, {}, str(content))
-    columns = {
-        _title(key): cells if isinstance(cells, np.ndarray) else list(map(plain, cells))
-        for key, cells in content.data().items()
-    }
-    return Worksheet(section.title, columns, plain(section.lead))
+    blocks: list[Paragraph | Columns] = []
+    hidden: list[Column] = []
+    for block in (*filter(None, [section.lead]), *section.content):
+        if isinstance(block, Table):
+            hidden = [column for column in block.columns if column.widget == "hidden"]
+            blocks.append(_columns([one for one in block.columns if one.widget != "hidden"]))
+        else:
+            paragraph = block if isinstance(block, Paragraph) else Paragraph(str(block))
+            blocks.append(paragraph._replace(text=plain(paragraph.text)))
+    return Worksheet(section.title, blocks, section.style != "letter", _columns(hidden))
+
+
+def _columns(columns: Sequence[Column]) -> Columns:
+    """A table that is for files too goes by its keys. Only another may break a cell into lines."""
+    if keyed := Table(*columns).data():
+        return {_title(key): _cells(cells, plain) for key, cells in keyed.items()}
+    return {column.heading: _cells(column.data(), _plain_lines) for column in columns}
+
+
+def _cells(cells: Cells, spelt_out: Callable[[str], str]) -> Cells:
+    if isinstance(cells, np.ndarray):
+        return cells
+    return [spelt_out(cell) if isinstance(cell, str) else cell for cell in cells]
+
+
+def _plain_lines(text: str) -> str:
+    return "\n".join(map(plain, text.split("\n")))
 
 
 def _title(key: str) -> str:

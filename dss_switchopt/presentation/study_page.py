@@ -1,18 +1,20 @@
 """A study's one list of sections, for the terminal, the report, the CSV files and the workbook."""
 
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from dss_switchopt.documents.study import StudyDocument
 from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.errors import counted, some
 from dss_switchopt.plumbing.notes import assumptions_of, texts_at
-from dss_switchopt.presentation.formats import device_numbers
+from dss_switchopt.presentation.formats import dateline, device_numbers
 from dss_switchopt.presentation.page import Bullets, Chart, Page, Section, SideBySide, Surface
 from dss_switchopt.presentation.tables import Table
 from dss_switchopt.presentation.topics import (
     cards,
     choices,
+    crew,
     devices,
     money,
     outages,
@@ -22,11 +24,14 @@ from dss_switchopt.presentation.topics import (
     summary,
     ties,
 )
+from dss_switchopt.presentation.topics.summary_sheet import summary_sheet
 
 TERMINAL, REPORT, CSV, WORKBOOK = Surface.TERMINAL, Surface.REPORT, Surface.CSV, Surface.WORKBOOK
 _WORST, _FRONT_ROWS, _MOST_LISTED_ZONES = 10, 15, 300
 # A sheet could hold a million rows, but writing them would take longer than the study.
 _MOST_LOADS, _WORST_LOADS, _MOST_ZONES = 5000, 1000, 2000
+# A row can be only 27 lines high.
+_LONGEST_CELL = 1500
 
 
 def study_page(document: StudyDocument, outcome: Outcome) -> Page:
@@ -36,13 +41,18 @@ def study_page(document: StudyDocument, outcome: Outcome) -> Page:
     if pairs := parts.key_assumptions:
         listed = Bullets([pair[0] for pair in pairs], [pair[1:] for pair in pairs])
         basis = Section("The assumptions that matter most", [listed], style="key-assumptions")
+    headline = (
+        summary.headline(document) + protection.price(document) + protection.suggested(document)
+    )
+    dated = dateline(money.currency(document))
     return Page(
         document.model,
         summary.network_line(document.network),
-        summary.headline(document) + protection.price(document) + protection.suggested(document),
+        headline,
         document.notes,
         summary.indices_table(document.base, document.after, money.currency(document)),
         [
+            summary_sheet(document, dated, headline, parts.checks),
             money.economics_section(document),
             *parts.plan(),
             *parts.risk(),
@@ -55,6 +65,7 @@ def study_page(document: StudyDocument, outcome: Outcome) -> Page:
         cards.cards(document, outcome.feeder.prices.yearly_of(outcome.added)),
         parts.checks,
         basis,
+        dated,
     )
 
 
@@ -88,8 +99,18 @@ class _Sections:
         work_order = devices.work_order_table(document, self.outcome)
         yield Section("placements.csv", [listed], CSV)
         yield Section("work_order.csv", [work_order] if work_order else [], CSV)
-        yield Section("Devices", [work_order or "There are no new devices."], WORKBOOK)
+        yield from self._sheets_of_devices()
         yield Section("Ties", [planned], WORKBOOK)
+
+    def _sheets_of_devices(self) -> Iterator[Section]:
+        document, outcome = self.document, self.outcome
+        lead, sites = crew.crew_lead(document), crew.crew_table(document, outcome)
+        yield Section("Devices", [*lead, sites], WORKBOOK)
+        if materials := crew.materials_table(document, outcome):
+            yield Section("Materials", [*crew.materials_lead(document), materials], WORKBOOK)
+        if sites:
+            yield Section("Build order", [crew.build_order_table(document, outcome)], WORKBOOK)
+            yield Section("Stretches", [crew.stretch_table(document, outcome)], WORKBOOK)
 
     def _map(self) -> Section:
         name, lead = (
@@ -135,24 +156,27 @@ class _Sections:
         )
         yield Section("Margins", [margins] if is_audit else [], TERMINAL)
         if part.suggestions:
-            lead = "Nothing was changed. Check a slower breaker against the protection above it."
+            lead = "Nothing was changed. Check a slower breaker against the protection upstream."
             yield Section("Suggested settings", [protection.suggestions_table(part)], lead=lead)
         tables = {
             "Settings": settings,
             "Margins": margins,
-            "Faults replayed on the written model": protection.replay_table(part, self.numbers),
+            "Fault simulation on the written model": protection.replay_table(part, self.numbers),
         }
         lead = (
             "Each curve ends at the strongest fault that its device sees, and the band marks the "
-            "faults behind the last device. A dashed curve is a fast first operation, and a dotted "
-            "one a fuse's total clearing. The margins also allow for the load on the upper device."
+            "faults downstream of the last device. A dashed curve is a fast first operation, and a "
+            "dotted one a fuse's total clearing. The margins also allow for the load on the "
+            "upstream device."
         )
         has_curves = part.devices or any(row.status == "existing" for row in part.existing_devices)
         curves = Section("", [Chart("time-current")] if has_curves else [], lead=lead)
         below = [Section(title, [table], style="compact") for title, table in tables.items()]
         yield Section("Protection", [curves, *below], REPORT, fold=self.fold)
         yield Section("settings.csv", [stored], CSV)
+        settings, currents = protection.settings_sheets(part, self.numbers)
         yield Section("Settings", [settings or "There are no protective devices."], WORKBOOK)
+        yield Section("Fault levels", [currents], WORKBOOK)
 
     def choices(self) -> Iterator[Section]:
         document = self.document
@@ -161,8 +185,8 @@ class _Sections:
         if document.budget_curve is not None:
             title, table = "What the money buys", choices.budget_table(document)
             lead = (
-                "These are the best plans that the search came across for smaller sums. One need "
-                "not contain the one before, and a run with that budget may find a better one."
+                "Each row is a plan for a smaller sum, and need not contain the one before. To "
+                "prove the best plan for a sum, run the study with that budget."
             )
             yield Section("budget_curve.csv", [table], CSV)
         elif document.payback is not None:
@@ -273,7 +297,17 @@ class _Sections:
             + devices.stretch_notes(document.work_order.devices),
             "Option or rule": list(map("{} {}".format, *(one.cells for one in rules.columns))),
         }
+        topics = {topic: _in_pieces(texts) for topic, texts in topics.items()}
         yield Section("Assumptions", [summary.topics_table(topics)], WORKBOOK)
         others = devices.other_sites_table(document)
         yield Section("Other sites", [others or "No other site was found."], WORKBOOK)
         yield Section("Budget", [choices.budget_table(document)], WORKBOOK)
+
+
+def _in_pieces(texts: Iterable[str]) -> list[str]:
+    """Split what is too long for one row of a sheet, such as a rule with many names."""
+    return [
+        piece
+        for text in texts
+        for piece in (textwrap.wrap(text, _LONGEST_CELL) if len(text) > _LONGEST_CELL else [text])
+    ]

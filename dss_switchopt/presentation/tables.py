@@ -20,7 +20,7 @@ class Column(NamedTuple):
         style: the format of its numbers, or a function that gives their text. None for text.
         key: its name in files and frames, if they have it.
         widget: in the report, a device's "number" finds it on the map, a "link" leads to the
-            cell's anchor, and a "bar" draws a share.
+            cell's anchor, and a "bar" draws a share. A workbook does not show a "hidden" column.
     """
 
     title: str | None
@@ -28,7 +28,7 @@ class Column(NamedTuple):
     style: str | Callable[[Any], str] | None = None
     key: str = ""
     unit: str = ""
-    widget: Literal["", "number", "link", "bar"] = ""
+    widget: Literal["", "number", "link", "bar", "hidden"] = ""
     anchors: Sequence[str] = ()
 
     @property
@@ -43,6 +43,12 @@ class Column(NamedTuple):
         if cell is None and self.widget == "number":
             return ""
         return self.style(cell) if callable(self.style) else number(cell, self.style)
+
+    def data(self) -> Any:
+        """Return its cells for a file: a list of text, or an array of numbers with NaN for none."""
+        if self.style is None:
+            return [cell or "" for cell in self.cells]
+        return self.cells if isinstance(self.cells, np.ndarray) else np.array(self.cells, float)
 
 
 def file_texts(key: str, cells: Sequence[str | None]) -> Column:
@@ -88,6 +94,15 @@ class Table:
         others = (column for column in self.columns if column.key not in keys)
         return Table(*self.pick(*keys), *others, first_rows=self.first_rows)
 
+    def filled(self) -> "Table":
+        """Return the table without the columns that have nothing in them."""
+        kept = (
+            column
+            for column in self.columns
+            if any(cell is not None and cell == cell and cell != "" for cell in column.cells)
+        )
+        return Table(*kept, first_rows=self.first_rows)
+
     def only(self, rows: Iterable[int], first_rows: int | None = None) -> "Table":
         """Return some rows."""
         rows = list(rows)
@@ -101,11 +116,5 @@ class Table:
         return Table(*columns, first_rows=first_rows)
 
     def data(self) -> dict[str, Sequence[str] | Floats]:
-        """Return the columns of a file: text as lists, and numbers as arrays with NaN for none."""
-        return {column.key: _data(column) for column in self.columns if column.key}
-
-
-def _data(column: Column) -> Any:
-    if column.style is None:
-        return [cell or "" for cell in column.cells]
-    return column.cells if isinstance(column.cells, np.ndarray) else np.array(column.cells, float)
+        """Return the columns of a file, by their keys."""
+        return {column.key: column.data() for column in self.columns if column.key}

@@ -180,7 +180,7 @@ def test_a_caveat_stands_beside_the_headline_everywhere(command):
     for page in ("switchopt-results/report.html", "f/report.html"):
         assert words in Path(page).read_text("utf-8").partition('class="cards"')[0]
     book = openpyxl.load_workbook("switchopt-results/plan.xlsx")
-    assert book["Devices"]["A1"].value == "No."
+    assert any(words in (row[0] or "") for row in book["Summary"].values)
     assert words in dict(book["Assumptions"].values)["Caveat"]
     assert words in command("run", "m.dss", "--json").stderr
     with load("m.dss") as model:

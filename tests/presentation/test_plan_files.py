@@ -20,10 +20,12 @@ from dss_switchopt.presentation import study_page
 from support.engine import plain_engine
 from support.nets import ring
 from support.tables import load_text
+from support.workbooks import sheet
 
 RESULTS = Path("switchopt-results")
 NAMES = ["=1+1", "007", "1e3", "<r>&</r>", "https://example.org/a"]
-SHEETS = ["Devices", "Settings", "Switching", "Loads", "Assumptions", "Other sites"]
+OF_DEVICES = ["Summary", "Devices", "Materials", "Build order", "Stretches", "Settings"]
+OF_FEEDER = ["Switching", "Loads", "Assumptions", "Other sites"]
 
 
 def write_line(points, names=("a", "b", "c", "d", "e")):
@@ -47,11 +49,6 @@ def layers(folder=RESULTS):
     return found
 
 
-def sheet(book, name):
-    header, *rows = book[name].values
-    return [dict(zip(header, row, strict=True)) for row in rows]
-
-
 @pytest.mark.slow
 def test_libreoffice_reads_every_name_as_it_is(command, tmp_path):
     if not shutil.which("soffice"):
@@ -62,9 +59,11 @@ def test_libreoffice_reads_every_name_as_it_is(command, tmp_path):
     every_sheet = "csv:Text - txt - csv (StarCalc):44,34,76,1,,0,false,true,false,false,false,-1"
     convert = ["--headless", "--convert-to", every_sheet, RESULTS / "plan.xlsx"]
     subprocess.run(["soffice", profile, *convert], check=True, capture_output=True, timeout=300)
-    assert {path.stem for path in Path().glob("plan-*.csv")} == {f"plan-{s}" for s in SHEETS}
+    assert {path.stem for path in Path().glob("plan-*.csv")} == {
+        f"plan-{s}" for s in OF_DEVICES + OF_FEEDER
+    }
     with open("plan-Devices.csv", encoding="utf-8") as file:
-        assert [row["Element"] for row in csv.DictReader(file)] == NAMES
+        assert [row[2] for row in csv.reader(file) if row[2]] == ["Element", *NAMES]
     with open("plan-Switching.csv", encoding="utf-8") as file:
         assert {row["Element"] for row in csv.DictReader(file)} >= set(NAMES)
 
@@ -76,7 +75,7 @@ def test_the_workbook_and_the_written_model_agree_with_the_document(command):
     asked = "--budget", 11000, "--coordinate", "--rules", "rules.toml", "--json"
     document = json.loads(command("run", "example:town", *kinds, *asked).stdout)
     book, part = openpyxl.load_workbook(RESULTS / "plan.xlsx"), document["work_order"]
-    assert book.sheetnames == [*SHEETS, "Budget"]
+    assert book.sheetnames == [*OF_DEVICES, "Fault levels", *OF_FEEDER, "Budget"]
     assert not [c for page in book for row in page.rows for c in row if c.data_type == "f"]
     dss = plain_engine(RESULTS / "master.dss")
     written = {
@@ -84,8 +83,10 @@ def test_the_workbook_and_the_written_model_agree_with_the_document(command):
         for name in dss.Circuit.AllElementNames()
         if "switchopt" in name
     }
-    settings = {row["No."]: row["Element"] for row in sheet(book, "Settings")}
+    settings = {row["No."]: row["Name"] for row in sheet(book, "Settings")}
+    steps = {row["No."]: row for row in sheet(book, "Build order")}
     for row, device in zip(sheet(book, "Devices"), part["devices"], strict=True):
+        row |= steps[row["No."]]
         assert (row["No."], row["Element"]) == (device["number"], device["element"])
         assert row["Worth ENS kWh"] == pytest.approx(device["worth"])
         assert row["ENS kWh after step"] == pytest.approx(part["steps"][row["Step"] - 1]["value"])
@@ -94,7 +95,7 @@ def test_the_workbook_and_the_written_model_agree_with_the_document(command):
             f"? {written[str(row['No.'])]}.{'switchedobj' if is_switch else 'monitoredobj'}"
         )
         assert dss.Text.Result().lower() == device["element"].lower()
-        assert is_switch or settings[row["No."]] == device["element"]
+        assert is_switch or f" {device['element']}@" in settings[row["No."]]
     assert len({device["device"] for device in part["devices"]}) > 1
     ens_kwh = sum(row["ENS kWh"] for row in sheet(book, "Loads"))
     assert ens_kwh == pytest.approx(document["plan"]["indices"]["ens_kwh"])

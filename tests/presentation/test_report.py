@@ -160,7 +160,7 @@ def test_choosing_a_path_changes_the_time_current_chart(opened, command):
     assert relay["y"][-1] > recloser["y"][-1] > fuse["y"][-1] > 0
     page.select_option("#path", label="Fuse.birch_1 (2 in series)")
     assert [trace["name"] for trace in page.evaluate(drawn)] == ["Relay.north", "Fuse.birch_1"]
-    assert "Faults replayed on the written model" in page.inner_text("body")
+    assert "Fault simulation on the written model" in page.inner_text("body")
 
 
 def lines(page):

@@ -11,7 +11,7 @@ from dss_switchopt.documents.study import Answer
 from dss_switchopt.plumbing.errors import counted
 from dss_switchopt.plumbing.files.fingerprints import encoded
 from dss_switchopt.plumbing.notes import assumptions_of, texts_at
-from dss_switchopt.presentation.formats import plain
+from dss_switchopt.presentation.formats import model_title, plain
 from dss_switchopt.presentation.page import Page, Surface
 from dss_switchopt.presentation.tables import Table
 from dss_switchopt.presentation.topics import devices, money, summary
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 
 _FOLDER = Path(__file__).parent
 _SCRIPTS = ("charts", "map_traces", "map_tags", "map", "report", "time_current", "risk")
-# Files of these names are known by their folder.
-_COMMON_STEMS = ("master", "model", "network", "feeder", "main", "run")
 
 
 @cache
@@ -102,20 +100,3 @@ def plotly_script() -> bytes:
     from plotly.offline import get_plotlyjs
 
     return encoded(get_plotlyjs())
-
-
-def model_title(name: str) -> str:
-    """Return what people call a model.
-
-    >>> model_title("data/ieee8500/Master.dss"), model_title("a/North 12.csv")
-    ('ieee8500', 'North 12')
-    """
-    path = Path(name)
-    if name.startswith("example:"):
-        return f"Example {name.partition(':')[2]}"
-    if path.suffix.lower() not in (".dss", ".json", ".csv", ".tsv", ".txt", ".xlsx"):
-        return name
-    is_common = path.stem.lower().replace("_", "-").partition("-")[0] == "master"
-    if is_common or path.stem.lower() in _COMMON_STEMS:
-        return path.absolute().parent.name or path.stem
-    return path.stem

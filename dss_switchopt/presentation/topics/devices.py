@@ -25,6 +25,10 @@ from dss_switchopt.vocabulary.options import OBJECTIVES
 
 _MOST_NOTES = 5
 SITE = ("number", "device", "element", "bus")
+STRETCH = (
+    *("best_other_site", "its_loss_share", "upstream_km", "downstream_km"),
+    *("stretch_from", "stretch_to", "stretch_complete"),
+)
 
 
 def site_columns(devices: Sequence[SitedDevice], numbers: Sequence[int] | None) -> list[Column]:
@@ -38,12 +42,12 @@ def site_columns(devices: Sequence[SitedDevice], numbers: Sequence[int] | None) 
 
 
 def devices_table(outcome: Outcome) -> Table:
-    """Return the new devices, and the load behind each."""
+    """Return the new devices, and the load downstream of each."""
     feeder, nodes = outcome.feeder, node_of(outcome.added)
     x, y = feeder.tree.network.buses.xy[feeder.site_bus[nodes]].T
     placements = outcome.model.sites.placements(outcome.added)
     numbers, device, element, bus = site_columns(placements, outcome.numbers)
-    # Nothing is behind an open point.
+    # Nothing is downstream of an open point.
     kw, customers = (
         [*below[node_of(outcome.on_tree)].round(6).tolist(), *[None] * len(outcome.at_ties)]
         for below in (feeder.kw_below, feeder.customers_below)
@@ -51,8 +55,8 @@ def devices_table(outcome: Outcome) -> Table:
     return Table(
         *(element, bus, device),
         Column("Change", outcome.site_changes, key="change"),
-        Column("kW behind", kw, WHOLE, "downstream_kw"),
-        Column("Customers behind", customers, WHOLE, "downstream_customers"),
+        Column("kW downstream", kw, WHOLE, "downstream_kw"),
+        Column("Customers", customers, WHOLE, "downstream_customers"),
         *(file_numbers("x", x), file_numbers("y", y), numbers),
         *_second_switches(outcome),
         *(_price_columns(outcome) if feeder.prices.has_own else ()),
@@ -224,9 +228,7 @@ def other_sites_table(document: StudyDocument) -> Table:
     sites = [site for device in document.work_order.devices for site in device.alternatives]
     return Table(
         number_column([device.number for device in devices]),
-        file_texts("device", [device.device for device in devices]),
-        file_texts("element", [site.element for site in sites]),
-        file_texts("bus", [site.bus for site in sites]),
+        file_texts("other_site", list(map(site_name, sites))),
         file_numbers("distance_km", [site.distance_km for site in sites]),
         file_numbers(document.work_order.objective, [site.value for site in sites]),
         file_numbers("loss_share", [site.loss_share for site in sites]),

@@ -1,7 +1,7 @@
 """What a plan costs and returns, and whether it meets its targets."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from dss_switchopt.documents.fleet import FleetDocument
 from dss_switchopt.documents.money import Economics, Target
@@ -12,6 +12,7 @@ from dss_switchopt.presentation.tables import FORMATTED, Column, Table
 from dss_switchopt.vocabulary.options import PRICE
 
 Study = Answer | FleetDocument
+PAYBACK = "Payback"
 
 
 def currency(document: Study) -> str:
@@ -90,25 +91,37 @@ def payback_text(figures: Economics) -> str:
     return "never" if years is None else f"{years:,.{1 if years >= 1 else 2}f} years"
 
 
-def economics_rows(document: Study) -> list[tuple[str, str]]:
-    """Return each figure beside its name. Those that need a capital price are left out without."""
+class MoneyFigure(NamedTuple):
+    name: str
+    value: float | None
+    text: str
+
+
+def economics_figures(document: Study) -> list[MoneyFigure]:
+    """Return what a plan costs and returns. What needs a capital price is left out without one."""
     figures = document.economics
     if not (figures and document.plan and document.plan.placements):
         return []
-    unit = figures.currency
+
+    def amount(name: str, value: float) -> MoneyFigure:
+        return MoneyFigure(name, value, money_text(value, figures.currency))
+
+    ratio = figures.benefit_cost_ratio
     rows = [
-        ("Yearly price of the devices", money_text(figures.yearly_price, unit)),
-        ("Yearly benefit, in outages avoided", money_text(figures.yearly_benefit, unit)),
-        ("Benefit-cost ratio", number(figures.benefit_cost_ratio, ",.2f")),
-        (f"Net present value, {terms_text(figures)}", money_text(figures.net_present_value, unit)),
+        amount("Yearly price of the devices", figures.yearly_price),
+        amount("Yearly benefit, in outages avoided", figures.yearly_benefit),
+        MoneyFigure("Benefit-cost ratio", ratio, number(ratio, ",.2f")),
+        amount(f"Net present value, {terms_text(figures)}", figures.net_present_value),
     ]
     if figures.capital is None:
         return rows
-    return [
-        ("Capital", money_text(figures.capital, unit)),
-        *rows,
-        ("Payback", payback_text(figures)),
-    ]
+    payback = MoneyFigure(PAYBACK, figures.payback_years, payback_text(figures))
+    return [amount("Capital", figures.capital), *rows, payback]
+
+
+def economics_rows(document: Study) -> list[tuple[str, str]]:
+    """Return each of those figures as text, beside its name."""
+    return [(figure.name, figure.text) for figure in economics_figures(document)]
 
 
 def placeholder_sentences(figures: Economics | None) -> Sequence[str]:

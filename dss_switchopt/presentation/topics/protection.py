@@ -1,4 +1,4 @@
-"""Settings, margins and replayed faults in words and tables."""
+"""Settings, margins and simulated faults in words and tables."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -40,13 +40,13 @@ def not_graded(part: ProtectionSummary | None) -> list[str]:
 
 
 def checks(part: ProtectionSummary | None, has_fronts: bool = False) -> list[str]:
-    """Return how the margins and the replay came out."""
+    """Return how the margins and the fault simulation came out."""
     if not part:
         return []
     if not part.checked:
         return ["A table has no currents: no ratings, settings or margins were checked."]
     title = f"Protection{' of the recommended plan' if has_fronts else ''}"
-    return [f"{title}: {_margins(part.pairs)}", f"Replay: {_replayed(part.replay)}"]
+    return [f"{title}: {_margins(part.pairs)}", f"Fault simulation: {_replayed(part.replay)}"]
 
 
 def _margins(pairs: Sequence[GradedPair]) -> str:
@@ -171,7 +171,73 @@ def _phase_or_link(row: SetDevice) -> str:
         return f"{row.phase_pickup_amps:g} A {row.phase_curve} ×{row.phase_time_dial:g}{fast}"
     if row.link is None:
         return "-" if row.ground_curve else "no usable settings"
+    return link_text(row)
+
+
+def link_text(row: SetDevice) -> str:
+    """Return a fuse's link with its rating, and nothing for another device."""
+    if row.link is None:
+        return ""
     return row.link if f"{row.link_amps:g}" in row.link else f"{row.link_amps:g} A {row.link}"
+
+
+def setting_lines(row: SetDevice) -> list[str]:
+    """Return all that a crew sets on a device, a line each."""
+    lines = [f"Link {link_text(row)}"] if row.link else []
+    for name, amps, curve, dial, instant_amps in (
+        (
+            "Phase",
+            row.phase_pickup_amps,
+            row.phase_curve,
+            row.phase_time_dial,
+            row.phase_instant_amps,
+        ),
+        (
+            "Ground",
+            row.ground_pickup_amps,
+            row.ground_curve,
+            row.ground_time_dial,
+            row.ground_instant_amps,
+        ),
+    ):
+        if curve:
+            instant = f", instant {instant_amps:g} A" if instant_amps else ""
+            lines.append(f"{name} {amps:g} A {curve} ×{dial:g}{instant}")
+    return lines + ([_reclosing(row)] if _reclosing(row) else [])
+
+
+def _name_and_site(row: SetDevice) -> str:
+    site = site_name(row)
+    return f"{row.device} {site}" if site in row.name else f"{row.name}, {row.device} {site}"
+
+
+def _reclosing(row: SetDevice) -> str:
+    parts = [counted(row.shots, "shot")] if row.shots else []
+    parts += [f"fast curve {row.fast_curve}"] if row.fast_curve else []
+    parts += [f"dead {_dead_times(row)} s"] if row.dead_seconds else []
+    return ", ".join(parts)
+
+
+def settings_sheets(part: ProtectionPart, numbers: Mapping[str, int]) -> tuple[Table, Table]:
+    """Return the settings, and then the currents that they rest on. Each fits across a page."""
+    whole, rows = settings_table(part, numbers), [*part.devices, *part.existing_devices]
+    named = *whole.pick("number"), file_texts("name", list(map(_name_and_site, rows)))
+    elements = (
+        f"{element}_{figure}"
+        for element in ("phase", "ground")
+        for figure in ("pickup_amps", "curve", "time_dial", "instant_amps")
+    )
+    settings = Table(
+        *(*named, *whole.pick("status")),
+        file_texts("link", list(map(link_text, rows))),
+        *whole.pick(*elements),
+        file_texts("reclosing", list(map(_reclosing, rows))),
+    )
+    currents = whole.pick(
+        *("upstream", "load_amps", "conductor_amps", "strongest_fault_amps", "weakest_fault_amps"),
+        *("reach", "slowest_seconds", "reversed_by"),
+    )
+    return settings.filled(), Table(*named, *currents).filled()
 
 
 def _dead_times(row: SetDevice) -> str:
@@ -221,7 +287,7 @@ def _outcome(row: ReplayedFault) -> str:
 
 
 def replay_table(part: ProtectionPart, numbers: Mapping[str, int]) -> Table:
-    """Return a row a replayed fault, those that went wrong first."""
+    """Return a row a simulated fault, those that went wrong first."""
     rows = sorted(part.replay.trials, key=lambda row: (row.passed, row.inherited))
     return Table(
         Column("Zone", _numbered(part, numbers, [row.zone for row in rows])),

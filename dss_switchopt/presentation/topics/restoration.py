@@ -39,8 +39,8 @@ def idle_notes(document: StudyDocument) -> list[str]:
     ]
     if notes and len({end.tie for end in document.transfer_limits}) > 1:
         notes.append(
-            "A tie must carry all that lies behind the switch that is opened for it. Splitting "
-            "that load over two ties is outside this study, and may work in the field."
+            "A tie must carry all that lies downstream of the switch that is opened for it. "
+            "Splitting that load over two ties is outside this study, and may work in the field."
         )
     return notes
 

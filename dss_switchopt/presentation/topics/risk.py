@@ -40,8 +40,8 @@ def regret_section(
         Column("Same stretch", [row.same_stretch for row in part.devices], ".0%"),
     )
     stretch = (
-        "Two sites are on the same stretch if one is behind the other, with at most "
-        f"{part.stretch_share:.0%} of the upper one's load between them."
+        "Two sites are on the same stretch if one is downstream of the other, with at most "
+        f"{part.stretch_share:.0%} of the upstream one's load between them."
     )
     ends = part.transfer_limits.ties if part.transfer_limits else ()
     return Section(
