@@ -10,6 +10,7 @@ from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.results.result import Result
 from dss_switchopt.studies.economics import plan_economics, targets
+from dss_switchopt.studies.one_shot import one_shot_notes
 from dss_switchopt.studies.planned_ties import planned_ties
 from dss_switchopt.studies.study_notes import study_notes
 from dss_switchopt.studies.verification import Checked
@@ -52,6 +53,8 @@ def assemble(
     economics = None
     if after and command != "maintenance":  # What planned work gains has no price.
         economics = plan_economics(outcome.feeder, outcome.added, base, after)
+    held = targets(given_ceilings(options.max_saidi, options.max_saifi), base, after or base)
+    notes = [*notes, *one_shot_notes(outcome, after or base, held or ())]
     return Answer(
         command=command,
         model=outcome.model.name,
@@ -61,7 +64,7 @@ def assemble(
         base=base,
         plan=outcome.plan,
         ties=planned_ties(outcome) or None,
-        targets=targets(given_ceilings(options.max_saidi, options.max_saifi), base, after or base),
+        targets=held,
         economics=economics,
         protection=checked.protection,
         practice_breaches=outcome.breaches,

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from dss_switchopt.plumbing.errors import some
 from dss_switchopt.plumbing.notes import Note, assumption, warning
 from dss_switchopt.protection.scheme import Scheme
@@ -11,8 +9,8 @@ from dss_switchopt.protection.transformers import INRUSH_MULTIPLE, INRUSH_SECOND
 
 
 def setting_notes(scheme: Scheme) -> list[Note]:
-    """Return what the links rest on, which lines are unprotected, and what does not reclose."""
-    return [*_links(scheme), *_unprotected(scheme), *_one_shot(scheme)]
+    """Return what the links rest on, and which lines are unprotected."""
+    return [*_links(scheme), *_unprotected(scheme)]
 
 
 def _links(scheme: Scheme) -> Iterator[Note]:
@@ -44,26 +42,3 @@ def _unprotected(scheme: Scheme) -> Iterator[Note]:
             "load, transfers, inrush or generation, or not wait for a device below.",
             list(found),
         )
-
-
-def _one_shot(scheme: Scheme) -> Iterator[Note]:
-    cables = [device for device in scheme.new_devices if device.is_cable and not device.is_fuse]
-    if not cables:
-        return
-    rules, faults = scheme.site_levels.rules, scheme.site_levels.feeder.faults
-    names = [device.name for device in cables]
-    text = (
-        f"Over {rules.max_cable_share:.0%} of their zones is cable, so these trip once and do not "
-        f"reclose: {some(names, 6)}."
-    )
-    inside = np.isin(scheme.heads[faults.node], [device.node for device in cables])
-    if not (per_year := faults.temporary_per_year[inside].sum()):
-        yield assumption("no-reclosing-on-cable", text, names)
-        return
-    yield warning(
-        "no-reclosing-on-cable",
-        f"{text} The indices still count the {per_year:.2g} temporary faults a year in those zones "
-        "as cleared by reclosing, and each would be an outage. Give cables no temporary faults, or "
-        "raise max_cable_share.",
-        names,
-    )

@@ -194,13 +194,55 @@ def test_a_zone_of_cable_gets_one_shot(feeder, tmp_path, cable, share, shots):
     assert sum(bool(opened) for _, opened in events) == shots
 
 
-def test_temporary_faults_in_a_zone_of_cable_get_a_warning(feeder):
-    extra = f"{CABLE}Edit Line.b linecode=ug length=3 units=km\n"
-    model = feeder(extra, {"line": [{"temporary_faults_per_km_year": 0.5}]}, scheme="fuse-saving")
+MOSTLY_CABLE = f"{CABLE}Edit Line.b linecode=ug length=3 units=km\n"
+
+
+def overhead_blinks(per_km_year):
+    rule = {"match": {"construction": "overhead"}, "temporary_faults_per_km_year": per_km_year}
+    return {"line": [rule]}
+
+
+@pytest.mark.parametrize("scheme", ["fuse-blowing", "fuse-saving"])
+def test_one_shot_on_temporary_faults_is_a_caveat_with_its_cost(feeder, scheme):
+    model = feeder(MOSTLY_CABLE, overhead_blinks(0.5), scheme=scheme, fuse_replacement_hours=2)
     result = evaluate(model, ["recloser:Line.b"], coordinate=True)
     (note,) = notes_of(result, "no-reclosing-on-cable")
-    assert note.level == "warning"
-    assert "the 2 temporary faults a year" in note.text
+    assert (note.level, note.elements) == ("caveat", ("recloser:Line.b@b1",))
+    # Line c has 0.5 a year. Each would cut off 500 kW, and 50 of the 100 customers, for 2 h.
+    assert "the 0.5 temporary faults a year" in note.text
+    assert "add 500 kWh a year, 0.500 h to SAIDI and 0.250 to SAIFI" in note.text
+
+
+def test_faults_downstream_of_the_next_device_are_not_its_own(feeder):
+    model = feeder(MOSTLY_CABLE, overhead_blinks(0.5))
+    result = evaluate(model, ["recloser:Line.b", "recloser:Line.c"], coordinate=True)
+    assert [note.level for note in notes_of(result, "no-reclosing-on-cable")] == ["assumption"]
+
+
+def test_a_slight_cost_of_one_shot_is_a_caveat_only_if_it_misses_a_ceiling(feeder):
+    model = feeder(MOSTLY_CABLE, overhead_blinks(0.001))
+    plan = evaluate(model, ["recloser:Line.b"], coordinate=True).plan
+    # It adds 0.001 * 1.5 * 50 / 100 = 0.00075 h.
+    for room, level in ((0.0008, "warning"), (0.0007, "caveat")):
+        result = evaluate(model, plan, max_saidi=plan.indices.saidi_hours + room)
+        assert [note.level for note in notes_of(result, "no-reclosing-on-cable")] == [level]
+
+
+@pytest.mark.parametrize("shots", [1, 3])
+def test_an_existing_device_with_one_shot_gets_a_warning(feeder, shots):
+    recloser = f"New Recloser.r monitoredobj=Line.d phasetrip=200 numfast=0 shots={shots}\n"
+    result = evaluate(feeder(recloser, overhead_blinks(0.5)), coordinate=True)
+    # Line d has 2 a year, for 400 kW and 1.5 h.
+    texts = [note.text for note in notes_of(result, "existing-one-shot")]
+    assert ["add 1,200 kWh a year" in text for text in texts] == [True] * (shots == 1)
+
+
+@pytest.mark.slow
+def test_the_example_recloses_wherever_it_has_temporary_faults():
+    with load("example:town", "example:town") as town:
+        result = optimize(town, 5, coordinate=True)
+    assert result.settings.shots[:5].tolist() == [3] * 5
+    assert [note for note in result.notes if note.level == "caveat"] == []
 
 
 def test_dead_times_are_rules_and_are_written(feeder, tmp_path):
