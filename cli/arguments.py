@@ -123,13 +123,47 @@ budget = together(
 exactly = click.option("--exactly", is_flag=True, help="Place exactly N devices.")
 ceilings = ceiling_options("A ceiling on {}: a value, or a share of today's such as 75%.")
 seed = click.option("--seed", type=int, default=0, help="The genetic algorithm's seed.")
-plan = together(
-    click.option("--plan", type=Path, metavar="FILE", help="A result.json whose plan to use."),
+built = click.option(
+    "--built",
+    type=Path,
+    multiple=True,
+    metavar="FILE",
+    help="A plan whose devices stand already, and cost nothing. Repeat it for several.",
+)
+chosen_sites = together(
     click.option(
-        "--pick",
-        metavar="N[:NUMBER]",
-        help="From the fronts in --plan: the recommended plan for N devices, or the numbered one.",
+        "--exclude",
+        multiple=True,
+        metavar="SITE",
+        help="Put no device at ELEMENT@BUS, on a line, at a bus, or where No.3 of --plan is.",
     ),
+    click.option(
+        "--force", multiple=True, metavar="KIND:ELEMENT@BUS", help="Have this device in any case."
+    ),
+)
+
+
+def plan_file(purpose: str) -> Decorator:
+    """Return --plan and --pick."""
+    return together(
+        click.option(
+            "--plan",
+            type=Path,
+            metavar="FILE",
+            help=f"A result.json, or a placements.csv or plan.xlsx, edited or not. {purpose}",
+        ),
+        click.option(
+            "--pick",
+            metavar="N[:NUMBER]",
+            help="From the fronts in --plan: the recommended plan for N devices, or the numbered "
+            "one.",
+        ),
+    )
+
+
+plan = together(
+    plan_file("Its plan is used."),
+    built,
     click.option(
         "--place",
         multiple=True,

@@ -7,11 +7,13 @@ import click
 
 from dss_switchopt.cli import arguments
 from dss_switchopt.cli.grouped_help import GroupedCommand
-from dss_switchopt.vocabulary.options import METHODS
+from dss_switchopt.vocabulary.devices import PLACEABLE
+from dss_switchopt.vocabulary.options import AIMS, METHODS
 
 _question = arguments.together(arguments.devices, arguments.device, arguments.objective)
 _terms = arguments.together(arguments.restoration, arguments.sites, arguments.exactly)
 _files = arguments.together(arguments.model, arguments.output, arguments.crs)
+_AS_MADE = ("device", "objective", "restoration", "ends", "relocate", "coordinate", "choose_ties")
 
 
 def _study(name: str, given: dict[str, Any]) -> None:
@@ -27,6 +29,9 @@ def _study(name: str, given: dict[str, Any]) -> None:
 @_terms
 @arguments.tie_options()
 @arguments.ceilings
+@arguments.plan_file("Its devices stay, but for those at excluded sites.")
+@arguments.chosen_sites
+@arguments.built
 @arguments.choice("--method", METHODS, "How to search.")
 @arguments.seed
 @arguments.time_limit()
@@ -40,20 +45,39 @@ def run(**given: Any) -> None:
       dss-switchopt run example:town --device switch --device recloser --objective cost
       dss-switchopt run example:town --objective price --max-saidi 75%
       dss-switchopt run example:town -n 3 --device remote-switch --choose-ties
+      dss-switchopt run example:town -n 5 --exclude Line.hill8
     """
-    _study("optimize", given)
+    # An option that was not typed is as the plan in --plan was made, or else at its default.
+    source = click.get_current_context().get_parameter_source
+    untyped = (name for name in _AS_MADE if source(name) is click.core.ParameterSource.DEFAULT)
+    _study("optimize", given | dict.fromkeys(untyped))
 
 
 @click.command(cls=GroupedCommand, short_help="Give the indices as it stands, or with a plan.")
 @arguments.plan
 @arguments.ceiling_options("Say whether {} is within this.  [default: as the plan was made]")
+@click.option("--compare", is_flag=True, help="Also find the best plan for the same money.")
+@click.option(
+    "--objective",
+    type=click.Choice(AIMS, case_sensitive=False),
+    help="What to judge the plan in.  [default: ens, or with --compare as it was made]",
+)
+@click.option(
+    "--device",
+    type=click.Choice(PLACEABLE, case_sensitive=False),
+    multiple=True,
+    help="A kind that the best plan may have, beside those of this one.",
+)
+@arguments.chosen_sites
+@arguments.time_limit()
 @_files
 def evaluate(**given: Any) -> None:
     """Give the indices of a model as it stands, or with a plan, which is then written back.
 
     \b
-    Example:
+    Examples:
       dss-switchopt evaluate example:town --place recloser:Line.hill8@hill7
+      dss-switchopt evaluate example:town --place recloser:Line.hill8 --compare
     """
     _study("evaluate", given)
 
@@ -75,6 +99,8 @@ def evaluate(**given: Any) -> None:
 @_terms
 @arguments.tie_options(hidden=True)
 @arguments.ceilings
+@arguments.chosen_sites
+@arguments.built
 @arguments.time_limit()
 @_files
 def pareto(**given: Any) -> None:

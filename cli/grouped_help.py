@@ -10,10 +10,13 @@ _GROUPS = {
         *("--history", "--column", "--where", "--planned", "--date-order"),
         *("--since", "--until", "--customers", "--major-events"),
     ),
-    "Where devices may go": ("--ends", "--relocate", "--choose-ties", "--new-ties-within"),
+    "A given plan": ("--plan", "--pick", "--place", "--built", "--compare"),
+    "Where devices may go": (
+        *("--exclude", "--force", "--ends", "--relocate", "--choose-ties", "--new-ties-within"),
+    ),
     "How to search": ("--method", "--methods", "--seed", "--time-limit", "--jobs", "--scheduler"),
     "Reading the model": ("--rules", "--length-unit", "--dialect", "--engine-timeout", "--nodes"),
-    "Output": ("--output", "--json", "--crs", "--help"),
+    "Output": ("--output", "--details", "--json", "--crs", "--help"),
 }
 
 

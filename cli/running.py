@@ -39,7 +39,7 @@ def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **
         from dss_switchopt.results.folder import check_study_folder, leftover_warnings
 
         with model:
-            inputs = model.inputs + ([given["plan"]] if given.get("plan") else [])
+            inputs = [*model.inputs, *filter(None, [given.get("plan"), *given.get("built", ())])]
             folder = output or default_folder(click.get_current_context().info_name or "", inputs)
             check_study_folder(folder, inputs)
             if crs is not None:

@@ -110,6 +110,9 @@ class PandapowerAdapter(Adapter):
         with quietly():
             return copy.deepcopy(self._written(changes))
 
+    def with_changes(self, changes: Changes) -> PandapowerAdapter:
+        return self._of(self._written(changes))
+
     def files(self, changes: Changes) -> dict[str, str]:
         """Return network.json."""
         with quietly():

@@ -3,18 +3,26 @@
 import json
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from dss_switchopt.plumbing.errors import InputError, choose
-from dss_switchopt.plumbing.files.text import read_text
+from dss_switchopt.plumbing.files.text import first_bytes, read_text
 from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.plumbing.version import RESULT_SCHEMA
 from dss_switchopt.rules import Rules
 from dss_switchopt.vocabulary.options import PRICE, RESTORATIONS
 from dss_switchopt.vocabulary.plan import Plan
+
+# In any Unicode encoding.
+_JSON_START = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{")
+
+
+def is_document(path: Path) -> bool:
+    """Say whether a file is meant as a result.json, and not as a table."""
+    return path.suffix.lower() == ".json" or bool(_JSON_START.match(first_bytes(path)))
 
 
 def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -29,20 +37,45 @@ def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     return document
 
 
-class SavedPlan(NamedTuple):
+@dataclass(frozen=True)
+class GivenPlan:
     """A plan on its own terms.
 
     Attributes:
+        options: those of the study that it comes from.
+        terms: those, and for a study that only evaluated it, the options that it was made with.
+        has_terms: whether a study made it. One that was written by hand is for any restoration.
         is_priced: whether its question was about money, so that its indices have a cost.
-        notes: a warning, if it was made under other rules.
+        rows: in a table, where the user finds each placement.
+        is_given: false if it only stands for the model as it is.
     """
 
     plan: Plan
+    options: Mapping[str, Any] = field(default_factory=dict)
+    terms: Mapping[str, Any] = field(default_factory=dict)
+    has_terms: bool = False
     is_priced: bool = False
-    notes: tuple[Note, ...] = ()
+    notes: Sequence[Note] = ()
+    rows: Sequence[str] = ()
+    is_table: bool = False
+    is_given: bool = True
 
 
-def plan_of(document: Mapping[str, Any], rules: Rules, pick: str | int | None) -> SavedPlan:
+def on_terms(plan: Plan, options: Mapping[str, Any]) -> GivenPlan:
+    """Return a plan under the options of the study that made it."""
+    restoration = choose("The plan's restoration", options.get("restoration", "full"), RESTORATIONS)
+    plan = replace(
+        plan,
+        restoration=restoration,
+        coordinate=options.get("coordinate") is True,
+        automation=_lists(options.get("device"), "remote-switch"),
+    )
+    is_priced = any(_lists(options.get("objectives"), name) for name in ("cost", PRICE))
+    is_priced |= any(options.get(key) is not None for key in ("budget", "capital_budget"))
+    return GivenPlan(plan, options, options, "restoration" in options, is_priced)
+
+
+def plan_of(document: Mapping[str, Any], rules: Rules, pick: str | int | None) -> GivenPlan:
     """Return a document's plan, or the one that "COUNT" or "COUNT:NUMBER" picks from its fronts."""
     if document.get("schema", RESULT_SCHEMA) != RESULT_SCHEMA:
         raise InputError(
@@ -58,22 +91,23 @@ def plan_of(document: Mapping[str, Any], rules: Rules, pick: str | int | None) -
         raise InputError("The result holds no plan. Give the result of `run` or `pareto`.")
     plan = Plan.from_dict(content)
     # Earlier releases kept a plan's terms only among the options.
-    terms = {"restoration": "full", "automation": _has_stages(document), **options, **content}
+    terms = {"automation": _has_stages(document), **options, **content}
+    given = on_terms(plan, terms)
     # What its rules switched on is not the plan's own: the rules that it now meets decide that.
-    by_rules = _lists(document.get("rules"), "automation")
-    plan = replace(
-        plan,
-        restoration=choose("The plan's restoration", terms["restoration"], RESTORATIONS),
-        coordinate=terms.get("coordinate") is True,
-        automation=_lists(options.get("device"), "remote-switch")
-        or (terms["automation"] is True and not by_rules),
+    if terms["automation"] is True and not _lists(document.get("rules"), "automation"):
+        given = replace(given, plan=replace(given.plan, automation=True))
+    made_with = document.get("made_with")
+    given = replace(
+        given,
+        options=options,
+        terms={**(made_with if isinstance(made_with, Mapping) else {}), **options},
+        has_terms="restoration" in document or "restoration" in options,
     )
-    is_priced = any(_lists(options.get("objectives"), name) for name in ("cost", PRICE))
-    is_priced |= any(options.get(key) is not None for key in ("budget", "capital_budget"))
     if "rules" in document and not rules.agree_with(document["rules"]):
         text = "The plan was made under other rules. Pass those with --rules to compare."
-        return SavedPlan(plan, is_priced, (warning("other-rules", text),))
-    return SavedPlan(plan, is_priced or content.get("device_cost_per_year") is not None)
+        return replace(given, notes=[warning("other-rules", text)])
+    is_priced = given.is_priced or content.get("device_cost_per_year") is not None
+    return replace(given, is_priced=is_priced)
 
 
 def _lists(entries: object, word: str) -> bool:

@@ -1,7 +1,7 @@
 """The result document of a study of one model."""
 
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 from dss_switchopt.documents.document import Document
 from dss_switchopt.documents.maintenance import MaintenancePart
@@ -10,6 +10,7 @@ from dss_switchopt.documents.part import Part
 from dss_switchopt.documents.protection import ProtectionPart
 from dss_switchopt.documents.resimulation import Resimulation
 from dss_switchopt.documents.restoration import PlannedTie, TieEndLimit, ZoneRestoration
+from dss_switchopt.documents.revision import Optimum, Revision
 from dss_switchopt.documents.risk import RiskOptions, RiskPart
 from dss_switchopt.documents.work_order import KeyAssumption, WorkOrder
 from dss_switchopt.vocabulary.ceilings import Ceiling
@@ -24,10 +25,15 @@ class EvaluationOptions(Part):
     coordinate: bool
     max_saidi: Ceiling | None = None
     max_saifi: Ceiling | None = None
-    objectives: ClassVar = ("ens",)
+    objective: str | None = None
+    exclude: Sequence[str] | None = None
     ends: ClassVar = "both"
     budget: ClassVar = None
     capital_budget: ClassVar = None
+
+    @property
+    def objectives(self) -> tuple[str, ...]:
+        return (self.objective or "ens",)
 
 
 StudyOptions = Options | EvaluationOptions | RiskOptions
@@ -86,12 +92,19 @@ class DevicesInSeries(Part):
 
 
 class Answer(Document):
-    """All that a study has found by the time it returns."""
+    """All that a study has found by the time it returns.
+
+    Attributes:
+        made_with: for a plan that was given, the options that it was made with.
+    """
 
     model: str
     options: StudyOptions
     base: Indices
     plan: Plan | None
+    made_with: Mapping[str, Any] | None = None
+    revision: Revision | None = None
+    optimum: Optimum | None = None
     ties: Sequence[PlannedTie] | None = None
     targets: Sequence[Target] | None = None
     economics: Economics | None = None

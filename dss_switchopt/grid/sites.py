@@ -1,12 +1,15 @@
 """Where devices may go, and the translation between a user's placements and tree nodes."""
 
-from collections.abc import Iterable
+import copy
+from collections.abc import Collection, Iterable, Sequence
 from itertools import product
+from typing import Self
 
 import numpy as np
 
 from dss_switchopt.grid import network as net
 from dss_switchopt.grid.codes import code_of, node_and_kind, node_of, split_at_ties
+from dss_switchopt.grid.exclusions import sites_named
 from dss_switchopt.grid.feeder import Feeder
 from dss_switchopt.grid.matching import (
     ElementNames,
@@ -23,7 +26,12 @@ from dss_switchopt.vocabulary.plan import Placement, Plan
 
 
 class Sites:
-    """The sites of one feeder."""
+    """The sites of one feeder.
+
+    Attributes:
+        excluded: among the nodes and then the ties, those that a study's options rule out.
+        forced_by: the option that adds to the `forced` devices of the rules, if any does.
+    """
 
     def __init__(self, feeder: Feeder) -> None:
         self.feeder = feeder
@@ -35,6 +43,47 @@ class Sites:
         self.candidates, self._candidate_ties = self._candidates()
         self.kept = self._matching("keep", feeder.rules.candidates.keep)
         self.forced = self.codes(map(Placement.parse, feeder.rules.candidates.force))
+        self.excluded = np.zeros(len(self.tree) + len(self.tree.ties), bool)
+        self.forced_by = ""
+        self._kinds: Collection[int] = range(devices.KIND_COUNT)
+        self._taken_out: Ints | None = None
+
+    def named(self, text: str, notes: list[Note]) -> Flags:
+        """Flag the sites that `--exclude` names. What is doubtful about it joins the `notes`."""
+        return sites_named(self.feeder, self._names, text, notes)
+
+    def narrowed(self, exclude: Iterable[str], force: Sequence[str]) -> Self:
+        """Return the sites without some, and with more devices that every plan must have."""
+        other = copy.copy(self)
+        other.warnings = list(self.warnings)
+        more = other.codes(map(Placement.parse, force))
+        other.forced = other.codes(self.placements(np.union1d(self.forced, more)))
+        other.forced_by = "--force" if force else self.forced_by
+        for text in exclude:
+            named = self.named(text, other.warnings)
+            for placement in self.placements(other.forced[named[node_of(other.forced)]]):
+                raise InputError(
+                    f"--exclude {text} rules out {placement}, which is forced. Drop one of the two."
+                )
+            other.excluded = other.excluded | named
+        other.candidates = self.candidates & ~other.excluded[: len(self.tree)]
+        other._candidate_ties = self._candidate_ties & ~other.excluded[len(self.tree) :]
+        return other
+
+    def keeping(self, kept: Ints, taken_out: Ints | None, kinds: Collection[int] = ()) -> Self:
+        """Return the sites for a plan that must keep some devices, and take out just these.
+
+        With `kinds`, its other devices must be of those.
+        """
+        other = copy.copy(self)
+        other.forced, other._taken_out = np.union1d(self.forced, kept), taken_out
+        other.forced_by = "--plan" if len(kept) else self.forced_by
+        other._kinds = kinds or self._kinds
+        return other
+
+    def to_relocate(self, kinds: Iterable[int]) -> Ints:
+        """Return the codes of the devices that `--relocate` takes out."""
+        return self.movable(kinds) if self._taken_out is None else self._taken_out
 
     def _candidates(self) -> tuple[Flags, Flags]:
         """Flag the nodes, and the ties, that the rules offer."""
@@ -93,7 +142,7 @@ class Sites:
             sites = sites & ~(stays & (present == devices.FUSE))
         allowed = np.zeros(len(tree), np.int64)
         tariff, max_fuse_kw = prices.tariff[: len(tree)], rules.candidates.max_fuse_kw
-        for kind in kinds:
+        for kind in set(kinds).intersection(self._kinds):
             replaceable = sum(1 << old for old in devices.may_replace(kind, coordinate))
             free = sites & (replaceable >> present & 1 > 0) & prices.available[tariff, kind]
             if kind == devices.FUSE and max_fuse_kw is not None:
@@ -108,7 +157,7 @@ class Sites:
         ties, prices = self.ties, self.feeder.prices
         allowed = np.zeros(len(self.tree.ties), np.int64)
         offered = np.flatnonzero(self._candidate_ties & (ties.is_proposed | automation))
-        for kind, number in product(kinds, offered.tolist()):
+        for kind, number in product(set(kinds).intersection(self._kinds), offered.tolist()):
             site = ties.first + number
             if any(ties.tie(site).phases) and not ties.objection(site, kind):
                 allowed[number] |= int(prices.available[prices.tariff[site], kind]) << kind
@@ -138,6 +187,10 @@ class Sites:
 
     def codes(self, placements: Iterable[Placement]) -> Ints:
         """Return sorted codes for placements, or refuse one that names no site."""
+        return np.sort(self.codes_in_order(placements))
+
+    def codes_in_order(self, placements: Iterable[Placement]) -> Ints:
+        """Do the same, in the order of the placements."""
         placed: dict[int, int] = {}
         placements = list(placements)
         automation = self.feeder.remote.is_on or Plan(tuple(placements)).regime.automation
@@ -149,7 +202,7 @@ class Sites:
                 site = "@".join(self.feeder.element_and_bus(node))
                 raise InputError(f"Two devices stand at {site}. Keep one.")
             placed[node] = kind
-        return np.array(sorted(code_of(*device) for device in placed.items()), np.int64)
+        return np.array([code_of(*device) for device in placed.items()], np.int64)
 
     def _tie_site(self, placement: Placement, kind: int, automation: bool) -> int | None:
         """Return the open point that a placement means, if it means one."""
@@ -169,6 +222,19 @@ class Sites:
         added, removed = self.codes(plan.placements), self.codes(plan.removed)
         self.check(added, removed, plan.coordinate)
         return added, removed
+
+    def numbers(self, plan: Plan) -> dict[int, int]:
+        """Return, by site, the numbers that a plan itself gives to its devices."""
+        if len(plan.own_numbers) != len(plan.placements):
+            return {}
+        sites = node_of(self.codes_in_order(plan.placements)).tolist()
+        return {
+            site: number for site, number in zip(sites, plan.own_numbers, strict=True) if number
+        }
+
+    def has_element(self, name: str) -> bool:
+        """Say whether the model has a line or a switch of a name."""
+        return self._names.find(name) is not None
 
     def check(self, added: Ints, removed: Ints, coordinate: bool) -> None:
         """Refuse to remove a device that is not there, or to add one that is."""

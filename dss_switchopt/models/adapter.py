@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from dss_switchopt.documents.resimulation import Resimulation
 from dss_switchopt.grid.codes import node_of, split_at_ties
@@ -44,6 +47,12 @@ class Changes:
         """The added devices, but for those at open points."""
         return split_at_ties(self.added, len(self.feeder.tree))[0]
 
+    def only(self, sites: Iterable[int]) -> Changes:
+        """Return the part that adds the devices at some sites. It takes out all the same."""
+        numbers = {self.numbers[site] for site in sites}
+        added = [code for code in self.added.tolist() if self.numbers[node_of(code)] in numbers]
+        return replace(self, added=np.array(added, np.int64))
+
     @property
     def new_lines(self) -> dict[int, NewLine]:
         """By branch, the lines of the proposed ties that it builds."""
@@ -77,6 +86,11 @@ class Adapter(ABC):
     @abstractmethod
     def changed(self, changes: Changes) -> Any:
         """Return a copy of the user's object with the changes, or else a new `Adapter`."""
+
+    def with_changes(self, changes: Changes) -> Adapter:
+        """Return the changed model, to be studied in its turn."""
+        changed: Adapter = self.changed(changes)
+        return changed
 
     @abstractmethod
     def files(self, changes: Changes) -> dict[str, str]:

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, cached_property, partial
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from dss_switchopt.documents.given_plan import PlanSource, given_plan
+from dss_switchopt.documents.saved import GivenPlan
 from dss_switchopt.grid.codes import code_of, node_of
 from dss_switchopt.grid.feeder import Feeder, build_feeder
 from dss_switchopt.grid.sites import Sites
 from dss_switchopt.grid.tie_prices import unpriced_ties
 from dss_switchopt.models.adapter import Adapter, Changes
+from dss_switchopt.models.fitting import fitted, standing, still_to_build, without
 from dss_switchopt.models.supplied import SuppliedModel
 from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.errors import InputError, some
@@ -31,7 +36,7 @@ from dss_switchopt.rules import Rules
 from dss_switchopt.vocabulary.devices import REMOTE_SWITCH
 from dss_switchopt.vocabulary.new_tie import NewTie
 from dss_switchopt.vocabulary.options import Regime
-from dss_switchopt.vocabulary.plan import Plan
+from dss_switchopt.vocabulary.plan import Built, Plan
 
 if TYPE_CHECKING:
     from dss_switchopt.restoration.verifier import PlanVerifier, PlanVerifiers
@@ -45,26 +50,41 @@ class Model:
     """
 
     def __init__(
-        self, adapter: Adapter, rules: Rules, name: str, supplied: SuppliedModel | None = None
+        self,
+        adapter: Adapter,
+        rules: Rules,
+        name: str,
+        supplied: SuppliedModel | None = None,
+        built: tuple[Built, ...] = (),
     ) -> None:
         self._supplied = own = supplied or SuppliedModel(adapter, rules)
         self.adapter, self.rules, self.name = own.adapter, rules, name
+        self.built = built
         self.inputs = [*adapter.inputs, *rules.files]
         self.feeder = build_feeder(own.tree, rules, own.declared)
-        self.sites = Sites(self.feeder)
+        self.sites = sites = Sites(self.feeder)
+        if built:
+            sites.forced = np.setdiff1d(sites.forced, standing(sites, sites.forced))
         if supplied is None:
             adapter.review(self.feeder.tree)
         self._with_more: tuple[object, Model] | None = None
+        self._with_built: Model | None = None
 
-    def with_plan(self, plan: Plan) -> Any:
-        """Return a copy with the plan's devices: a net for pandapower, and otherwise a model."""
-        changed = self.adapter.changed(self.with_new_ties(plan.new_ties).changes(plan))
+    def with_plan(self, plan: PlanSource) -> Any:
+        """Return a copy with the plan's devices: a net for pandapower, and otherwise a model.
+
+        The plan may be anything that `evaluate` takes, such as a result or an edited frame.
+        """
+        model, given = self.fit(given_plan(plan, self.rules))
+        changed = model.adapter.changed(model.changes(given.plan))
         return Model(changed, self.rules, self.name) if isinstance(changed, Adapter) else changed
 
-    def save(self, plan: Plan, folder: str | os.PathLike[str]) -> list[Path]:
+    def save(self, plan: PlanSource, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the model with the plan's devices into a folder, and return the paths."""
-        changes = self.with_new_ties(plan.new_ties).changes(plan)
-        return write_files(Path(folder), self.adapter.files(changes), self.inputs)
+        model, given = self.fit(given_plan(plan, self.rules))
+        return write_files(
+            Path(folder), model.adapter.files(model.changes(given.plan)), self.inputs
+        )
 
     def to_networkx(self, ties: bool = False) -> Any:
         """Return the studied feeder as a `networkx.DiGraph` of buses, pointing downstream."""
@@ -107,15 +127,70 @@ class Model:
             return self
         if self._with_more is None or self._with_more[0] != [*more, *notes]:
             supplied = supplied.with_new_ties([*supplied.new_ties, *more], notes)
-            model = Model(supplied.as_read, self.rules, self.name, supplied)
+            model = Model(supplied.as_read, self.rules, self.name, supplied, self.built)
             self._with_more = [*more, *notes], model
         return self._with_more[1]
 
+    def with_sites(self, sites: Sites) -> Model:
+        """Return the same feeder, with all that it has solved, and another choice of sites."""
+        other = copy.copy(self)
+        other.sites = sites
+        vars(other).update(cases=self.cases, verifiers=self.verifiers)
+        vars(other).update(_coordinator=self._coordinator)
+        vars(other).pop("site_trees", None)
+        return other
+
+    def narrowed(self, exclude: Sequence[str], force: Sequence[str]) -> Model:
+        """Return the same feeder without some sites, and with more forced devices."""
+        return self.with_sites(self.sites.narrowed(exclude, force)) if exclude or force else self
+
+    def with_built(self, stages: Sequence[Built]) -> Model:
+        """Return the feeder with the devices of earlier plans in it, but for those it has."""
+        stage = next((stage for stage in stages if stage not in self.built), None)
+        if stage is None:
+            return self
+        if self._with_built is None or self._with_built.built[-1] != stage:
+            self._with_built = self._after(stage)
+        return self._with_built.with_built(stages)
+
+    def _after(self, stage: Built) -> Model:
+        supplied, beside = self._supplied, stage.beside
+        model = self.with_new_ties([*stage.plan.new_ties, *beside.new_ties])
+        if (plan := still_to_build(model.sites, stage.plan)).placements or plan.removed:
+            both = replace(
+                plan,
+                placements=plan.placements + beside.placements,
+                own_numbers=plan.numbers + (0,) * len(beside.placements),
+            )
+            changes = model.changes(both).only(model.sites.numbers(plan))
+            supplied = supplied.with_changes(changes, self.rules)
+        return Model(supplied.as_read, self.rules, self.name, supplied, (*self.built, stage))
+
+    def fit(self, given: GivenPlan) -> tuple[Model, GivenPlan]:
+        """Return the feeder that a given plan is for, and what is left to build of that plan."""
+        model = self.with_built(given.plan.built).with_new_ties(given.plan.new_ties)
+        given = fitted(model.sites, given)
+        if not model.built:
+            return model, given
+        done = [model.sites.codes(stage.plan.placements) for stage in model.built]
+        return model, replace(given, plan=without(model.sites, given.plan, np.concatenate(done)))
+
+    def numbers(self, added: Ints, known: Mapping[int, int]) -> tuple[int, ...]:
+        """Return a number for each new device: that `known` for its site, or else the next."""
+        taken, numbers = {number for stage in self.built for number in stage.plan.numbers}, []
+        free = count(max([0, *taken, *known.values()]) + 1)
+        for site in node_of(added).tolist():
+            numbers.append(
+                known[site] if site in known and known[site] not in taken else next(free)
+            )
+            taken.add(numbers[-1])
+        return tuple(numbers)
+
     def forget_transfers(self) -> None:
-        """Drop what was verified, also for the same feeder with more ties."""
+        """Drop what was verified, also for the same feeder with more ties or devices."""
         self.verifiers.forget()
-        if self._with_more:
-            self._with_more[1].forget_transfers()
+        for other in filter(None, (self._with_more and self._with_more[1], self._with_built)):
+            other.forget_transfers()
 
     def new_tie_notes(self) -> list[Note]:
         """Return what a study that may build ties must say of them."""
@@ -181,7 +256,8 @@ class Model:
         added, removed = self.sites.resolve(plan)
         verifier = verifier or self.verifiers.get(plan.regime)
         peak_amps = verifier.peak_amps(added, removed)
-        numbers = {node: number for number, node in enumerate(node_of(added).tolist(), 1)}
+        own = self.numbers(added, self.sites.numbers(plan))
+        numbers = dict(zip(node_of(added).tolist(), own, strict=True))
         motorised = verifier.motorised(added)
         numbers |= {node: numbers[site] for node, site in motorised.items()}
         more = code_of(np.array(list(motorised), np.int64), REMOTE_SWITCH)

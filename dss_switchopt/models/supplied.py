@@ -12,7 +12,7 @@ import numpy as np
 from dss_switchopt.grid.declared import Declared, declared_tree
 from dss_switchopt.grid.declared_sources import declared_sources
 from dss_switchopt.grid.new_ties import with_new_ties
-from dss_switchopt.models.adapter import Adapter
+from dss_switchopt.models.adapter import Adapter, Changes
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.protection.engine import FaultStudy
@@ -66,6 +66,12 @@ class SuppliedModel:
         self._others.add(other)
         return other
 
+    def with_changes(self, changes: Changes, rules: Rules) -> "SuppliedModel":
+        """Return the model once a plan is built. It is closed with this one."""
+        other = SuppliedModel(self.adapter.with_changes(changes), rules)
+        self._others.add(other)
+        return other
+
     def serves(self, rules: Rules) -> bool:
         """Say whether it is the same under other rules."""
         return _declarations(rules) == self._declarations
@@ -103,7 +109,7 @@ class SuppliedModel:
         return adapter.step_command(action, rows.item(branch), end)
 
     def close(self) -> None:
-        """Release every engine, also those of its copies with other new ties."""
+        """Release every engine, also those of its copies with other ties or devices."""
         self.was_closed = True
         for adapter in {self.as_read, self.adapter, *vars(self).get("_for_transfers", ())[:1]}:
             adapter.close()

@@ -20,6 +20,7 @@ from dss_switchopt.presentation.topics import (
     outages,
     protection,
     restoration,
+    revision,
     risk,
     summary,
     ties,
@@ -93,11 +94,13 @@ class _Sections:
         )
         planned = ties.ties_table(document.ties or ())
         yield Section("The ties", [planned])
+        yield from revision.optimum_sections(document)
         yield Section("Build order", [devices.steps_table(document), *devices.step_notes(document)])
         stretches, notes = devices.stretches_table(valued), devices.stretch_notes(valued)
         yield Section("Where else each could stand", [stretches, *notes])
         work_order = devices.work_order_table(document, self.outcome)
-        yield Section("placements.csv", [listed], CSV)
+        origin = revision.origin_columns(document, document.plan)
+        yield Section("placements.csv", [Table(*listed.columns, *origin)], CSV)
         yield Section("work_order.csv", [work_order] if work_order else [], CSV)
         yield from self._sheets_of_devices()
         yield Section("Ties", [planned], WORKBOOK)

@@ -28,7 +28,7 @@ _UNPROVEN = dict.fromkeys(
 # What a study or a fleet may write, whether or not an earlier report lists it.
 STUDY_FILES = (
     *(REPORT, WORKBOOK, GEOJSON, "result.json", "placements.csv", "loads.csv", "restoration.csv"),
-    *("work_order.csv", "settings.csv", "budget_curve.csv", *_UNPROVEN),
+    *("work_order.csv", "settings.csv", "budget_curve.csv", "optimum.csv", *_UNPROVEN),
 )
 FLEET_FILES = (REPORT, "result.json", "fleet.csv")
 

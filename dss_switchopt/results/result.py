@@ -21,7 +21,7 @@ from dss_switchopt.presentation.page import Page
 from dss_switchopt.presentation.report.rendering import notebook_html
 from dss_switchopt.presentation.study_page import study_page
 from dss_switchopt.presentation.tables import Table
-from dss_switchopt.presentation.topics import devices, outages, restoration, summary
+from dss_switchopt.presentation.topics import devices, outages, restoration, revision, summary
 from dss_switchopt.results.files import all_files, data_files
 from dss_switchopt.results.folder import REPORT, earlier_files
 from dss_switchopt.results.frames import Names, frame, settings_frame, typed_frame, with_net_rows
@@ -42,6 +42,8 @@ class Result(Public):
         plan: the recommended or evaluated plan, if there is one.
         economics: its price, benefit and return, if the study has prices.
         targets: each ceiling, and whether it is `met`.
+        optimum: the best `plan` and its `value`, beside a plan that was compared or kept.
+        revision: for a plan that was kept, its `changes`.
         fronts: from `pareto`, a front for each count.
         resimulation: how the written model solves, if there is a plan and an engine.
         passed: whether every check passed.
@@ -54,7 +56,17 @@ class Result(Public):
     """
 
     _public = (
-        *("base", "plan", "economics", "targets", "fronts", "maintenance", "resimulation"),
+        *(
+            "base",
+            "plan",
+            "economics",
+            "targets",
+            "optimum",
+            "revision",
+            "fronts",
+            "maintenance",
+            "resimulation",
+        ),
         *("passed", "warnings", "assumptions", "notes"),
         *("placements", "work_order", "settings", "curve", "loads", "restoration", "comparison"),
         *("figure", "to_dict", "to_json", "save"),
@@ -66,6 +78,7 @@ class Result(Public):
         self.base, self.plan, self.fronts = answer.base, answer.plan, list(answer.fronts)
         self.resimulation, self.passed = answer.resimulation, answer.passed
         self.economics, self.targets = answer.economics, list(answer.targets or ())
+        self.optimum, self.revision = answer.optimum, answer.revision
         self.notes = list(answer.notes)
         self.warnings, self.assumptions = warnings_of(self.notes), assumptions_of(self.notes)
 
@@ -89,7 +102,8 @@ class Result(Public):
     @property
     def placements(self) -> pd.DataFrame:
         """A frame with a row a new device. Edit it, and give it to anything that takes a plan."""
-        return self._devices(devices.devices_table(self.outcome))
+        origin = revision.origin_columns(self.answer, self.plan)
+        return self._devices(Table(*devices.devices_table(self.outcome).columns, *origin))
 
     @property
     def work_order(self) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The last step of a study: put all that is known into a `Result`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from dss_switchopt.documents.study import Answer, StudyOptions
 from dss_switchopt.models.model import Model
@@ -31,13 +32,28 @@ def as_plan(
 ) -> Plan:
     """Return the plan that adds and removes `codes`, and has these values of the objectives."""
     (added, removed), lines = codes, model.feeder.tree.network.new_lines
-    return Plan(
+    plan = Plan(
         model.sites.placements(added),
         verifier.indices(values, with_cost),
         removed=model.sites.placements(removed) if len(removed) else (),
         **verifier.regime._asdict(),
         device_cost_per_year=model.feeder.prices.yearly_of(added) if with_cost else None,
         new_ties=tuple(lines[tie.branches[0]].tie for tie in model.feeder.tie_sites.built(added)),
+        built=model.built,
+    )
+    return _numbered(plan, model.numbers(added, {})) if model.built else plan
+
+
+def with_numbers(model: Model, plan: Plan, known: Mapping[int, int]) -> Plan:
+    """Return a plan whose devices keep the numbers `known` for their sites."""
+    if not known:
+        return plan
+    return _numbered(plan, model.numbers(model.sites.codes(plan.placements), known))
+
+
+def _numbered(plan: Plan, numbers: tuple[int, ...]) -> Plan:
+    return replace(
+        plan, own_numbers=() if numbers == tuple(range(1, len(numbers) + 1)) else numbers
     )
 
 

@@ -20,11 +20,13 @@ from dss_switchopt.studies.verification import Checked
 from dss_switchopt.vocabulary import devices
 
 
-def with_search(checked: Checked, question: Question, coordinated: Coordinated) -> Checked:
+def with_search(
+    model: Model, checked: Checked, question: Question, coordinated: Coordinated
+) -> Checked:
     """Give any "protection" part its "search", and for one objective what practice cost."""
     if checked.protection is None:
         return checked
-    model, found, cost = checked.outcome.model, coordinated.found, None
+    found, cost = coordinated.found, None
     part = replace(checked.protection, search=_search_part(model, question, coordinated))
     if len(question.options.objectives) == 1:
         if (row := best_row(question, found)) is not None:

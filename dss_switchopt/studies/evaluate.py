@@ -1,28 +1,44 @@
 """`evaluate` and `check`: a feeder as it stands, or with a given plan."""
 
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
-from dss_switchopt.documents.saved import SavedPlan, plan_of, read_document
+from dss_switchopt.documents.given_plan import Placements, PlanSource, given_plan, placements_of
+from dss_switchopt.documents.made_with import terms_of
+from dss_switchopt.documents.saved import GivenPlan
 from dss_switchopt.documents.study import EvaluationOptions
+from dss_switchopt.grid.codes import node_of
 from dss_switchopt.models.model import Model, require_model
-from dss_switchopt.plumbing.errors import InputError, choose
-from dss_switchopt.plumbing.notes import warning
+from dss_switchopt.plumbing.arrays import Ints
+from dss_switchopt.plumbing.errors import InputError, choose, some
+from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.results.result import Result
-from dss_switchopt.studies.assembly import as_plan, as_result, assemble, shows_cost
+from dss_switchopt.studies.assembly import as_plan, as_result, assemble, shows_cost, with_numbers
+from dss_switchopt.studies.built import (
+    BuiltSource,
+    built_plans,
+    missing_built,
+    then_given,
+    with_built,
+)
 from dss_switchopt.studies.economics import targets
+from dss_switchopt.studies.optimum import Comparison, beside_the_same_money
+from dss_switchopt.studies.revision import site_texts, still_excluded
 from dss_switchopt.studies.verification import restartable, verify
 from dss_switchopt.vocabulary.ceilings import Ceiling, given_ceilings
-from dss_switchopt.vocabulary.options import RESTORATIONS
-from dss_switchopt.vocabulary.plan import Placement, Plan
+from dss_switchopt.vocabulary.devices import PLACEABLE
+from dss_switchopt.vocabulary.options import AIMS, OBJECTIVES, PRICE, RESTORATIONS, listed, words
 
-Placements = str | Placement | Iterable[str | Placement]
-PlanSource = (
-    Plan | Result | Mapping[str, Any] | str | os.PathLike[str] | list[str] | list[Placement]
-)
-_Given = Plan | Mapping[str, Any] | list[str] | list[Placement] | None
+
+class _Asked(NamedTuple):
+    """The arguments that say what to do with a plan."""
+
+    command: str
+    ceilings: Mapping[str, Ceiling]
+    objective: str | None = None
+    exclude: Sequence[str] = ()
+    comparison: Comparison | None = None
 
 
 def evaluate(
@@ -35,6 +51,13 @@ def evaluate(
     coordinate: bool | None = None,
     max_saidi: Ceiling | None = None,
     max_saifi: Ceiling | None = None,
+    built: BuiltSource = None,
+    compare: bool = False,
+    objective: str | None = None,
+    device: str | Sequence[str] = (),
+    exclude: str | Sequence[str] = (),
+    force: Placements = (),
+    time_limit: float | None = None,
 ) -> Result:
     """Return the indices of a model as it stands, and with a plan if one is given.
 
@@ -42,7 +65,8 @@ def evaluate(
 
     Args:
         model: from `dss_switchopt.adapters.load`.
-        plan: a `Plan`, a `Result`, a result document or its path, or a list of placements.
+        plan: a `Result`, a `Plan`, a list of placements, a frame like `Result.placements`, or the
+            path of a result.json, a placements.csv or a plan.xlsx, edited or not.
         place: more placements, such as "recloser:Line.x@bus".
         pick: a plan of the result's fronts: "5" is the recommended one for five devices,
             and "5:2" the second on that front.
@@ -51,9 +75,28 @@ def evaluate(
             the plan was made.
         max_saidi, max_saifi: targets, as for `optimize`. `Result.targets` says whether they are
             met. By default, those that the plan was made for.
+        built: a plan, or a list of plans, whose devices stand already and cost nothing.
+        compare: also find the best plan for the same money, as `Result.optimum`.
+        objective: what the plan is judged in. With `compare`, by default as it was made.
+        device: more kinds that the best plan may have, beside those of this one.
+        exclude, force, time_limit: as for `optimize`, in the search for the best plan.
     """
+    given = _given(model, plan, place, pick, restoration, coordinate, "evaluate")
+    comparison = None
+    if compare:
+        if not given.plan.placements:
+            raise InputError("--compare needs a plan with devices. Give it with --plan or --place.")
+        aims = [name for name in given.terms.get("objectives") or () if name in AIMS]
+        objective = objective or (aims or ["ens"])[0]
+        kinds = words("--device", device, PLACEABLE) if device else ()
+        comparison = Comparison(kinds, listed(placements_of(force)), time_limit)
+    elif device or force or time_limit is not None:
+        raise InputError("--device, --force and --time-limit need --compare. Add it, or drop them.")
+    if objective is not None:
+        choose("--objective", objective, AIMS if compare else OBJECTIVES)
     ceilings = given_ceilings(max_saidi, max_saifi)
-    return _evaluated(model, "evaluate", plan, place, pick, restoration, coordinate, ceilings)
+    asked = _Asked("evaluate", ceilings, objective, listed(exclude), comparison)
+    return _evaluated(model, given, built_plans(model, built), asked)
 
 
 def check(
@@ -64,6 +107,7 @@ def check(
     pick: str | None = None,
     restoration: str | None = None,
     coordinate: bool | None = None,
+    built: BuiltSource = None,
 ) -> Result:
     """Solve the switching of every fault zone. The arguments are those of `evaluate`.
 
@@ -71,82 +115,87 @@ def check(
     """
     if restoration == "none":
         raise InputError("check has nothing to do under --restoration none. Use full or upstream.")
-    return _evaluated(model, "check", plan, place, pick, restoration, coordinate, {})
+    given = _given(model, plan, place, pick, restoration, coordinate, "check")
+    return _evaluated(model, given, built_plans(model, built), _Asked("check", {}))
 
 
-@restartable
-def _evaluated(
+def _given(
     model: Model,
-    command: str,
     source: PlanSource | None,
     place: Placements,
     pick: str | None,
     restoration: str | None,
     coordinate: bool | None,
-    ceilings: Mapping[str, Ceiling],
-) -> Result:
-    require_model(model)
-    source = as_document(source)
-    plan, is_priced, notes = _given_plan(model, source, pick)
-    model, made_for = model.with_new_ties(plan.new_ties), plan.restoration
+    command: str,
+) -> GivenPlan:
+    """Return the plan with the placed devices, on the terms that are asked for."""
+    given = given_plan([] if source is None else source, require_model(model).rules, pick)
+    plan, made_for, placed = given.plan, given.plan.restoration, placements_of(place)
     if restoration is None:
         restoration = "full" if (command, made_for) == ("check", "none") else made_for
     plan = replace(
         plan,
-        placements=plan.placements + _placements(place),
+        placements=plan.placements + placed,
+        own_numbers=plan.own_numbers and plan.own_numbers + (0,) * len(placed),
         restoration=choose("--restoration", restoration, RESTORATIONS),
         coordinate=plan.coordinate if coordinate is None else bool(coordinate),
     )
-    if restoration != made_for and _has_terms(source):
+    notes = list(given.notes)
+    if restoration != made_for and given.has_terms:
         text = (
             f"The plan was made for --restoration {made_for}, and is evaluated under {restoration}."
         )
-        notes = (warning("other-restoration", text), *notes)
+        notes.insert(0, warning("other-restoration", text))
+    rows = [*given.rows, *["--place"] * len(placed)]
+    return replace(
+        given, plan=plan, notes=notes, rows=rows, is_given=source is not None or bool(placed)
+    )
+
+
+@restartable
+def _evaluated(model: Model, given: GivenPlan, built: Sequence[GivenPlan], asked: _Asked) -> Result:
+    model = model.with_built(given.plan.built)
+    model, notes = with_built(model, built, then_given(given) if given.plan.coordinate else None)
+    model, given = model.fit(given)
+    plan, ceilings = given.plan, asked.ceilings
+    exclude = site_texts([*still_excluded(model, given), *asked.exclude], model, plan)
+    unnarrowed, model = model, model.narrowed(exclude, ())
     added, removed = codes = model.sites.resolve(plan)
-    verifier, with_cost = model.verifiers.get(plan.regime), is_priced or shows_cost(model, ())
+    notes += [*given.notes, *missing_built(model, given), *_at_excluded_sites(model, added)]
+    verifier = model.verifiers.get(plan.regime)
+    with_cost = given.is_priced or shows_cost(model, [asked.objective or ""])
     valued = None
-    if source is not None or plan.placements:
+    if given.is_given:
         valued = as_plan(model, verifier, codes, verifier.values([added], removed)[0][0], with_cost)
-    checked = verify(model, verifier, valued, solve_all=command == "check")
+        valued = with_numbers(model, valued, model.sites.numbers(plan))
+    checked = verify(model, verifier, valued, solve_all=asked.command == "check")
+    made = given_ceilings(given.options.get("max_saidi"), given.options.get("max_saifi"))
+    if asked.objective == PRICE:
+        ceilings = {**made, **ceilings}
     options = EvaluationOptions(
-        restoration=restoration,
+        restoration=plan.restoration,
         coordinate=plan.coordinate,
         max_saidi=ceilings.get("saidi"),
         max_saifi=ceilings.get("saifi"),
+        objective=asked.objective,
+        exclude=exclude or None,
     )
-    answer = assemble(command, options, checked, with_cost, notes)
-    made = source.get("options", {}) if isinstance(source, Mapping) else {}
-    ceilings = {**given_ceilings(made.get("max_saidi"), made.get("max_saifi")), **ceilings}
-    answer = replace(answer, targets=targets(ceilings, answer.base, answer.after or answer.base))
+    answer = assemble(asked.command, options, checked, with_cost, notes)
+    answer = replace(
+        answer,
+        targets=targets({**made, **ceilings}, answer.base, answer.after or answer.base),
+        made_with=terms_of(given.terms, plan) or None,
+    )
+    if asked.comparison:
+        optimum = beside_the_same_money(unnarrowed, answer, checked.outcome, asked.comparison)
+        answer = replace(answer, optimum=optimum)
     return as_result(answer, checked.outcome)
 
 
-def as_document(source: PlanSource | None) -> _Given:
-    """Return a path or a result as the data of its document, and anything else as it is."""
-    if isinstance(source, str | os.PathLike):
-        return read_document(source)
-    return source.answer.to_dict() if isinstance(source, Result) else source
-
-
-def _given_plan(model: Model, source: _Given, pick: str | None) -> SavedPlan:
-    if isinstance(source, Mapping):
-        return plan_of(source, model.rules, pick)
-    if pick is not None:
-        raise InputError("--pick needs the result of `pareto`. Give it with --plan.")
-    if isinstance(source, Plan):
-        return SavedPlan(source, bool(source.indices and source.indices.cost_per_year is not None))
-    return SavedPlan(Plan(_placements(source or ())))
-
-
-def _has_terms(source: _Given) -> bool:
-    """Say whether a study made the plan. One that was written by hand is for any restoration."""
-    if isinstance(source, Mapping):
-        return "restoration" in source or "restoration" in source.get("options", {})
-    return isinstance(source, Plan) and source.indices is not None
-
-
-def _placements(given: Placements) -> tuple[Placement, ...]:
-    listed = [given] if isinstance(given, str | Placement) else given
-    return tuple(
-        entry if isinstance(entry, Placement) else Placement.parse(str(entry)) for entry in listed
-    )
+def _at_excluded_sites(model: Model, added: Ints) -> Iterator[Note]:
+    if barred := model.sites.placements(added[model.sites.excluded[node_of(added)]]):
+        text = (
+            f"These stand at excluded sites: {some(list(map(str, barred)))}. To move them, use "
+            "`run --plan`."
+        )
+        yield warning("at-excluded-site", text, [placement.element for placement in barred])

@@ -5,11 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from dss_switchopt.models.model import Model
+from dss_switchopt.documents.given_plan import Placements, placements_of
+from dss_switchopt.documents.saved import GivenPlan
+from dss_switchopt.models.model import Model, require_model
 from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.results.result import Result
 from dss_switchopt.studies.assembly import as_plan, as_result, assemble, shows_cost
+from dss_switchopt.studies.best_plan import as_asked
+from dss_switchopt.studies.built import BuiltSource, built_plans, then_best, with_built
 from dss_switchopt.studies.coordination import coordinated_search
 from dss_switchopt.studies.coordination_cost import with_search
 from dss_switchopt.studies.question import Question, prepare
@@ -24,6 +28,7 @@ from dss_switchopt.vocabulary.options import (
     DEFAULT_DEVICES,
     Options,
     device_kinds,
+    listed,
     words,
 )
 from dss_switchopt.vocabulary.plan import Front, Plan
@@ -47,6 +52,9 @@ def pareto(
     max_saifi: Ceiling | None = None,
     choose_ties: bool = False,
     new_ties_within: float | None = None,
+    exclude: str | Sequence[str] = (),
+    force: Placements = (),
+    built: BuiltSource = None,
 ) -> Result:
     """Find, for every count up to `devices`, the complete front of two or more objectives.
 
@@ -57,7 +65,7 @@ def pareto(
         option = "--choose-ties" if new_ties_within is None else "--new-ties-within"
         raise InputError(
             f"pareto cannot handle {option}. Use `run {option}`, with a ceiling on the other "
-            "index, or fix the ties first with [candidates] force."
+            "index, or fix the ties first with --force."
         )
     names = words("--objectives", objectives, AIMS)
     if len(names) < 2:
@@ -77,12 +85,16 @@ def pareto(
         capital_budget=capital_budget,
         max_saidi=max_saidi,
         max_saifi=max_saifi,
+        exclude=listed(exclude),
+        force=listed(placements_of(force)),
     )
-    return _fronts_result(model, options)
+    return _fronts_result(model, options, built_plans(require_model(model), built))
 
 
 @restartable
-def _fronts_result(model: Model, options: Options) -> Result:
+def _fronts_result(model: Model, options: Options, built: Sequence[GivenPlan]) -> Result:
+    model, notes = with_built(model, built, then_best(options) if options.coordinate else None)
+    model = as_asked(model, options)
     question = prepare(model, options)
     coordinated = coordinated_search(model, question, _recommended_row)
     found = coordinated.found
@@ -105,8 +117,8 @@ def _fronts_result(model: Model, options: Options) -> Result:
     if fronts:
         chosen = fronts[-1].plans[fronts[-1].recommended]
     checked = verify(model, question.verifier, chosen, found.limits)
-    checked = with_search(checked, question, coordinated)
-    notes = [*search_warnings(model, question, found), *tie_notes(model, question, found)]
+    checked = with_search(model, checked, question, coordinated)
+    notes += [*search_warnings(model, question, found), *tie_notes(model, question, found)]
     answer = assemble("pareto", options, checked, with_cost, notes)
     answer = replace(answer, search=search_part(question, found, None), fronts=fronts)
     if chosen is None:

@@ -83,19 +83,20 @@ def prepare(model: Model, options: Options, planned: bool = False) -> Question:
             f"{WITHOUT_POWER} So no outage loses energy. Give the loads their power, or study "
             "the customers with --objective saidi."
         )
-    forced = model.sites.forced
-    removed = model.sites.movable(options.kinds) if options.relocate else NO_DEVICES
+    forced, option = model.sites.forced, model.sites.forced_by
+    who = f"{option} asks for" if option else "The rules force"
+    removed = model.sites.to_relocate(options.kinds) if options.relocate else NO_DEVICES
     if len(forced):
         model.sites.check(forced, removed, options.coordinate)
         if broken := verifier.breaches(forced, removed):
             raise InputError(
-                f"The rules force devices that cannot be built: {broken[0]}. Change [candidates] "
-                "force."
+                f"{who} devices that cannot be built: {broken[0]}. "
+                f"Change {option or '[candidates] force'}."
             )
     count = None if options.devices is None else int(options.devices) - len(forced)
     if count is not None and count < 0:
         raise InputError(
-            f"The rules force {counted(len(forced), 'device')}, which is more than "
+            f"{who} {counted(len(forced), 'device')}, which is more than "
             f"-n {options.devices}. Raise -n, or force fewer."
         )
     columns = [verifier.measures.index(name) for name in names]

@@ -2,12 +2,12 @@
 
 import math
 import time
-from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
+from dss_switchopt.documents.given_plan import Placements, PlanSource, given_plan
 from dss_switchopt.documents.risk import RiskOptions, RiskPart, SimulatedYears
 from dss_switchopt.models.model import Model, require_model
 from dss_switchopt.models.outcome import Outcome
@@ -15,7 +15,8 @@ from dss_switchopt.plumbing import caps
 from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.results.result import Result
 from dss_switchopt.studies.assembly import as_result
-from dss_switchopt.studies.evaluate import Placements, PlanSource, as_document, evaluate
+from dss_switchopt.studies.built import BuiltSource
+from dss_switchopt.studies.evaluate import evaluate
 from dss_switchopt.studies.proposed_ties import with_proposed_ties
 from dss_switchopt.studies.question import prepare
 from dss_switchopt.studies.regret import RegretSolver, regret_part
@@ -47,6 +48,7 @@ def risk(
     coordinate: bool | None = None,
     choose_ties: bool = False,
     new_ties_within: float | None = None,
+    built: BuiltSource = None,
 ) -> Result:
     """Evaluate a plan, simulate years with it and without, and solve again with other rates.
 
@@ -55,7 +57,7 @@ def risk(
 
     Args:
         model: from `dss_switchopt.adapters.load`.
-        plan, place, pick, restoration, coordinate: as for `evaluate`.
+        plan, place, pick, restoration, coordinate, built: as for `evaluate`.
         years: how many years to simulate; 0 for none.
         samples: how many sets of rates to solve for; 0 for none.
         seed: the same seed gives the same result.
@@ -71,9 +73,8 @@ def risk(
         InputError: there is no plan, or an option is wrong.
     """
     require_model(model)
-    plan = as_document(plan)
-    made = plan.get("options") if isinstance(plan, Mapping) else None
-    made = made if isinstance(made, Mapping) else {}
+    given = None if plan is None else given_plan(plan, model.rules, pick)
+    made = given.options if given else {}
     years = whole_number("--years", years, caps.MAX_YEARS)
     samples = whole_number("--samples", samples, caps.MAX_SAMPLES)
     seed = whole_number("--seed", seed, 2**63)
@@ -92,16 +93,17 @@ def risk(
     def study(model: Model) -> Result:
         result = evaluate(
             model,
-            plan,
+            given,
             place=place,
-            pick=pick,
+            pick=None if given else pick,
+            built=built,
             restoration=restoration,
             coordinate=coordinate,
             max_saidi=max_saidi,
             max_saifi=max_saifi,
         )
         ceilings = {target.index: target.ceiling for target in result.targets}
-        is_whole = not place and pick is None
+        is_whole = not (place or built is not None or (given and given.is_table)) and pick is None
         rivals, notes = rival_options(result.outcome, made, objective, is_whole)
         if choose_ties:
             rivals = replace(rivals, choose_ties=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -28,6 +28,14 @@ RESTORATIONS = ("full", "upstream", "none")
 ENDS = ("both", "start")
 METHODS = ("exact", "milp", "genetic", "greedy", "exhaustive")
 DEFAULT_DEVICES = 10
+_LATER_OPTIONS = (
+    "max_saifi",
+    "capital_budget",
+    "choose_ties",
+    "new_ties_within",
+    "exclude",
+    "force",
+)
 DIALECTS = ("classic", "epri")
 KM_PER_UNIT = {
     "km": 1.0,
@@ -75,6 +83,8 @@ class Options:
     capital_budget: float | None = None
     choose_ties: bool = False
     new_ties_within: float | None = None
+    exclude: tuple[str, ...] = ()
+    force: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.devices is not None:
@@ -157,14 +167,15 @@ class Options:
     @property
     def regime(self) -> Regime:
         """The terms that these options ask for. The model itself may switch automation on too."""
-        return Regime(self.restoration, self.coordinate, "remote-switch" in self.device)
+        kinds = [*self.device, *(placement.partition(":")[0] for placement in self.force)]
+        return Regime(self.restoration, self.coordinate, "remote-switch" in kinds)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the options as in the result document."""
         content = dict(vars(self))
         # Without them, a fleet's options equal those in the results of earlier releases.
-        for key in ("max_saifi", "capital_budget", "choose_ties", "new_ties_within"):
-            if content[key] is None or content[key] is False:
+        for key in _LATER_OPTIONS:
+            if content[key] is None or content[key] is False or content[key] == ():
                 del content[key]
         for key, value in content.items():
             if isinstance(value, tuple):
@@ -183,9 +194,16 @@ def whole_number(option: str, value: object, most: int) -> int:
 
 def words(option: str, value: str | Sequence[str], known: Sequence[str]) -> tuple[str, ...]:
     """Return the distinct known words of a list, or of a text with commas."""
-    listed = value if isinstance(value, Sequence) and not isinstance(value, str) else [value]
-    given = [word.strip().lower() for text in listed for word in str(text).split(",")]
+    texts = value if isinstance(value, Sequence) and not isinstance(value, str) else [value]
+    given = [word.strip().lower() for text in texts for word in str(text).split(",")]
     return tuple(dict.fromkeys(choose(option, word, known) for word in given or [""]))
+
+
+def listed(given: str | Iterable[object]) -> tuple[str, ...]:
+    """Return one text or several as several, each once."""
+    # A placement is a tuple, but one thing.
+    entries = [given] if isinstance(given, str) or hasattr(given, "_fields") else given
+    return tuple(dict.fromkeys(str(entry).strip() for entry in entries))
 
 
 def is_priced(objectives: Sequence[str], *budgets: object) -> bool:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.new_tie import NewTie
-from dss_switchopt.vocabulary.options import Regime
+from dss_switchopt.vocabulary.options import RESTORATIONS, Regime
 
 HOURS_A_YEAR = 8760.0
 
@@ -83,6 +84,7 @@ class Plan:
         device_cost_per_year: what its new devices cost, if the study has prices.
         new_ties: the lines that it builds. Each has its device among the placements.
         own_numbers: its devices' numbers, if they do not count from 1 down the feeder.
+        built: the devices of earlier plans that it takes as existing.
     """
 
     placements: tuple[Placement, ...] = ()
@@ -96,6 +98,7 @@ class Plan:
     device_cost_per_year: float | None = None
     new_ties: tuple[NewTie, ...] = ()
     own_numbers: tuple[int, ...] = ()
+    built: tuple[Built, ...] = ()
 
     @property
     def numbers(self) -> tuple[int, ...]:
@@ -121,6 +124,8 @@ class Plan:
             "optimal": self.optimal,
             "gap": self.gap,
             **self.regime._asdict(),
+            **({"numbers": list(self.numbers)} if self.own_numbers else {}),
+            **({"built": [stage.to_dict() for stage in self.built]} if self.built else {}),
         }
 
     @classmethod
@@ -139,13 +144,34 @@ class Plan:
 
         try:
             if "placements" in content:
-                new_ties = tuple(map(NewTie.from_dict, content.get("new_ties", ())))
                 return cls(
-                    placements("placements"), removed=placements("removed"), new_ties=new_ties
+                    placements("placements"),
+                    removed=placements("removed"),
+                    new_ties=tuple(map(NewTie.from_dict, content.get("new_ties", ()))),
+                    own_numbers=tuple(map(operator.index, content.get("numbers", ()))),
+                    built=tuple(map(Built.from_dict, content.get("built", ()))),
                 )
         except (AttributeError, KeyError, TypeError):
             pass
         raise InputError('A plan needs "placements": a list of {"element", "bus", "device"}.')
+
+
+class Built(NamedTuple):
+    """Devices that stand already. Their settings leave room for those `beside` them."""
+
+    plan: Plan
+    beside: Plan = Plan()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the devices as in the result document."""
+        return {**self.plan.to_dict(), "beside": self.beside.to_dict()}
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Built:
+        """Return the devices from a result document."""
+        terms = {key: content[key] for key in Regime._fields}
+        choose("The restoration of the built devices", terms["restoration"], RESTORATIONS)
+        return cls(replace(Plan.from_dict(content), **terms), Plan.from_dict(content["beside"]))
 
 
 class Front(NamedTuple):

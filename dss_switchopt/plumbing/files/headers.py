@@ -3,8 +3,9 @@
 import difflib
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 from dss_switchopt.plumbing.errors import InputError, some
@@ -21,6 +22,9 @@ class Layout(NamedTuple):
         counts: numeric columns of whole numbers, in which 1.250 is hardly one.
         lenient: columns whose near misses get a hint. A near miss of any other is refused.
         dates: text columns in which a workbook may hold dates.
+        other_names: for some columns, by `plain_word`, what else a header may call them.
+        ignored: columns that are expected, and not read.
+        other_sheets: the sheets of a workbook that are not the table, though they look like it.
     """
 
     required: Sequence[str]
@@ -30,6 +34,9 @@ class Layout(NamedTuple):
     counts: Collection[str] = ()
     lenient: Collection[str] = ()
     dates: Collection[str] = ()
+    other_names: Mapping[str, str] = MappingProxyType({})
+    ignored: Collection[str] = ()
+    other_sheets: Collection[str] = ()
 
     @property
     def known(self) -> list[str]:
@@ -38,7 +45,8 @@ class Layout(NamedTuple):
 
     def is_header(self, cells: Iterable[str]) -> bool:
         """Say whether a row names all required columns."""
-        return {plain_word(name) for name in self.required} <= set(map(plain_word, cells))
+        words = (self.other_names.get(word, word) for word in map(plain_word, cells))
+        return set(map(plain_word, self.required)) <= set(map(plain_word, words))
 
     def no_header(self, label: object, hint: str = "") -> InputError:
         """Return the error for a file in which no row is the header."""
@@ -58,8 +66,11 @@ def column_names(label: str, header: Sequence[str], layout: Layout, notes: list[
     """Return the name of each column: ours if it is known, the user's if not, or none."""
     by_word = {plain_word(name): name for name in layout.known}
     names = [by_word.get(plain_word(cell), cell.strip()) for cell in header]
+    others = {word: name for word, name in layout.other_names.items() if name not in names}
+    names = [others.get(plain_word(name), name) for name in names]
     missing = {word: name for word, name in by_word.items() if name not in names}
-    unused, shown = [name for name in names if name and name not in layout.known], []
+    expected = {*by_word, *map(plain_word, layout.ignored)}
+    unused, shown = [name for name in names if name and plain_word(name) not in expected], []
     for name in unused:
         words = difflib.get_close_matches(plain_word(name), missing, len(by_word), cutoff=0.75)
         near = [missing[word] for word in words]

@@ -51,7 +51,8 @@ def read_workbook(path: Path, layout: Layout) -> Sheet:
 
 
 def _choose(path: Path, sheets: list[WorksheetReader], layout: Layout, notes: list[Note]) -> _Table:
-    tables = [table for sheet in sheets if (table := _table_in(sheet, layout))]
+    candidates = (sheet for sheet in sheets if sheet.title not in layout.other_sheets)
+    tables = [table for sheet in candidates if (table := _table_in(sheet, layout))]
     if not tables:
         titles = [sheet.title for sheet in sheets]
         hint = f"Add one above the data. Its sheets are {some(titles, 6)}."

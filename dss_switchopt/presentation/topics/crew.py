@@ -16,12 +16,10 @@ from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.errors import counted
 from dss_switchopt.presentation.formats import WHOLE, site_name, with_unit
 from dss_switchopt.presentation.tables import Column, Table
-from dss_switchopt.presentation.topics import devices, money, protection
+from dss_switchopt.presentation.topics import devices, money, protection, revision
 from dss_switchopt.vocabulary.devices import NAMES
 
 _MOST_OTHER_SITES = 3
-# What --plan needs beside the visible columns.
-_READ_BACK = ("made_with", "tie_to", "tie_km")
 _AT_TIES = ("new tie", "open point")
 
 
@@ -105,7 +103,7 @@ def crew_lead(document: StudyDocument) -> list[str]:
 
 def crew_table(document: StudyDocument, outcome: Outcome) -> Table:
     """Return a row a device. --plan reads the first four columns back, by these headings."""
-    jobs, placed = list(_jobs(document, outcome)), devices.devices_table(outcome)
+    jobs, origin = list(_jobs(document, outcome)), revision.origin_columns(document, document.plan)
     xy = outcome.feeder.tree.network.buses.xy[outcome.feeder.site_bus[[job.node for job in jobs]]]
     points = ["" if np.isnan(x + y) else f"x {x:.10g}\ny {y:.10g}" for x, y in xy.tolist()]
     return Table(
@@ -118,7 +116,7 @@ def crew_table(document: StudyDocument, outcome: Outcome) -> Table:
         Column("Size or settings", [_size_or_settings(job, outcome.feeder) for job in jobs]),
         Column("Work", [_work_in_full(job, document) for job in jobs]),
         Column("Other sites", [_other_sites(job.device) for job in jobs]),
-        *(column._replace(widget="hidden") for column in placed.pick(*_READ_BACK)),
+        *(column._replace(title=column.key, widget="hidden") for column in origin),
     )
 
 
@@ -248,7 +246,6 @@ def build_order_table(document: StudyDocument, outcome: Outcome) -> Table:
     elsewhere = {
         *devices.SITE[1:],
         *devices.STRETCH,
-        *_READ_BACK,
         "change",
         "x",
         "y",

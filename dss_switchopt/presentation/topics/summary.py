@@ -9,7 +9,7 @@ from dss_switchopt.documents.study import Answer, StudyDocument
 from dss_switchopt.plumbing.errors import counted
 from dss_switchopt.presentation.formats import ASAI, ENS, INDICES, change, device_count
 from dss_switchopt.presentation.tables import FORMATTED, Column, Table
-from dss_switchopt.presentation.topics import money, protection, ties
+from dss_switchopt.presentation.topics import money, protection, revision, ties
 from dss_switchopt.vocabulary.options import PRICE, Options
 from dss_switchopt.vocabulary.plan import Indices, Plan
 
@@ -49,13 +49,20 @@ def _recommendation(answer: Answer) -> list[str]:
     taken_out = f"take out {device_count(plan.removed)} and " if plan.removed else ""
     if not plan.placements and not taken_out:
         opening = _why_nothing(answer) if answer.search else "The plan is empty."
-        return [opening, *money.target_sentences(answer)]
+        return [
+            opening,
+            *revision.changes(answer),
+            *revision.built(answer),
+            *money.target_sentences(answer),
+        ]
     action = f"{taken_out}install {device_count(plan.placements) or 'nothing'}."
     sentences = [action.capitalize() if answer.search else f"This plan would {action}"]
+    sentences += revision.changes(answer) + revision.built(answer)
     sentences += ties.sentences(answer.ties or ()) or ties.none_chosen(answer)
     sentences += _effects(answer) + money.target_sentences(answer) + money.spending(answer)
     if isinstance(options, Options):
         sentences.append(_certainty(answer, plan, options))
+    sentences += revision.against_the_best(answer)
     return sentences + [note.text for note in answer.notes if note.code == "practice-breach"]
 
 
@@ -113,6 +120,10 @@ def _certainty(answer: Answer, plan: Plan, options: Options) -> str:
             "No plan is better in all these objectives at once. Of such plans, this one's worst "
             "objective is nearest to its best possible value."
         )
+    if answer.revision:
+        return (
+            "Proven optimal for the devices that were free to move, under the stated assumptions."
+        )
     rivals = "any size" if options.devices is None else counted(options.devices, "device")
     rivals = rivals if options.devices is None or options.exactly else f"up to {rivals}"
     if options.funds is not None:
@@ -120,6 +131,9 @@ def _certainty(answer: Answer, plan: Plan, options: Options) -> str:
     if options.ceilings:
         rivals += f" that meets the target{'s' if len(options.ceilings) > 1 else ''}"
     terms = " and transfer limits" if answer.transfer_limits else ""
+    choices = {"excluded": options.exclude, "forced": options.force}
+    if chosen := " and ".join(word for word, sites in choices.items() if sites):
+        terms += f", given the {chosen} sites"
     return f"Proven optimal: no plan of {rivals} is {better} under the stated assumptions{terms}."
 
 
