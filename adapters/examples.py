@@ -11,7 +11,7 @@ _RULES = {"town": "rules.toml", "town-money": "money.toml"}
 
 
 def example_path(name: str) -> Path:
-    """Return the file that "example:NAME" stands for."""
+    """Return the file of the example with this name, such as "town"."""
     # The examples are data in `feeders`, which is located here and not imported.
     feeders = find_spec("dss_switchopt.feeders")
     assert feeders is not None

@@ -29,6 +29,7 @@ def synthetic_table(buses: int, *, seed: int = 0, ties: int = 0, branching: floa
 
     Args:
         buses: how many, the source included.
+        seed: the same seed gives the same text.
         ties: how many normally-open lines to add between random buses.
         branching: the chance that a section starts a new lateral. 0 makes one chain.
     """

@@ -59,6 +59,20 @@ def run_command(line, command, request, background):
     return ""
 
 
+def as_sessions(blocks):
+    """Join Python blocks that only their output parts, and those outputs, to run them once."""
+    joined = []
+    for language, file, content in blocks:
+        latest = [block[0] for block in joined[-2:]]
+        if language == "python" and not file and latest == ["python", "output"]:
+            joined[-2][2] += content
+        elif language in ("python", "output") and not file and latest[-1:] == [language]:
+            joined[-1][2] += content
+        else:
+            joined.append([language, file, content])
+    return joined
+
+
 @pytest.fixture
 def background():
     started = []
@@ -78,13 +92,12 @@ def test_every_block_runs(page, command, request, background):
         text = page.read_text("utf-8").replace("8786", str(unused.getsockname()[1]))
     blocks, script, printed = BLOCK.findall(text), "", ""
     assert len(blocks) == text.count("```") / 2
-    for place, (language, file, content) in enumerate(blocks):
+    for language, file, content in as_sessions(blocks):
         if file:
             Path(file).write_text(content, encoding="utf-8")
         elif language == "python":
             script += content
-            if [following[0] for following in blocks[place + 1 : place + 2]] != ["python"]:
-                subprocess.run([sys.executable, "-c", script], check=True)
+            printed = subprocess.check_output([sys.executable, "-c", script], text=True)
         elif language == "output":
             # Long lines are wrapped to the terminal's width.
             lines, words = set(content.splitlines()) - {"..."}, " ".join(printed.split())

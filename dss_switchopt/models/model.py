@@ -27,6 +27,7 @@ from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.errors import InputError, some
 from dss_switchopt.plumbing.files.output import write_files
 from dss_switchopt.plumbing.notes import Note, warning
+from dss_switchopt.plumbing.surface import Public
 from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.reliability.fast_trips import FastTrips
 from dss_switchopt.restoration.cases import Cases
@@ -43,11 +44,13 @@ if TYPE_CHECKING:
     from dss_switchopt.solvers.site_trees import SiteTrees
 
 
-class Model:
-    """A feeder model with its rules, as `dss_switchopt.adapters.load` returns it.
+class Model(Public):
+    """A feeder model with its rules, as `load` returns it.
 
     Its parts keep what they have solved, so a second question is answered faster.
     """
+
+    _public = ("name", "rules", "with_plan", "save", "to_networkx", "close")
 
     def __init__(
         self,
@@ -322,6 +325,6 @@ def require_model(model: object) -> Model:
     if not isinstance(model, Model):
         raise InputError(
             f"Expected a model, not a {type(model).__name__}. "
-            "Pass it through dss_switchopt.adapters.load first."
+            "Pass it through dss_switchopt.load first."
         )
     return model

@@ -56,18 +56,8 @@ class Result(Public):
     """
 
     _public = (
-        *(
-            "base",
-            "plan",
-            "economics",
-            "targets",
-            "optimum",
-            "revision",
-            "fronts",
-            "maintenance",
-            "resimulation",
-        ),
-        *("passed", "warnings", "assumptions", "notes"),
+        *("base", "plan", "optimum", "revision", "economics", "targets", "fronts", "maintenance"),
+        *("resimulation", "passed", "warnings", "assumptions", "notes"),
         *("placements", "work_order", "settings", "curve", "loads", "restoration", "comparison"),
         *("figure", "to_dict", "to_json", "save"),
     )

@@ -17,6 +17,7 @@ from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
 from dss_switchopt.plumbing.files.text import read_text
 from dss_switchopt.plumbing.notes import Note, warning
+from dss_switchopt.plumbing.surface import Public
 from dss_switchopt.rules import schema
 from dss_switchopt.rules.catalogue import ListedCurve, read_catalogue
 from dss_switchopt.rules.overrides import read_overrides
@@ -25,15 +26,17 @@ from dss_switchopt.rules.validation import validated
 _OVERRIDES_HASH, _CATALOGUE_HASH = "overrides_sha256", "catalogue_sha256"
 
 
-class Rules:
+class Rules(Public):
     """Failure rates, switching times, prices, limits and candidates.
 
     The keywords are the tables of a rules file. `Rules()` holds the defaults.
 
     >>> rules = Rules(line=[{"faults_per_km_year": 0.1}], study={"tie_switching_hours": 2})
-    >>> rules.study.tie_switching_hours
+    >>> rules.to_dict()["study"]["tie_switching_hours"]
     2.0
     """
+
+    _public = ("load", "from_dict", "to_dict")
 
     def __init__(self, **tables: Any) -> None:
         self._adopt(tables, "rules", Path())

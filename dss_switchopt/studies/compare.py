@@ -28,7 +28,7 @@ def compare(
     time_limit: float | None = 30.0,
     **options: Any,
 ) -> Result:
-    """Run each method for at most `time_limit` seconds, and list value, gap and time.
+    """Run each of the `methods` for at most `time_limit` seconds. List value, gap and time.
 
     The result is that of the exact method, with the list in `Result.comparison`. The other
     arguments are those of `optimize`.

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from dss_switchopt.plumbing.errors import InputError, choose
+from dss_switchopt.plumbing.surface import Public
 from dss_switchopt.vocabulary import devices
 from dss_switchopt.vocabulary.new_tie import NewTie
 from dss_switchopt.vocabulary.options import RESTORATIONS, Regime
@@ -72,7 +73,7 @@ def indices_of(objectives: Sequence[float], customers: float, with_cost: bool) -
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Public):
     """New devices, and existing ones that were taken out to be relocated.
 
     Attributes:
@@ -86,6 +87,12 @@ class Plan:
         own_numbers: its devices' numbers, if they do not count from 1 down the feeder.
         built: the devices of earlier plans that it takes as existing.
     """
+
+    _public = (
+        *("placements", "numbers", "removed", "new_ties", "built", "indices"),
+        *("device_cost_per_year", "optimal", "gap", "restoration", "coordinate", "automation"),
+        *("to_dict", "from_dict"),
+    )
 
     placements: tuple[Placement, ...] = ()
     indices: Indices | None = None
