@@ -78,13 +78,13 @@ class Model(Public):
 
         The plan may be anything that `evaluate` takes, such as a result or an edited frame.
         """
-        model, given = self.fit(given_plan(plan, self.rules))
+        model, given = self.fit(given_plan(plan, self))
         changed = model.adapter.changed(model.changes(given.plan))
         return Model(changed, self.rules, self.name) if isinstance(changed, Adapter) else changed
 
     def save(self, plan: PlanSource, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the model with the plan's devices into a folder, and return the paths."""
-        model, given = self.fit(given_plan(plan, self.rules))
+        model, given = self.fit(given_plan(plan, self))
         return write_files(
             Path(folder), model.adapter.files(model.changes(given.plan)), self.inputs
         )

@@ -32,7 +32,7 @@ def built_plans(model: Model, source: BuiltSource) -> list[GivenPlan]:
     sources: list[Any] = [] if source is None else [source]
     if isinstance(source, list | tuple) and not any(map(_is_placement, source)):
         sources = list(source)
-    return [given_plan(one, model.rules, only_built=True) for one in sources]
+    return [given_plan(one, model, only_built=True) for one in sources]
 
 
 def _is_placement(entry: object) -> bool:

@@ -64,7 +64,7 @@ def evaluate(
     A plan is written back and re-simulated, and its transfers are checked.
 
     Args:
-        model: from `dss_switchopt.adapters.load`.
+        model: from `load`.
         plan: a `Result`, a `Plan`, a list of placements, a frame like `Result.placements`, or the
             path of a result.json, a placements.csv or a plan.xlsx, edited or not.
         place: more placements, such as "recloser:Line.x@bus".
@@ -129,7 +129,7 @@ def _given(
     command: str,
 ) -> GivenPlan:
     """Return the plan with the placed devices, on the terms that are asked for."""
-    given = given_plan([] if source is None else source, require_model(model).rules, pick)
+    given = given_plan([] if source is None else source, require_model(model), pick)
     plan, made_for, placed = given.plan, given.plan.restoration, placements_of(place)
     if restoration is None:
         restoration = "full" if (command, made_for) == ("check", "none") else made_for

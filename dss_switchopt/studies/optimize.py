@@ -80,7 +80,7 @@ def optimize(
     """Find the best places for new devices, and check the plan in the model's engine.
 
     Args:
-        model: from `dss_switchopt.adapters.load`.
+        model: from `load`.
         devices: at most this many new devices. By default 10, or any number if prices decide.
         device: "recloser" (the default), "fuse", "switch" or "remote-switch"; several if
             prices decide.
@@ -136,7 +136,7 @@ def optimize(
     earlier = built_plans(require_model(model), built)
     if plan is not None or pick is not None:
         return _revised(
-            model, asked, given_plan([] if plan is None else plan, model.rules, pick), earlier
+            model, asked, given_plan([] if plan is None else plan, model, pick), earlier
         )
     options = _options(**asked)
     return _after_built(model, options, earlier) if earlier else best_result(model, options)

@@ -56,7 +56,7 @@ def risk(
     made, where its source says so.
 
     Args:
-        model: from `dss_switchopt.adapters.load`.
+        model: from `load`.
         plan, place, pick, restoration, coordinate, built: as for `evaluate`.
         years: how many years to simulate; 0 for none.
         samples: how many sets of rates to solve for; 0 for none.
@@ -73,7 +73,7 @@ def risk(
         InputError: there is no plan, or an option is wrong.
     """
     require_model(model)
-    given = None if plan is None else given_plan(plan, model.rules, pick)
+    given = None if plan is None else given_plan(plan, model, pick)
     made = given.options if given else {}
     years = whole_number("--years", years, caps.MAX_YEARS)
     samples = whole_number("--samples", samples, caps.MAX_SAMPLES)

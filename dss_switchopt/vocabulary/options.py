@@ -202,7 +202,8 @@ def words(option: str, value: str | Sequence[str], known: Sequence[str]) -> tupl
 def listed(given: str | Iterable[object]) -> tuple[str, ...]:
     """Return one text or several as several, each once."""
     # A placement is a tuple, but one thing.
-    entries = [given] if isinstance(given, str) or hasattr(given, "_fields") else given
+    is_one = isinstance(given, str) or hasattr(given, "_fields") or not isinstance(given, Iterable)
+    entries = [given] if is_one else given
     return tuple(dict.fromkeys(str(entry).strip() for entry in entries))
 
 

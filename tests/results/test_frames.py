@@ -4,7 +4,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from dss_switchopt import InputError, evaluate, fleet, load, optimize
+from dss_switchopt import InputError, check, evaluate, fleet, load, optimize
 from dss_switchopt.vocabulary.net_rows import INDEX_COLUMNS, with_named_places
 
 from support.nets import wire
@@ -140,6 +140,42 @@ def test_in_a_fleet_only_the_nets_have_rows(net, tmp_path):
     assert shared.settings.number.tolist() == list(range(1, in_net.sum() + 1))
 
 
+@pytest.mark.slow
+def test_each_model_takes_its_own_part_of_a_fleets_plan(tmp_path):
+    for name, kw in (("one", "900,10"), ("two", "10,900"), ("three", "1,1")):
+        first, second = kw.split(",")
+        rows = f",,s,,\na,s,a,5,{first}\nb,s,b,5,{second}\n"
+        (tmp_path / f"{name}.csv").write_text(f"name,from,to,length_km,load_kw\n{rows}")
+    shared = fleet([tmp_path / "one.csv", tmp_path / "two.csv"], 2, jobs=1, output=tmp_path / "out")
+    for plan in (shared, shared.placements, tmp_path / "out/result.json"):
+        # The device keeps the faults of the other line from the large load.
+        for name, site in (("one", ("b", "s")), ("two", ("a", "s"))):
+            assert sites(evaluate(load(tmp_path / f"{name}.csv"), plan).placements) == [site]
+        with pytest.raises(InputError, match=r"and not for .*three\.csv"):
+            evaluate(load(tmp_path / "three.csv"), plan)
+    with pytest.raises(InputError, match=r"and not for .*two\.csv"):
+        evaluate(load(tmp_path / "two.csv"), shared.placements[:1])
+
+
+@pytest.mark.slow
+def test_whatever_takes_a_plan_takes_a_result_or_its_frame(model, tmp_path):
+    best = optimize(model, 1)
+    compared = evaluate(model, ["recloser:line.3"], compare=True)
+    assert sites(compared.placements) != sites(best.placements)
+    for plan in (best, best.placements, compared.optimum):
+        assert check(model, plan).plan.placements == best.plan.placements
+        assert list(model.with_plan(plan).switch.type).count("recloser") == 1
+    for plan in (compared, compared.plan, compared.placements):
+        assert sites(optimize(model, 1, force=plan).placements) == [("line.3", "5")]
+        assert sites(evaluate(model, place=plan).placements) == [("line.3", "5")]
+    assert "recloser" in model.save(best, tmp_path)[0].read_text()
+
+
+def test_a_bus_is_excluded_by_its_index(model):
+    best = optimize(model, 1).placements.bus_index[0]
+    assert optimize(model, 1, exclude=best).placements.bus_index[0] != best
+
+
 @pytest.mark.parametrize(
     ("edits", "site"),
     [
@@ -162,6 +198,7 @@ def test_the_edited_column_moves_a_device(result, edits, site):
     pd.testing.assert_frame_equal(frame, before)
 
 
+@pytest.mark.filterwarnings("ignore:The behavior of DataFrame concatenation")
 def test_a_row_can_be_added_by_its_indices(result):
     frame = result.placements
     frame.loc[9] = {"device": "fuse", "line_index": 1000}
