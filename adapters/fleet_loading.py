@@ -1,5 +1,7 @@
 """Hands the study of a fleet the means to read its models, as the core knows no adapter."""
 
+from __future__ import annotations
+
 import os
 import threading
 from collections.abc import Iterable, Mapping, Sequence

@@ -141,6 +141,7 @@ def test_help_explains_every_argument(name):
         text += "".join(FUNCTIONS[one].__doc__ for one in other if one)
     words = {*re.findall(r"\w+", text), "model", "options"}
     assert inspect.signature(FUNCTIONS[name]).parameters.keys() <= words
+    assert "dss_switchopt." not in str(inspect.signature(FUNCTIONS[name]))
 
 
 def test_load_is_exported_without_the_wait_for_an_engine():

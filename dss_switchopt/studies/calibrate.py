@@ -1,5 +1,7 @@
 """`calibrate`: rules with which a model gives the utility's own outage figures."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Sequence
@@ -53,7 +55,7 @@ def calibrate(
     The result's `rules` are the model's own with the calibration on top. Pass them to `load`.
 
     Args:
-        model: from `dss_switchopt.adapters.load`.
+        model: from `load`.
         saifi, saidi, maifi: yearly totals, with SAIDI in hours. They outrank a record's.
         years: how many years the totals are the mean of. By default one.
         history: a CSV file or workbook with a row an outage.

@@ -1,5 +1,7 @@
 """`compare`: every method on the same question."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Sequence
 from dataclasses import replace

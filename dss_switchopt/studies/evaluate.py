@@ -1,5 +1,7 @@
 """`evaluate` and `check`: a feeder as it stands, or with a given plan."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """`maintenance`: switches that cut what planned work disconnects."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np

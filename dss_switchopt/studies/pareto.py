@@ -1,5 +1,7 @@
 """`pareto`: all non-dominated plans."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,5 +1,7 @@
 """`risk`: how a plan fares in bad years, and whether it holds if the rates are off."""
 
+from __future__ import annotations
+
 import math
 import time
 from dataclasses import replace
