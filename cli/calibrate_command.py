@@ -57,7 +57,8 @@ from dss_switchopt.plumbing.files.dates import ORDERS
 def calibrate(**given: Any) -> None:
     """Fit failure rates and times to yearly totals, or to a record of outages.
 
-    It writes rules.toml, on top of any --rules. Pass that to the other commands.
+    It writes rules.toml, on top of any --rules. Pass that to the other commands. Its
+    report.html sets the observed indices beside the model's.
 
     \b
     Examples:

@@ -71,8 +71,9 @@ class WorkOrder(Part):
 
 
 class KeyAssumption(Part):
-    """An assumed figure, and by what share the plan's gain changes if it is a quarter lower."""
+    """By what share the gain in an `index` changes if an assumed figure is a quarter lower."""
 
     name: str
     assumed: str
     gain_change: float
+    index: str

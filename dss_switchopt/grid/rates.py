@@ -28,6 +28,7 @@ class Rates:
 
     Attributes:
         by_length: by branch, whether its rate follows from its length.
+        by_default: by branch, whether its `faults_per_year` and its `repair_hours` are built in.
         uses_price_per_kwh: whether the outages of some load are priced by `[cost] per_kwh`.
     """
 
@@ -35,6 +36,7 @@ class Rates:
     bus: net.Figures
     load: net.Figures
     by_length: Flags
+    by_default: dict[str, Flags]
     has_prices: bool
     uses_price_per_kwh: bool
     assumptions: list[Note]
@@ -111,6 +113,7 @@ def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
     unpriced = load.lacking("cost_per_kwh") & (load.values["damage"] < 0) & (loads.kw > 0)
     warnings += _idle_curves(load, rules)
     warnings += _unused_figures(network, rules) + _unmeasured_lines(branch, studied)
+    by_default = {key: branch.lacking(key) for key in ("faults_per_year", "repair_hours")}
     assumptions = _branch_defaults(branch, studied) + _other_defaults(bus, load, rules)
     if shaped.any():
         assumptions.append(_shape_note(load, shaped, shape_mean, warnings))
@@ -122,6 +125,7 @@ def apply_rules(network: net.Network, rules: Rules, studied: Flags) -> Rates:
         bus.values,
         load.values,
         branch.by_length,
+        by_default,
         has_prices,
         bool(unpriced.any()),
         assumptions,

@@ -10,10 +10,12 @@ from dss_switchopt.documents.calibration import (
     HistoryPart,
 )
 from dss_switchopt.plumbing.errors import counted, some
-from dss_switchopt.plumbing.notes import assumptions_of
-from dss_switchopt.presentation.formats import CAIDI, MAIFI, SAIDI, SAIFI, WHOLE
-from dss_switchopt.presentation.page import Bullets, Page, Section
+from dss_switchopt.plumbing.notes import assumptions_of, texts_at
+from dss_switchopt.presentation.formats import CAIDI, MAIFI, SAIDI, SAIFI, WHOLE, Index, dateline
+from dss_switchopt.presentation.page import Brief, Bullets, Card, Page, Section
 from dss_switchopt.presentation.tables import FORMATTED, Column, Table, index_column
+from dss_switchopt.presentation.topics import indices
+from dss_switchopt.presentation.topics.plain_notes import plain_caveats
 from dss_switchopt.presentation.topics.summary import network_line
 
 _CLASS_NAMES = {
@@ -36,7 +38,89 @@ def calibration_page(document: CalibrationDocument) -> Page:
         Section("Assumed", [Bullets(assumptions_of(document.notes))]),
     ]
     size = network_line(document.network)
-    return Page(document.model, size, [headline(part)], document.notes, _fit_table(part), sections)
+    return Page(
+        *(document.model, size, [headline(part)], document.notes, _fit_table(part), sections),
+        brief=_brief(document),
+        dateline=dateline(""),
+    )
+
+
+def _brief(document: CalibrationDocument) -> Brief:
+    part, history = document.calibration, document.calibration.history
+    source = f"{counted(history.days, 'day')} of outages" if history else "your yearly figures"
+    doubts = [*_chance(part), *_blind_spots(document)]
+    if warnings := len(texts_at("warning", document.notes)):
+        doubts.append(f"The next page has {counted(warnings, 'warning')} for the engineer.")
+    return Brief(
+        [f"The model is calibrated to {source}.", *indices.spelt_out([headline(part)])],
+        plain_caveats(document.notes),
+        _cards(part),
+        [
+            Section(
+                "Observed against modelled",
+                [_bars_table(part), indices.terms(_fitted_indices(part))],
+            ),
+            Section("How much this can tell", [Bullets(doubts)]),
+        ],
+    )
+
+
+def _cards(part: CalibrationPart) -> list[Card]:
+    """Return what was fitted."""
+    factors = part.factors
+    before = sum(row.before.faults_per_year for row in part.classes)
+    after = sum(row.after.faults_per_year for row in part.classes)
+    times = "Switching times were scaled alike." if part.scaled_times else "Of every element."
+    if part.observed.caidi_hours is None:
+        times = "One index cannot tell them, so they stay as they were."
+    found = [
+        Card(
+            "Fault rates",
+            f"× {factors.rate_factor:.3g}",
+            f"From {before:,.1f} to {after:,.1f} faults a year.",
+        ),
+        Card("Repair times", f"× {factors.repair_factor:.3g}", times),
+    ]
+    if ratio := factors.temporary_per_permanent:
+        found.append(
+            Card("Temporary faults", f"{ratio:.3g}", "For each permanent one on overhead lines.")
+        )
+    elif factors.temporary_factor is not None:
+        found.append(
+            Card(
+                "Temporary faults",
+                f"× {factors.temporary_factor:.3g}",
+                "On top of the first factor.",
+            )
+        )
+    return found
+
+
+def _bars_table(part: CalibrationPart) -> Table:
+    """Return three bars for each index that was observed, on a scale of its own."""
+    rows = []
+    sides = {"Observed": part.observed, "Model before": part.before, "Calibrated": part.modelled}
+    for index in (one for one in _fitted_indices(part) if one.of(part.observed) is not None):
+        values = {name: index.of(side) or 0.0 for name, side in sides.items()}
+        rows += [
+            (
+                index.label * (not place),
+                name,
+                index.text(value),
+                value / (max(values.values()) or 1),
+            )
+            for place, (name, value) in enumerate(values.items())
+        ]
+    labels, names, texts, shares = zip(*rows, strict=True)
+    return Table(
+        *(Column("Index", labels), Column("", names), Column("Value", texts, FORMATTED)),
+        Column("", shares, ".1%", widget="bar"),
+    )
+
+
+def _fitted_indices(part: CalibrationPart) -> list[Index]:
+    rows = [SAIFI, SAIDI, CAIDI, MAIFI]
+    return [one for one in rows if one.of(part.observed) is not None or one.of(part.modelled)]
 
 
 def headline(part: CalibrationPart) -> str:
@@ -49,8 +133,7 @@ def headline(part: CalibrationPart) -> str:
 
 
 def _fit_table(part: CalibrationPart) -> Table:
-    rows = [SAIFI, SAIDI, CAIDI, MAIFI]
-    rows = [one for one in rows if one.of(part.observed) is not None or one.of(part.modelled)]
+    rows = _fitted_indices(part)
     intervals = [" to ".join(map(one.text, part.intervals.get(one.key, ()))) for one in rows]
     return Table(
         Column("", [index.label for index in rows]),
@@ -160,7 +243,16 @@ def record_sentences(history: HistoryPart) -> list[str]:
 def limits(document: CalibrationDocument) -> list[str]:
     """Return how much the figures can tell, and what they cannot."""
     part = document.calibration
-    history, factors = part.history, part.factors
+    notes = [*_chance(part), *_blind_spots(document)]
+    if not (part.zones and part.history) and "zone" not in document.rules:
+        notes.append(
+            f"`risk` assumes that the feeder's parts differ by {part.factors.local_spread:.0%}."
+        )
+    return [*notes, _times_sentence(document)]
+
+
+def _chance(part: CalibrationPart) -> list[str]:
+    history = part.history
     span = f"{part.years:.2g} {'year' if part.years == 1 else 'years'}"
     if history and history.days < LEAST_DAYS:
         span = counted(history.days, "day")
@@ -172,6 +264,11 @@ def limits(document: CalibrationDocument) -> list[str]:
                 f"Over {span}, chance alone can put the long-run {index.name} {-low:.0%} below "
                 f"the observed one, or {high:.0%} above it."
             )
+    return notes
+
+
+def _blind_spots(document: CalibrationDocument) -> list[str]:
+    part, history, notes = document.calibration, document.calibration.history, []
     if part.zones and history:
         rows = part.zones
         apart = sum(
@@ -187,14 +284,14 @@ def limits(document: CalibrationDocument) -> list[str]:
     elif "zone" not in document.rules:
         notes.append(
             "Nothing here says where on the feeder faults happen, so all rates keep their "
-            f"proportions. `risk` assumes that its parts differ by {factors.local_spread:.0%}."
+            "proportions."
         )
     if part.fitted_to == "outages":
         notes.append(
             "The rates follow the count of faults, and the times the observed CAIDI. So SAIFI and "
             "SAIDI need not equal the record's, which a few large outages sway."
         )
-    return [*notes, _times_sentence(document)]
+    return notes
 
 
 def _times_sentence(document: CalibrationDocument) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from dss_switchopt.documents.fleet import FleetDocument, FleetModel
 from dss_switchopt.plumbing.errors import counted, some
 from dss_switchopt.plumbing.notes import warnings_of
-from dss_switchopt.presentation.formats import WHOLE, change, device_count, index_of
+from dss_switchopt.presentation.formats import WHOLE, change, dateline, device_count, index_of
 from dss_switchopt.presentation.page import Bullets, Links, Page, Section, Surface
 from dss_switchopt.presentation.tables import (
     FORMATTED,
@@ -17,7 +17,8 @@ from dss_switchopt.presentation.tables import (
     file_texts,
     index_column,
 )
-from dss_switchopt.presentation.topics import cards, devices, money, protection, summary, ties
+from dss_switchopt.presentation.topics import devices, money, protection, summary, ties
+from dss_switchopt.presentation.topics.first_page import fleet_brief
 from dss_switchopt.vocabulary.options import OBJECTIVES, PRICE
 
 
@@ -45,15 +46,17 @@ def fleet_page(document: FleetDocument) -> Page:
             "fleet.csv", [models_table(document.models, document.options.to_dict())], Surface.CSV
         ),
     ]
+    headline = _headline(document)
     return Page(
         counted(sum(not entry.error for entry in entries), "model"),
         summary.network_line(document.network),
-        _headline(document),
+        headline,
         document.notes,
         summary.indices_table(document.base, document.plan.indices, money.currency(document)),
         sections,
-        cards.cards(document, document.plan.device_cost_per_year),
         checks,
+        fleet_brief(document, headline),
+        dateline(money.currency(document)),
     )
 
 

@@ -35,6 +35,13 @@ class Index(NamedTuple):
         return with_unit(self.name, self.unit)
 
     @property
+    def spoken_name(self) -> str:
+        """The name as the middle of a sentence has it."""
+        if self == JOB_SHARE:
+            return "the share that an average job disconnects"
+        return self.name if self.name.isupper() else self.name.lower()
+
+    @property
     def spoken_unit(self) -> str:
         """The unit as a sentence has it."""
         return "a year" if self.unit == "/yr" else self.unit

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Flag, auto
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from dss_switchopt.plumbing.files.workbook_writer import Paragraph
 from dss_switchopt.plumbing.notes import Note, texts_at
@@ -36,6 +36,25 @@ class Chart:
     """The place of one that the report's scripts draw, by its name in blocks.html."""
 
     name: str
+
+
+class Point(NamedTuple):
+    x: float
+    y: float
+    hint: str
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A curve with one `chosen` point, and the level of a `target` if there is one."""
+
+    points: Sequence[Point]
+    chosen: Point
+    across: str
+    up: str
+    caption: str
+    target: float | None = None
+    is_share: bool = False
 
 
 @dataclass(frozen=True)
@@ -81,16 +100,34 @@ class Section:
         ]
 
 
-Block = Section | Table | Bullets | Chart | Links | SideBySide | Paragraph | str
+Block = Section | Table | Bullets | Chart | Plot | Links | SideBySide | Paragraph | str
 
 
 @dataclass(frozen=True)
 class Card:
-    """One large figure, between its title and a line that explains it."""
+    """One large figure, between its title and a line that explains it. A wide one has a row."""
 
     title: str
     figure: str
     detail: str
+    is_wide: bool = False
+
+
+@dataclass(frozen=True)
+class Brief:
+    """A report's first page, in a manager's words.
+
+    Attributes:
+        other_terms: what the indices stand for that only the later pages have.
+        left_out: the sentences of the whole headline that wait for the engineer's page.
+    """
+
+    headline: Sequence[str] = ()
+    caveats: Sequence[str] = ()
+    cards: Sequence[Card] = ()
+    blocks: Sequence[Block] = ()
+    other_terms: Sequence[str] = ()
+    left_out: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -99,8 +136,8 @@ class Page:
 
     Attributes:
         subject, size: what was studied, and how large that is.
-        notes: its caveats stand beside the headline, and its warnings on the report's first page.
-        cards, checks, basis: the rest of that page.
+        notes: its caveats stand beside the headline.
+        brief, dateline: the report's first page, and the date and currency that head it.
     """
 
     subject: str
@@ -109,9 +146,8 @@ class Page:
     notes: Sequence[Note]
     figures: Table
     sections: Sequence[Section]
-    cards: Sequence[Card] = ()
     checks: Sequence[str] = ()
-    basis: Section = Section("", ())
+    brief: Brief = Brief()
     dateline: str = ""
 
     @property

@@ -12,7 +12,7 @@ from dss_switchopt.presentation.formats import dateline, device_numbers
 from dss_switchopt.presentation.page import Bullets, Chart, Page, Section, SideBySide, Surface
 from dss_switchopt.presentation.tables import Table
 from dss_switchopt.presentation.topics import (
-    cards,
+    basis,
     choices,
     crew,
     devices,
@@ -25,6 +25,7 @@ from dss_switchopt.presentation.topics import (
     summary,
     ties,
 )
+from dss_switchopt.presentation.topics.first_page import study_brief
 from dss_switchopt.presentation.topics.summary_sheet import summary_sheet
 
 TERMINAL, REPORT, CSV, WORKBOOK = Surface.TERMINAL, Surface.REPORT, Surface.CSV, Surface.WORKBOOK
@@ -38,10 +39,6 @@ _LONGEST_CELL = 1500
 def study_page(document: StudyDocument, outcome: Outcome) -> Page:
     """Return all that is shown of a study."""
     parts = _Sections(document, outcome)
-    basis = Section("The main assumptions", [Bullets(parts.assumed[:3])])
-    if pairs := parts.key_assumptions:
-        listed = Bullets([pair[0] for pair in pairs], [pair[1:] for pair in pairs])
-        basis = Section("The assumptions that matter most", [listed], style="key-assumptions")
     headline = (
         summary.headline(document) + protection.price(document) + protection.suggested(document)
     )
@@ -63,9 +60,8 @@ def study_page(document: StudyDocument, outcome: Outcome) -> Page:
             *parts.outages(),
             *parts.terms(),
         ],
-        cards.cards(document, outcome.feeder.prices.yearly_of(outcome.added)),
         parts.checks,
-        basis,
+        study_brief(document, outcome, headline),
         dated,
     )
 
@@ -78,9 +74,7 @@ class _Sections:
         self.fold: Literal["open", "closed"] = "open" if self.is_check else "closed"
         self.numbers = device_numbers(document.plan)
         self.checks, self.assumed = summary.checks(document), assumptions_of(document.notes)
-        self.key_assumptions = list(
-            map(devices.assumption_and_effect, document.key_assumptions[:3])
-        )
+        self.key_assumptions = basis.key_pairs(document)
 
     def plan(self) -> Iterator[Section]:
         document, valued = self.document, self.document.work_order.devices
@@ -193,9 +187,13 @@ class _Sections:
             )
             yield Section("budget_curve.csv", [table], CSV)
         elif document.payback is not None:
-            lead += " The benefit and its ratio are those of each step alone."
+            lead += (
+                " The outages saved, and their ratio to the price, are those of each step alone."
+            )
+        if document.budget_curve is None and any(one.value is None for one in document.curve):
+            lead += " A dash marks a count for which no plan answers the question."
         if len(table) > 1:
-            yield Section(title, [SideBySide(Chart("curve"), table)], lead=lead, fold="closed")
+            yield Section(title, [table], lead=lead, fold="closed")
         yield Section("Pareto fronts", [choices.fronts_table(document)])
         for front in document.fronts[-1:]:
             title, size = f"The front for {counted(front.devices, 'device')}", len(front.plans)
@@ -283,7 +281,7 @@ class _Sections:
         yield Section("Checks", [Bullets(self.checks)], TERMINAL)
         yield Section("What matters most", [Bullets(matters)], TERMINAL)
         yield Section("Assumed", [Bullets(self.assumed)], TERMINAL)
-        content = Bullets(self.assumed), Section("Options and rules", [rules])
+        content = Bullets(matters + self.assumed), Section("Options and rules", [rules])
         yield Section("Assumptions and rules", content, REPORT, fold="closed")
         topics = {
             "Model": [f"{document.model}: {summary.network_line(document.network)}"],

@@ -12,6 +12,8 @@ from dss_switchopt.plumbing.notes import assumptions_of, warnings_of
 from dss_switchopt.plumbing.surface import Public
 from dss_switchopt.presentation.calibration_page import headline
 from dss_switchopt.presentation.rules_file import is_unedited, rules_text
+from dss_switchopt.results.files import calibration_report
+from dss_switchopt.results.folder import REPORT, calibration_report_name
 from dss_switchopt.rules import Rules
 from dss_switchopt.rules.catalogue import catalogue_text
 from dss_switchopt.rules.overrides import Overrides
@@ -45,7 +47,7 @@ class Calibration(Public):
         return self.document.to_json()
 
     def files(self) -> dict[str, str]:
-        """Return the rules, a copy of each table that they use, and the document, by name."""
+        """Return the rules, a copy of each table that they use, the document and the report."""
         content, copies = dict(self.rules.given), {}
         overrides = Overrides(self.rules.overrides, self.rules.device_rows)
         if content.pop("overrides", None) and any(overrides):
@@ -57,17 +59,20 @@ class Calibration(Public):
             table = catalogue_text(self.rules.catalogue)
             name = f"catalogue-{text_fingerprint(table)[:8]}.csv"
             content["protection"], copies[name] = content["protection"] | {"catalogue": name}, table
-        return {RULES: rules_text(content, self.document), **copies, DOCUMENT: self.to_json()}
+        files = {RULES: rules_text(content, self.document), **copies, DOCUMENT: self.to_json()}
+        return files | {REPORT: calibration_report(self.document, files)}
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the files into a folder, all or none, and return their paths.
 
         Rules that are there already are replaced only if `calibrate` wrote them, and nobody has
-        edited them since.
+        edited them since. Beside a study's report.html, the report is calibration-report.html.
         """
         files = self.files()
+        report = calibration_report_name(Path(folder))
+        files[report] = files.pop(REPORT)
         check_output(Path(folder), files, self._inputs)
-        for name in files.keys() - {DOCUMENT}:
+        for name in files.keys() - {DOCUMENT, report}:
             path = Path(folder, name)
             if os.path.lexists(path) and not _is_ours(path, files[name]):
                 raise InputError(
@@ -82,10 +87,11 @@ class Calibration(Public):
 
 def check_calibration_folder(folder: Path, inputs: list[Path]) -> None:
     """Refuse a folder that could not take the files, before the work is done."""
-    check_output(folder, [RULES, DOCUMENT], inputs)
+    names = [RULES, DOCUMENT, calibration_report_name(folder)]
+    check_output(folder, names, inputs)
     kinds = ("overrides", "catalogue")
     copies = [path.name for kind in kinds for path in folder.glob(f"{kind}-????????.csv")]
-    check_replaceable(folder, [RULES, DOCUMENT, *copies], inputs)
+    check_replaceable(folder, [*names, *copies], inputs)
 
 
 def _is_ours(path: Path, new_text: str) -> bool:

@@ -1,7 +1,11 @@
-"""The files of a study's result, by name."""
+"""The files of a result, by name."""
 
+from collections.abc import Iterable
+
+from dss_switchopt.documents.calibration import CalibrationDocument
 from dss_switchopt.documents.study import StudyDocument
 from dss_switchopt.models.outcome import Outcome
+from dss_switchopt.presentation.calibration_page import calibration_page
 from dss_switchopt.presentation.maps.geography import (
     NEEDS_CRS,
     has_coordinates,
@@ -23,6 +27,11 @@ def all_files(document: StudyDocument, outcome: Outcome, page: Page, crs: str | 
     charts, remark = chart_data(document, outcome), geojson_remark(outcome, files)
     report = report_html(page, document, files, charts, remark)
     return {REPORT: with_file_list(report, files), **files}
+
+
+def calibration_report(document: CalibrationDocument, others: Iterable[str]) -> str:
+    """Return the report of `calibrate`, which links to the other files."""
+    return with_file_list(report_html(calibration_page(document), document, others), {}).decode()
 
 
 def data_files(

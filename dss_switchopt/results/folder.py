@@ -6,6 +6,7 @@ fleet lists those of its models. Only a file that still has its fingerprint is o
 
 import contextlib
 import json
+import os
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.presentation.fleet_page import models_table
 
 REPORT, WORKBOOK, GEOJSON = "report.html", "plan.xlsx", "plan.geojson"
+_CALIBRATION_REPORT = "calibration-report.html"
 _OPENING, _CLOSING = b"\n<!-- written with: ", b" -->\n"
 _DAMAGED = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
 # Beside a report that lists no files, these may be its written model. That cannot be proven.
@@ -52,6 +54,13 @@ def with_file_list(report: bytes, others: Mapping[str, str | bytes]) -> bytes:
     """Return the report, ending with its own fingerprint and those of the other files."""
     listed = {name: text_fingerprint(text) for name, text in {REPORT: report, **others}.items()}
     return report + _ending(listed)
+
+
+def calibration_report_name(folder: Path) -> str:
+    """Return the name of a calibration's report in a folder. It never replaces that of a study."""
+    # A calibration's report lists no other file, lest a study remove the rules with it.
+    is_free = not os.path.lexists(folder / REPORT) or earlier_files(folder).keys() == {REPORT}
+    return REPORT if is_free else _CALIBRATION_REPORT
 
 
 def earlier_files(folder: Path) -> dict[str, str]:

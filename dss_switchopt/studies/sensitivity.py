@@ -1,7 +1,7 @@
 """Ranks the assumed figures by how much of a plan's gain rests on each."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,13 +12,16 @@ from dss_switchopt.grid.feeder import Faults, Feeder
 from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.arrays import Ints, distinct_values
 from dss_switchopt.plumbing.errors import counted
+from dss_switchopt.presentation.formats import money_text
 from dss_switchopt.reliability import terms
 from dss_switchopt.reliability.behaviour import TRIP
 from dss_switchopt.reliability.evaluator import Zones
-from dss_switchopt.vocabulary.options import OBJECTIVES
+from dss_switchopt.vocabulary.options import INDEX_OF_OBJECTIVE, OBJECTIVES
 
 # Each figure in turn is taken to be this share of what was assumed.
 _LOWER = 0.75
+# What rounding leaves of no gain at all is less.
+_LEAST_GAIN = 1e-12
 
 
 class _Effect(NamedTuple):
@@ -37,23 +40,30 @@ class _Side(NamedTuple):
     blinker: Ints
 
 
-def key_assumptions(outcome: Outcome, objective: str) -> list[KeyAssumption]:
+def key_assumptions(outcome: Outcome, objectives: Sequence[str]) -> list[KeyAssumption]:
     """Return how the gain changes if each figure is a quarter lower, the largest change first.
 
-    The plan and its verified transfers stay as they are.
+    The gain is that in the first of the objectives that has one. The plan and its verified
+    transfers stay as they are. A figure that does not move it is left out, as repair times are
+    for SAIFI.
     """
-    if objective not in OBJECTIVES or not len(outcome.added):
-        return []
-    gains = _Gains(outcome, objective)
-    if not gains.whole > 0:
+    each = (
+        _Gains(outcome, name) for name in objectives if name in OBJECTIVES and len(outcome.added)
+    )
+    if not (gains := next((gains for gains in each if gains.whole > _LEAST_GAIN), None)):
         return []
     changes = [
         KeyAssumption(
-            name=name, assumed=assumed, gain_change=round(gain / gains.whole - 1, 9) + 0.0
+            name=name,
+            assumed=assumed,
+            gain_change=round(gain / gains.whole - 1, 9) + 0.0,
+            index=INDEX_OF_OBJECTIVE[gains.objective],
         )
         for name, assumed, gain in gains.effects()
     ]
-    return sorted(changes, key=lambda row: -abs(row.gain_change))
+    return sorted(
+        (row for row in changes if row.gain_change), key=lambda row: -abs(row.gain_change)
+    )
 
 
 class _Gains:
@@ -66,6 +76,9 @@ class _Gains:
         self.price = evaluator.prices_of(outcome.added).item(measure)
         self.faults, self.sides = self._pooled_faults()
         self.whole = self._gain()
+        self.is_calibrated = any(
+            note.code == "calibrated" for note in self.feeder.rates.assumptions
+        )
 
     def _pooled_faults(self) -> tuple[Faults, list[_Side]]:
         """Pool the faults that differ only in their rates. Also return what the pools meet."""
@@ -115,23 +128,33 @@ class _Gains:
         lower = self.faults._replace(**{figure: getattr(self.faults, figure) * _LOWER})
         return self._gain(replace(self.feeder, faults=lower))
 
-    def _origin(self, code: str) -> str:
-        """Say so if a note with this code tells of a default."""
-        is_default = any(note.code == code for note in self.feeder.rates.assumptions)
-        return ", with textbook defaults" if is_default else ""
+    def _origin(self, figure: str, is_calibrated: bool) -> str:
+        """Say where a figure of the faults comes from."""
+        if is_calibrated:
+            return ", as calibrated"
+        faults, rates = self.feeder.faults, self.feeder.rates
+        on_branch = faults.element < len(rates.by_length)
+        is_default = rates.by_default[figure][faults.element[on_branch]]
+        share = faults.per_year[on_branch][is_default].sum() / faults.per_year.sum()
+        if not share:
+            return ", from your own figures"
+        if share < 1 - 1e-9:
+            return f", from your own figures for {min(max(1 - share, 0.01), 0.99):.0%} of faults"
+        return ", not calibrated" if self.is_calibrated else ", with textbook defaults"
 
     def effects(self) -> Iterator[_Effect]:
         faults, loads = self.faults, self.feeder.customers
         if rate := faults.per_year.sum():
             yield _Effect(
                 "Fault rates",
-                f"{rate:,.1f} faults a year" + self._origin("default-rate"),
+                f"{rate:,.1f} faults a year" + self._origin("faults_per_year", self.is_calibrated),
                 self._with_lower("per_year"),
             )
+            has_fitted_times = self.feeder.rules.calibration.repair_factor != 1
             hours = faults.per_year @ faults.repair_hours / rate
             yield _Effect(
                 "Repair times",
-                f"{hours:,.1f} h on average" + self._origin("default-repair"),
+                f"{hours:,.1f} h on average" + self._origin("repair_hours", has_fitted_times),
                 self._with_lower("repair_hours"),
             )
         if rate := faults.temporary_per_year.sum():
@@ -146,12 +169,14 @@ class _Gains:
             yield _Effect("Load", assumed, in_proportion)
         if self.objective == "cost" and loads.average_kw.any():
             per_kwh = np.average(loads.cost_per_kwh, weights=loads.average_kw)
-            assumed = f"{per_kwh:,.2f} a kWh, for {loads.average_kw.sum():,.0f} kW on average"
+            unit = self.feeder.rules.cost.currency.strip()
+            assumed = f"{money_text(float(per_kwh), unit)} a kWh"
+            assumed += f", for {loads.average_kw.sum():,.0f} kW on average"
             if by_curve := int((loads.curve >= 0).sum()):
                 assumed = f"Damage curves for {by_curve:,} of {counted(len(loads.curve), 'load')}"
             yield _Effect("Outage costs", assumed, in_proportion)
             cheaper = self.whole + self.price * (1 - _LOWER)
-            yield _Effect("Device prices", f"{self.price:,.0f} a year in all", cheaper)
+            yield _Effect("Device prices", f"{money_text(self.price, unit)} a year in all", cheaper)
         yield from self._of_restoration()
 
     def _of_restoration(self) -> Iterator[_Effect]:

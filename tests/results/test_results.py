@@ -175,7 +175,15 @@ assert not {"pandapower", "opendssdirect", "pandas", "click"} & set(sys.modules)
 
 
 @pytest.mark.parametrize(
-    "name", ["", ".presentation.report.rendering", ".vocabulary.plan", ".rules.rules"]
+    "name",
+    [
+        *("", ".vocabulary.plan", ".rules.rules", ".plumbing.files.cell_sizes"),
+        *(
+            ".presentation.formats",
+            ".presentation.report.plot_frame",
+            ".presentation.topics.indices",
+        ),
+    ],
 )
 def test_examples_in_docstrings(name):
     outcome = doctest.testmod(import_module(dss_switchopt.__name__ + name))

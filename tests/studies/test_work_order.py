@@ -281,5 +281,11 @@ def test_each_key_assumption_equals_a_study_with_that_figure_lowered(tmp_path, o
     rows = result.to_dict()["key_assumptions"]
     changes = [gain(result.plan, **lowered[row["name"]])[1] / whole - 1 for row in rows]
     assert [row["gain_change"] for row in rows] == pytest.approx(changes, abs=1e-8)
-    assert len(rows) >= 4
+    assert all(changes)
+    if objective == "saifi":
+        assert [row["name"] for row in rows] == ["Fault rates"]
+        for figure in lowered.keys() - {"Fault rates"}:
+            assert gain(result.plan, **lowered[figure])[1] == pytest.approx(whole)
+    else:
+        assert len(rows) >= 4
     assert abs(changes[0]) == pytest.approx(max(map(abs, changes)))

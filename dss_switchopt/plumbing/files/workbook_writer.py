@@ -18,8 +18,9 @@ from dss_switchopt.plumbing.files.cell_sizes import (
 )
 
 # So many digits of 8 points fit across both A4 and Letter, even in DejaVu Sans, the widest font
-# that stands in for Calibri. Columns are kept within that, and the sheet is fitted to the page.
-_DIGITS_ACROSS_LANDSCAPE, _DIGITS_ACROSS_PORTRAIT, _MARGIN_INCHES = 140, 96, 0.4
+# that stands in for Calibri, and although LibreOffice shrinks a long sheet by 3% to save a page.
+# Columns are kept within that, and the sheet is fitted to the page.
+_DIGITS_ACROSS_LANDSCAPE, _DIGITS_ACROSS_PORTRAIT, _MARGIN_INCHES = 134, 96, 0.4
 # What a column takes beside its text, in digits. The button gets room only if there is some left.
 _SLACK, _MARGINS, _FILTER_BUTTON = 0.8, 0.75, 2.5
 _FONT_POINTS, _LINE_POINTS, _ROW_PADDING_POINTS, _BOLD_WIDTH = 11, 15, 3, 1.15
@@ -148,7 +149,7 @@ class _SheetWriter:
                 lines[1:] = map(max, lines[1:], map(counts.__getitem__, cells))
         columns = {**table, **(self.sheet.hidden or {})}
         for place, (title, cells) in enumerate(columns.items()):
-            side = {"align": "right"} if _has_numbers(cells) else {}
+            side = {"align": "right", "num_format": "@_)"} if _has_numbers(cells) else {}
             self._write_text(top, place, title, self.book.add_format(_HEADING | side))
             if isinstance(cells, np.ndarray):
                 self._write_numbers(top + 1, place, cells)

@@ -9,7 +9,7 @@ from dss_switchopt.documents.work_order import ValuedDevice
 from dss_switchopt.grid.codes import node_of
 from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.arrays import Ints
-from dss_switchopt.presentation.formats import index_of, site_name, with_unit
+from dss_switchopt.presentation.formats import index_of, site_name
 from dss_switchopt.presentation.maps import feeder_map
 from dss_switchopt.presentation.maps.feeder_map import FeederMap, hover_text
 from dss_switchopt.presentation.maps.zone_colours import ZONE_COLOURS, ZoneColouring
@@ -20,7 +20,7 @@ from dss_switchopt.vocabulary.plan import Placement, Plan
 
 
 def chart_data(document: StudyDocument, outcome: Outcome) -> dict[str, Any]:
-    """Return the map, the curve and the fronts. A plan lists indices into "sites"."""
+    """Return the map and the fronts. A plan lists indices into "sites"."""
     fronts, valued = document.fronts, document.work_order.devices
     plans = [plan for front in fronts for plan in front.plans]
     code_of = {
@@ -64,7 +64,6 @@ def chart_data(document: StudyDocument, outcome: Outcome) -> dict[str, Any]:
         "plan": on_map(np.searchsorted(wanted, outcome.added).tolist()),
         "numbers": outcome.numbers,
         "labels": [index.label for index in objectives],
-        "curve": _curve(document),
         "hours": {
             "before": _hours(outcome.before.zones, outcome.zone_before_of_nodes[lines["node"]]),
             "after": _hours(outcome.assessed.zones, outcome.zone_of_nodes[lines["node"]]),
@@ -78,19 +77,6 @@ def chart_data(document: StudyDocument, outcome: Outcome) -> dict[str, Any]:
         "fronts": [
             {**front._asdict(), "plans": [point(plan) for plan in front.plans]} for front in fronts
         ],
-    }
-
-
-def _curve(document: StudyDocument) -> dict[str, Any]:
-    """Return the best value by count, or by the money spent."""
-    label, unit = money.gains(document)[0].label, money.currency(document)
-    if not (points := document.budget_curve):
-        return {"points": [(one.devices, one.value) for one in document.curve], "label": label}
-    spent = "Spent a year" if document.options.capital_budget is None else "Capital"
-    return {
-        "points": [(one.spent, one.value) for one in points],
-        "label": label,
-        "money": with_unit(spent, unit),
     }
 
 

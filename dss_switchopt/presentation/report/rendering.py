@@ -13,6 +13,7 @@ from dss_switchopt.plumbing.files.fingerprints import encoded
 from dss_switchopt.plumbing.notes import assumptions_of, texts_at
 from dss_switchopt.presentation.formats import model_title, plain
 from dss_switchopt.presentation.page import Page, Surface
+from dss_switchopt.presentation.report.plot_frame import frame_of
 from dss_switchopt.presentation.tables import Table
 from dss_switchopt.presentation.topics import devices, money, summary
 from dss_switchopt.vocabulary.plan import Plan
@@ -36,7 +37,7 @@ def templates() -> "jinja2.Environment":
         finalize=lambda value: plain(value) if type(value) is str else value,
         trim_blocks=True,
     )
-    environment.globals |= {"REPORT": Surface.REPORT, "counted": counted}
+    environment.globals |= {"REPORT": Surface.REPORT, "counted": counted, "frame_of": frame_of}
     for name in ("blocks.html", "report.html"):
         environment.get_template(name)
     return environment

@@ -1,18 +1,5 @@
-// Draws the curve and the fronts, and starts the page.
+// Draws the fronts, and starts the page.
 "use strict";
-
-function drawCurve() {
-  const { points, label, money } = data.curve;
-  const trace = {
-    x: points.map(([spent]) => spent),
-    y: points.map(([, value]) => value),
-    mode: points.length > 60 ? "lines" : "lines+markers",
-    line: { color: BLUE, shape: money ? "hv" : "linear" },
-    hovertemplate: `%{x:,.0f} ${money ? "spent" : "devices"}: %{y:,.5~r}<extra></extra>`,
-  };
-  const xaxis = money ? axis(money) : axis("New devices", points.length <= 21 ? { dtick: 1 } : {});
-  Plotly.newPlot("curve", [trace], layout({ xaxis, yaxis: axis(label, { rangemode: "tozero" }) }), CONFIG);
-}
 
 function describe(front, at) {
   const plan = front.plans[at];
@@ -102,6 +89,5 @@ else {
   showPlan(data.plan, "");
   setUpMap(() => {});
 }
-if (byId("curve")) drawCurve();
 for (const name of ["toggle", "resize", "beforeprint", "afterprint"]) addEventListener(name, fitCharts, name === "toggle");
 matchMedia("print").addEventListener("change", fitCharts);

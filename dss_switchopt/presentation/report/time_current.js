@@ -43,7 +43,7 @@ function drawFaults(id, path, isGround) {
     xaxis: axis(`${isGround ? "Ground" : "Phase"} fault (A)`, { type: "log", dtick: "D2", tickformat: "~s", minorloglabels: "complete" }),
     yaxis: axis("Seconds", { type: "log", dtick: 1, range: SECONDS_SHOWN.map(Math.log10), minor: { showgrid: true } }),
     shapes: span ? [{ ...band, x0: span[0], x1: span[1] }] : [],
-    legend: { x: 0, y: -0.2, yanchor: "top" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     showlegend: true,
   });
   Plotly.react(id, traces, frame, { ...CONFIG, displayModeBar: false });

@@ -6,9 +6,9 @@ from dss_switchopt.documents.fleet import FleetDocument, FleetPlan
 from dss_switchopt.documents.money import Economics
 from dss_switchopt.documents.study import Answer
 from dss_switchopt.plumbing.errors import counted
-from dss_switchopt.presentation.formats import ENS, SitedDevice, device_count, money_text
+from dss_switchopt.presentation.formats import SitedDevice, device_count, money_text
 from dss_switchopt.presentation.page import Card
-from dss_switchopt.presentation.topics import money
+from dss_switchopt.presentation.topics import indices, money
 from dss_switchopt.rules.schema import price_key
 from dss_switchopt.vocabulary.plan import Plan
 
@@ -18,10 +18,16 @@ def cards(document: Answer | FleetDocument, price_per_year: float | None) -> lis
     if not (plan := document.plan) or not plan.placements:
         return []
     is_fleet = isinstance(document, FleetDocument)
-    where = "In the models below" if is_fleet else "Numbered on the map below"
+    where = "Listed by model further on." if is_fleet else "The map shows where."
     price = [] if price_per_year is None else [_price(document, plan, price_per_year)]
     returns = [_return(document.economics)] if document.economics else []
-    return [_buy(plan.placements, plan.removed, where), *price, _gain(document, plan), *returns]
+    return [
+        _buy(plan.placements, plan.removed, where),
+        *price,
+        _gain(document),
+        *_target(document),
+        *returns,
+    ]
 
 
 def _buy(placements: Sequence[SitedDevice], removed: Sequence[SitedDevice], where: str) -> Card:
@@ -49,7 +55,9 @@ def _price(document: Answer | FleetDocument, plan: Plan | FleetPlan, price: floa
     given = document.rules.get("cost", {})
     lacks_a_price = any(price_key(one.device) not in given for one in plan.placements)
     if money.has_placeholder_prices(figures) if figures else lacks_a_price:
-        details.append("At placeholder prices: give your own under [cost] in the rules.")
+        details.append("At placeholder prices, not your own.")
+    elif not unit:
+        details.append("No currency was given.")
     return Card("Price", figure, " ".join(details))
 
 
@@ -63,20 +71,24 @@ def _return(figures: Economics) -> Card:
     if figures.capital is not None:
         details.append(f"Payback: {money.payback_text(figures)}.")
     if "per_kwh" in figures.placeholders:
-        details.append("At a placeholder price for outages: give per_kwh under [cost].")
-    return Card("Benefit-cost ratio", "-" if ratio is None else f"{ratio:,.2f}", " ".join(details))
+        details.append("At a placeholder price for outages.")
+    figure = "-" if ratio is None else f"{ratio:,.2f}"
+    return Card("Benefit-cost ratio", figure, " ".join(details), is_wide=True)
 
 
-def _gain(document: Answer | FleetDocument, plan: Plan | FleetPlan) -> Card:
-    index = money.gains(document)[0]
-    work = document.maintenance if isinstance(document, Answer) else None
-    both = (work.before, work.after) if work else (document.base, plan.indices)
-    if index.of(both[0]) is None:
-        index = ENS
-    before, after = (index.of(indices) or 0.0 for indices in both)
+def _target(document: Answer | FleetDocument) -> list[Card]:
+    if not (targets := document.targets):
+        return []
+    verdict = "Met" if all(target.met for target in targets) else "NOT met"
+    return [Card("Target", verdict, ", and ".join(map(money.ceiling_text, targets)) + ".")]
+
+
+def _gain(document: Answer | FleetDocument) -> Card:
+    index = indices.leading(document)
+    before, after = (value or 0.0 for value in indices.before_and_after(document, index))
     share = abs(after / before - 1) if before else 0.0
     return Card(
-        "Gain",
+        "Gain" if after <= before else "Change",
         f"{share:.1%} {'less' if after < before else 'more'}" if share else "none",
         f"{index.name}: from {index.text(before)} to {index.text(after)} {index.unit}".strip(),
     )

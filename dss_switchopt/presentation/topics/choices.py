@@ -27,13 +27,13 @@ def curve_table(answer: Answer) -> Table:
     paid = (_step(costs.get(a.devices), costs.get(b.devices)) for a, b in pairwise(points))
     saves, ratios = zip(("", ""), *paid, strict=True)
     returns = [
-        Column("Benefit", saves, FORMATTED, unit=f"{money.currency(answer)}/yr"),
+        Column("Outages saved", saves, FORMATTED, unit=f"{money.currency(answer)}/yr"),
         Column("Benefit-cost ratio", ratios, FORMATTED),
     ]
     return Table(
         Column("Devices", [point.devices for point in points], "d"),
         index_column(index, values),
-        Column("Gain", ["", *gains], index.text),
+        Column("Marginal benefit", ["", *gains], index.text),
         Column("In all", ["", *(change(values[0], value) for value in values[1:])], FORMATTED),
         *(returns if costs else []),
     )

@@ -202,7 +202,9 @@ def materials_table(document: StudyDocument, outcome: Outcome) -> Table:
     for job in _jobs(document, outcome):
         for purchase in _purchases(job, document, outcome.feeder):
             alike.setdefault(purchase.item, []).append(purchase)
-    rows = [_together(item, alike[item]) for item in sorted(alike, key=str)] + _taken_out(document)
+    rows = [_together(item, alike[item]) for item in sorted(alike, key=_in_order)] + _taken_out(
+        document
+    )
     if not rows:
         return Table()
     unit, priced = money.currency(document), []
@@ -223,6 +225,11 @@ def materials_table(document: StudyDocument, outcome: Outcome) -> Table:
         Column("Work", [row.item.work for row in rows]),
         *priced,
     ).filled()
+
+
+def _in_order(item: _Item) -> tuple[str, int, str]:
+    """Of two sizes, the shorter text is the smaller: 65T comes before 100T."""
+    return item.name, len(item.size), str(item)
 
 
 def _together(item: _Item, purchases: Sequence[_Purchase]) -> _Purchase:

@@ -258,5 +258,7 @@ def caption(objective: Index, device: ValuedDevice) -> str:
 def assumption_and_effect(row: KeyAssumption) -> tuple[str, str]:
     """Return an assumed figure, and how the plan's gain rests on it."""
     effect = f"{'rises' if row.gain_change > 0 else 'falls'} by {abs(row.gain_change):.0%}"
-    effect = effect if round(row.gain_change, 2) else "stays the same"
-    return f"{row.name}: {row.assumed}.", f"A quarter lower, and the gain {effect}."
+    effect = effect if round(row.gain_change, 2) else "hardly changes"
+    index = index_of(row.index)
+    gain = "net benefit" if index.key == formats.COST.key else f"gain in {index.spoken_name}"
+    return f"{row.name}: {row.assumed}.", f"A quarter lower, and the {gain} {effect}."

@@ -3,10 +3,21 @@
 from collections.abc import Iterable, Sequence
 
 from dss_switchopt.documents.study import Answer
-from dss_switchopt.presentation.formats import ENS, JOB_SHARE, MAIFI, SAIDI, SAIFI, Index, change
+from dss_switchopt.presentation.formats import (
+    ENS,
+    JOB_SHARE,
+    MAIFI,
+    SAIDI,
+    SAIFI,
+    Index,
+    change,
+    index_of,
+)
+from dss_switchopt.presentation.page import Section
 from dss_switchopt.presentation.tables import FORMATTED, Column, Table
 from dss_switchopt.presentation.topics import money
 
+_ROUNDING = 1e-9
 # By an index's letters: its name in full, and what it measures.
 _TERMS = {
     "SAIDI": (
@@ -32,6 +43,22 @@ def main_indices(document: money.Study) -> list[Index]:
     """Return those of the objectives, and then the usual ones, less any that says nothing."""
     wanted = dict.fromkeys([*money.gains(document), SAIDI, SAIFI, MAIFI, ENS])
     return [index for index in wanted if any(before_and_after(document, index))] or [ENS]
+
+
+def leading(document: money.Study) -> Index:
+    """Return the index in which the gain is shown: the first objective or target that falls.
+
+    A plan may raise its own objective, such as the total cost, for the sake of a target.
+    """
+    wanted = [*money.gains(document), *(index_of(one.index) for one in document.targets or ())]
+    pairs = {index: before_and_after(document, index) for index in wanted}
+    known = [index for index, (before, _) in pairs.items() if before is not None]
+    falling = [
+        index
+        for index, (before, after) in pairs.items()
+        if before is not None and after is not None and after < before * (1 - _ROUNDING)
+    ]
+    return next(iter(falling or known), ENS)
 
 
 def before_and_after(document: money.Study, index: Index) -> tuple[float | None, float | None]:
@@ -68,6 +95,11 @@ def meanings(indices: Iterable[Index]) -> list[str]:
         for index in indices
         if index.name in _TERMS
     ]
+
+
+def terms(indices: Iterable[Index]) -> Section:
+    """Return those sentences as small print."""
+    return Section("", [" ".join(meanings(indices))], style="terms")
 
 
 def spelt_out(sentences: Sequence[str]) -> list[str]:

@@ -40,17 +40,23 @@ def target_sentences(document: Study, whose: str = "") -> list[str]:
     return [_target(document, target, whose) for target in document.targets or ()]
 
 
-def _target(document: Study, target: Target, whose: str) -> str:
-    index, plan = index_of(target.index), document.plan
+def ceiling_text(target: Target) -> str:
+    """Return "SAIDI at most 1.500 h/yr"."""
+    index = index_of(target.index)
     limit = f"{index.text(target.ceiling)} {index.spoken_unit}"
     if target.share is not None:
         limit = f"{100 * target.share:g}% of today's, or {limit}"
+    return f"{index.name} at most {limit}"
+
+
+def _target(document: Study, target: Target, whose: str) -> str:
+    index, plan = index_of(target.index), document.plan
     verdict = "met" if target.met else "NOT met"
     if not (plan and (plan.placements or plan.removed)):
         verdict += " as it stands"
     elif index.key not in [one.key for one in gains(document)]:
         verdict += f", at {index.text(index.of(plan.indices))}"
-    return f"The target, {whose}{index.name} at most {limit}, is {verdict}."
+    return f"The target, {whose}{ceiling_text(target)}, is {verdict}."
 
 
 def spending(document: Study) -> list[str]:

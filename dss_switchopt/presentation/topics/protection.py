@@ -28,6 +28,7 @@ from dss_switchopt.presentation.tables import (
 from dss_switchopt.presentation.topics import money
 from dss_switchopt.protection.grading import QUICK_TRIP
 
+_STANDARD_LINKS = {"tlink": "T", "klink": "K"}
 _VERDICTS = {False: "FAILS", True: "passes", None: ""}
 
 
@@ -178,6 +179,8 @@ def link_text(row: SetDevice) -> str:
     """Return a fuse's link with its rating, and nothing for another device."""
     if row.link is None:
         return ""
+    if letter := _STANDARD_LINKS.get(row.link):
+        return f"{row.link_amps:g}{letter}"
     return row.link if f"{row.link_amps:g}" in row.link else f"{row.link_amps:g} A {row.link}"
 
 
@@ -233,11 +236,15 @@ def settings_sheets(part: ProtectionPart, numbers: Mapping[str, int]) -> tuple[T
         *whole.pick(*elements),
         file_texts("reclosing", list(map(_reclosing, rows))),
     )
+    short = {
+        row.name: f"{row.device} {site_name(row)}" for row in rows if site_name(row) in row.name
+    }
+    upstream = file_texts("upstream", [short.get(row.upstream or "", row.upstream) for row in rows])
     currents = whole.pick(
-        *("upstream", "load_amps", "conductor_amps", "strongest_fault_amps", "weakest_fault_amps"),
+        *("load_amps", "conductor_amps", "strongest_fault_amps", "weakest_fault_amps"),
         *("reach", "slowest_seconds", "reversed_by"),
     )
-    return settings.filled(), Table(*named, *currents).filled()
+    return settings.filled(), Table(*named, upstream, *currents).filled()
 
 
 def _dead_times(row: SetDevice) -> str:

@@ -88,9 +88,9 @@ def _year_sentences(years: SimulatedYears, currency: str) -> list[str]:
 
 
 def _regret_sentences(regret: Regret) -> list[str]:
-    name = index_of(regret.objective).name
+    name = index_of(regret.objective).spoken_name
     notes = [
-        f"With other rates, the plan's {name if name.isupper() else name.lower()} is on average "
+        f"With other rates, the plan's {name} is on average "
         f"{regret.mean:.1%} above the best for those rates, and within {regret.p90:.1%} of it in "
         f"nine samples of ten. It is itself the best in {regret.share_optimal:.0%} of "
         f"{counted(regret.samples, 'sample')}."

@@ -48,7 +48,7 @@ class PlanAppraisal:
         self.seconds_left = outcome.verifier.restorer.deadline - time.monotonic()
 
     def __call__(self) -> tuple[WorkOrder, list[KeyAssumption]]:
-        return self._work_order(), key_assumptions(self.outcome, self.objectives[0])
+        return self._work_order(), key_assumptions(self.outcome, [*self.objectives, *self.ceilings])
 
     def _work_order(self) -> WorkOrder:
         zones = len(self.outcome.feeder.existing) + len(self.plan)
