@@ -17,7 +17,7 @@ def judged_at_low_voltage(feeder: Feeder) -> Iterator[Gap]:
     count, is_mixed = int((is_line & is_low).sum()), (is_line & ~is_low).any()
     if count and is_mixed and branches.is_open.any() and feeder.rules.limits.voltage_at == "loads":
         text = (
-            f"Transfers are judged by the voltage at the loads, behind {counted(count, 'line')} of "
+            f"Transfers are judged by the voltage at the loads, beyond {counted(count, 'line')} of "
             "low voltage. If that data is in doubt, a single lamp can refuse a tie: set "
             'voltage_at = "primary" in [limits].'
         )

@@ -90,7 +90,7 @@ def open_points_to_nowhere(feeder: Feeder) -> Iterator[Gap]:
     if names := sorted(branches.name[row] for row in np.flatnonzero(is_edge).tolist()):
         text = (
             f"No supply is restored through {counted(len(names), 'open point')} with nothing "
-            f"behind: {some(names)}. If one leads to a feeder outside the model, give what that "
+            f"beyond: {some(names)}. If one leads to a feeder outside the model, give what that "
             "can spare in a [[tie]] rule."
         )
         spare = "capacity_kw = 1000  # an example: put in what the neighbour can spare, or 0"

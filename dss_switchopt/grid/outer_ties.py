@@ -74,7 +74,7 @@ def _unchecked(network: net.Network, outside: dict[int, net.OutsideSupply]) -> l
         return []
     names = sorted(network.branches.name[branch] for branch in outside)
     text = (
-        f"The neighbour behind {some(names)} is outside the model and was not checked. It is taken "
+        f"The neighbour beyond {some(names)} is outside the model and was not checked. It is taken "
         "to be always there, to hold 1 pu, and to carry up to the capacity_kw of [[tie]]."
     )
     if any(math.isnan(supply.capacity_kw) for supply in outside.values()):

@@ -59,6 +59,6 @@ def remote_control(tree: Tree, rules: Rules, device: Ints) -> tuple[Ints, Remote
     fused = (device == devices.REMOTE_SWITCH) & (tree.on_way(device == devices.FUSE) > 0)
     if sites := [tree.site_name(node) for node in np.flatnonzero(fused).tolist()]:
         device[fused] = devices.SWITCH
-        text = f"Remote switches that stand behind a fuse, and so count as manual: {some(sites)}."
+        text = f"Remote switches downstream of a fuse, which so count as manual: {some(sites)}."
         warnings.append(warning("remote-switch-behind-fuse", text, sites))
     return device, RemoteControl(True, remote | (named & closes).any(axis=1), warnings)

@@ -21,8 +21,8 @@ _REMARKS = {
     "local_spread": "assumed, not measured: how much the parts of a zone differ",
 }
 _ZONES = (
-    "A zone is all behind its head, up to the next heads. Its factor multiplies rate_factor, and "
-    "its spread is the doubt in it."
+    "A zone is all downstream of its head, up to the next heads. Its factor multiplies "
+    "rate_factor, and its spread is the doubt in it."
 )
 
 

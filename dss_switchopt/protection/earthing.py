@@ -101,5 +101,5 @@ def _note(source: DeclaredSource, bus: str) -> Note:
         words.append("solid earthing")
     text = f"For faults, the source at {bus} has {' and '.join(words)}."
     if source.earthing in ("solid", "resistance"):
-        text += " Behind a transformer, its windings decide the earthing."
+        text += " Downstream of a transformer, its windings decide the earthing."
     return assumption("declared-source", f"{text} Power flows keep the model's own source.", [bus])

@@ -48,4 +48,4 @@ def shortcomings(
         amps = INRUSH_MULTIPLE * site_levels.transformers.connected_amps[device.node] * device.share
         yield INRUSH, f"melts on an inrush of {amps:,.0f} A for {INRUSH_SECONDS:g} s"
     if not duty.waits[device.node]:
-        yield TRANSFORMER_FUSE, "does not wait for the own fuse of a transformer behind it"
+        yield TRANSFORMER_FUSE, "does not wait for the own fuse of a downstream transformer"

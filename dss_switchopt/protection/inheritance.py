@@ -120,6 +120,6 @@ def _quick_trips(scheme: Scheme) -> list[str]:
             overreached.setdefault(upper.name, []).append(lower.name)
     return [
         f"{name} has a quick trip that does not wait for {some(lowers, _MOST_NAMED)}. It recloses, "
-        "so all behind it blink for those faults."
+        "so all downstream of it blink for those faults."
         for name, lowers in overreached.items()
     ]

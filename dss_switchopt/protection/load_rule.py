@@ -73,7 +73,7 @@ def _ground(
     if load_margin * relay.charging_amps > amps * _ROUNDING:
         yield Overload(
             CHARGING,
-            f"{relay.name} may trip for a ground fault on another feeder: the lines behind it then "
+            f"{relay.name} may trip for a ground fault on another feeder: its own lines then "
             f"send {relay.charging_amps:,.0f} A through {setting}. It needs "
             f"{load_margin * relay.charging_amps:,.0f} A, or a directional element.",
         )

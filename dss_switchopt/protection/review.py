@@ -104,7 +104,7 @@ def review(
     changed.update(device.node for device in scheme.new_devices)
     takes_all = is_audit or bool((scheme.kinds == feeder.device).all())
     zones = [device for device in scheme.protective_devices if takes_all or device.node in changed]
-    announce("Replaying faults on the written model")
+    announce("Simulating faults on the written model")
 
     def judged(trials: list[TrialFault]) -> list[Replayed]:
         found = replay(scheme, trials, engines[0])

@@ -66,7 +66,7 @@ def _out_of_order(feeder: Feeder, rows: _Rows, new: set[int]) -> str | None:
         fuse[zone] = node if kind == devices.FUSE and fuse[above] not in new else fuse[above]
         if fuse[zone] and devices.barred_behind_fuse(kind) and {node, fuse[zone]} & new:
             return (
-                f"the {devices.NAMES[kind]} at {feeder.tree.site_name(node)} stands behind the "
+                f"the {devices.NAMES[kind]} at {feeder.tree.site_name(node)} is downstream of the "
                 f"fuse at {feeder.tree.site_name(fuse[zone])}"
             )
     return None

@@ -85,7 +85,7 @@ def notes(outcome: Outcome) -> Iterator[Note]:
         yield warning(
             "tie-device-idle",
             f"No transfer of this plan goes through {some(names)}. A tie needs a device that opens "
-            "between it and the fault, and must carry all behind that device.",
+            "between it and the fault, and must carry all downstream of that device.",
             names,
         )
     sites = node_and_kind(outcome.at_ties)[0].tolist()

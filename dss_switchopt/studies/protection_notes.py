@@ -42,8 +42,8 @@ def warnings(part: ProtectionPart, is_optimal: bool) -> Iterator[Note]:
         yield warning(
             "stale-trips",
             "OpenDSS carries out a queued trip after another device has broken the fault, which a "
-            f"real control forgets. That opens a wrong device for a fault behind {some(zones)}, so "
-            "those faults were replayed again without such trips, and are judged by that.",
+            f"real control forgets. That opens a wrong device for a fault in {some(zones)}, so "
+            "those faults were simulated again without such trips, and are judged by that.",
             zones,
         )
     if part.inherited_problems:
@@ -122,8 +122,8 @@ def assumptions(outcome: Outcome, part: ProtectionPart) -> list[Note]:
         notes.append(
             assumption(
                 "one-plan-set",
-                "Only the recommended plan is given settings and replayed. Those of other counts, "
-                "or of a front, keep the series limits and the ratings.",
+                "Only the recommended plan is given settings and fault simulation. Those of other "
+                "counts, or of a front, keep the series limits and the ratings.",
             )
         )
     return (
@@ -141,8 +141,8 @@ def _unchecked(scheme: Scheme, part: ProtectionPart) -> list[Note]:
     notes = []
     if unread := [relay.name for relay in relays if not relay.settings]:
         text = (
-            "These open a graded breaker too, but have no overcurrent settings, so only the replay "
-            f"tries them: {some(unread, 6)}."
+            "These open a graded breaker too, but have no overcurrent settings, so only fault "
+            f"simulation tries them: {some(unread, 6)}."
         )
         notes.append(warning("relays-not-graded", text, unread))
     loaded = [found for found in scheme.conflicts if found.cause == TRANSFER_LOAD]
@@ -170,7 +170,7 @@ def _fast_shots(scheme: Scheme) -> list[Note]:
         if any(lower.saved_by is not device for lower in device.below)
     ]:
         text = (
-            f"A fast first operation may blink {some(early)} for a fault that a device below "
+            f"A fast first operation may blink {some(early)} for a fault that a downstream device "
             "clears. The indices assume that it is held back, as by sequence coordination."
         )
         notes.append(assumption("fast-trip-held-back", text, early))

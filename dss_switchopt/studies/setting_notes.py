@@ -17,8 +17,8 @@ def _links(scheme: Scheme) -> Iterator[Note]:
     if not any(device.is_fuse for device in scheme.new_devices):
         return
     text = (
-        f"New links hold {INRUSH_MULTIPLE:g} times the rated current of the transformers behind "
-        f"them for {INRUSH_SECONDS:g} s. A load above 1 kV stands for transformers of its own size."
+        f"New links hold {INRUSH_MULTIPLE:g} times the rated current of downstream transformers "
+        f"for {INRUSH_SECONDS:g} s. A load above 1 kV stands for transformers of its own size."
     )
     if scheme.site_levels.feeder.assumed_fuse.any():
         text += (
@@ -39,6 +39,6 @@ def _unprotected(scheme: Scheme) -> Iterator[Note]:
             "conductor-unprotected",
             "These are set above the rating of a line in their zone, so they clear its faults but "
             f"not its overload: {some(list(found.values()), 6)}. A lower setting would trip on "
-            "load, transfers, inrush or generation, or not wait for a device below.",
+            "load, transfers, inrush or generation, or not wait for a downstream device.",
             list(found),
         )

@@ -67,14 +67,14 @@ def _fault_terms(outcome: Outcome) -> Iterator[Note]:
     if outcome.verifier.regime.coordinate:
         action = blown = f"blows it, and its customers wait {practice.fuse_replacement_hours:g} h"
         if practice.scheme == "fuse-saving":
-            action = "is cleared by a blink of the recloser or breaker above it"
+            action = "is cleared by a blink of the upstream recloser or breaker"
         if outcome.scheme:
-            action = f"{blown}, unless a fast trip above is in time to save it"
+            action = f"{blown}, unless a fast trip upstream is in time to save it"
         yield assumption(
             "protection-practice",
             f"At most {counted(practice.max_reclosers_in_series, 'recloser')} and "
             f"{counted(practice.max_fuses_in_series, 'fuse')} in series. A temporary fault "
-            f"behind a fuse {action}.",
+            f"downstream of a fuse {action}.",
         )
     if study.fuse_failure_share or study.recloser_failure_share:
         yield assumption(
@@ -96,7 +96,7 @@ def _assumptions(outcome: Outcome, with_cost: bool) -> Iterator[Note]:
     if verifier.restoration == "none":
         yield assumption(
             "no-restoration",
-            "No restoration: all behind the tripped device wait for the repair.",
+            "No restoration: all downstream of the tripped device wait for the repair.",
         )
     else:
         yield assumption(

@@ -60,7 +60,7 @@ def test_a_given_plan_that_breaks_the_rules_fails_its_check(tmp_path):
     result = evaluate(model, place="recloser:d", coordinate=True)
     assert not result.passed
     assert result.to_dict()["practice_breaches"] == [
-        "the recloser at d@C stands behind the fuse at b@A"
+        "the recloser at d@C is downstream of the fuse at b@A"
     ]
     assert any("cannot tell a fuse from a recloser" in warning for warning in result.warnings)
     assert evaluate(model, place="recloser:d").passed

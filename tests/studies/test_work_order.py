@@ -145,7 +145,7 @@ def test_a_recloser_behind_a_fuse_waits_for_the_one_that_replaces_it(tmp_path):
     result = evaluate(model, ["recloser:b@A", "recloser:c@B"], coordinate=True)
     upper, lower = assert_all_true(model, result)["devices"]
     assert (upper["step"], upper["worth"], lower["step"]) == (1, None, 2)
-    assert "behind the fuse" in upper["needed_because"]
+    assert "downstream of the fuse" in upper["needed_because"]
 
 
 def test_the_stretch_holds_every_site_that_costs_under_a_hundredth(tmp_path):

@@ -36,7 +36,7 @@ _BUSES_A_PART = 20_000
 _METHOD_NOTE = assumption(
     "fault-study-method",
     "Fault currents are those of OpenDSS's fault study, with the loads, taps and generation of the "
-    "base case. In the replay, a generator drops out once it is cut off from the source.",
+    "base case. In fault simulation, a generator drops out once cut off from the source.",
 )
 
 

@@ -29,7 +29,7 @@ _METHOD_NOTE = assumption(
 )
 _BREAKER_NOTE = assumption(
     "source-breaker-not-written",
-    "An ext_grid takes no switch, so its breaker is graded and replayed, but not written.",
+    "An ext_grid takes no switch, so its breaker is graded and simulated, but not written.",
 )
 _FAULT_NAMES = {engine.THREE_PHASE: "3ph", engine.PHASE_TO_PHASE: "2ph", engine.GROUND: "1ph"}
 # Beyond this, inverting the whole admittance matrix takes too much memory.
