@@ -235,5 +235,6 @@ output = together(
         metavar="DIR",
         help=f"Where the files go.  [default: {DEFAULT_OUTPUT}]",
     ),
+    click.option("--details", is_flag=True, help="Print all, and not just one screen."),
     as_json,
 )

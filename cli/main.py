@@ -26,11 +26,20 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except SwitchOptError as error:
-            click.echo(f"Error: {plain(str(error))}", err=True)
+            click.echo(_for_stderr(f"Error: {plain(str(error))}"), err=True)
             ctx.exit(1 if isinstance(error, InfeasibleError) else 2)
         except MemoryError:
             click.echo("Error: out of memory. Ask for fewer devices, or split the model.", err=True)
             ctx.exit(2)
+
+
+def _for_stderr(text: str) -> str:
+    """A terminal would break it within words. A log is easier to search with it on one line."""
+    if not (sys.stderr and sys.stderr.isatty()):
+        return text
+    from dss_switchopt.cli.text import paragraph, terminal_width
+
+    return "\n".join(paragraph(text, terminal_width(80)))
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

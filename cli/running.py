@@ -27,21 +27,21 @@ if TYPE_CHECKING:
 _READING = ("source", "rules", "length_unit", "dialect", "nodes", "engine_timeout")
 
 
-def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **given: Any) -> int:
+def run_study(
+    name: str, output: Path | None, as_json: bool, details: bool, crs: str | None, **given: Any
+) -> int:
     """Call the library's function of that name with the options. Return the exit status."""
     refusal = None
     with StatusLine():
         model = read_model(**{key: given.pop(key) for key in _READING}, meanwhile=load_ahead)
-        from dss_switchopt.cli import terminal
         from dss_switchopt.presentation.maps.geography import longitudes_and_latitudes
-        from dss_switchopt.presentation.topics.summary import UNMET
-        from dss_switchopt.results.files import all_files, geojson_remark
-        from dss_switchopt.results.folder import check_study_folder, leftover_warnings
+        from dss_switchopt.results import folder as output_folder
+        from dss_switchopt.results.files import all_files
 
         with model:
             inputs = [*model.inputs, *filter(None, [given.get("plan"), *given.get("built", ())])]
             folder = output or default_folder(click.get_current_context().info_name or "", inputs)
-            check_study_folder(folder, inputs)
+            output_folder.check_study_folder(folder, inputs)
             if crs is not None:
                 # A wrong system is refused before the study, and not after it.
                 longitudes_and_latitudes(model.feeder.tree.network, crs)
@@ -53,37 +53,26 @@ def run_study(name: str, output: Path | None, as_json: bool, crs: str | None, **
                 result, refusal = error.result, error
             announce("Writing the results")
             files = all_files(result.document, result.outcome, result.page, crs)
-        paths, earlier = _replace_result(folder, files, inputs)
-    terminal.print_notes(leftover_warnings(folder, earlier, files, inputs), as_json)
-    # The refusal and the headline have these in their own places.
-    unsaid = (note for note in result.notes if note.code not in (*UNMET, "practice-breach"))
-    terminal.print_notes(unsaid, as_json)
-    if as_json:
-        click.echo(files["result.json"], nl=False)
-    else:
-        terminal.print_page(result.page)
-        names = [path.name for path in paths]
-        terminal.print_files(folder, names, geojson_remark(result.outcome, files))
+        edited = output_folder.edited_plans(folder)
+        earlier = _replace_result(folder, files | edited, inputs)
+    notes = output_folder.kept_warnings(folder, edited)
+    notes += output_folder.leftover_warnings(folder, earlier, files, inputs)
+    from dss_switchopt.cli.printing import Manner, print_study
+
+    print_study(result, files, notes, Manner(folder, as_json, details), refusal)
     if refusal:
         raise refusal
     return 0 if result.passed else 1
 
 
-def run_fleet(output: Path | None, as_json: bool, **given: Any) -> int:
+def run_fleet(output: Path | None, as_json: bool, details: bool, **given: Any) -> int:
     """Study a fleet, write its files and print the outcome. Return the exit status."""
-    from dss_switchopt.cli import terminal
-    from dss_switchopt.presentation.fleet_page import fleet_page
+    from dss_switchopt.cli.printing import Manner, print_fleet
 
     folder = output or DEFAULT_OUTPUT
     with StatusLine():
         result = dss_switchopt.fleet(output=folder, **given)
-    terminal.print_notes(result.notes, as_json)
-    if as_json:
-        click.echo(result.to_json(), nl=False)
-    else:
-        terminal.print_page(fleet_page(result.document))
-        each = "and a folder a model, with its assumptions"
-        terminal.print_files(folder, ["report.html", "result.json", "fleet.csv", each])
+    print_fleet(result, Manner(folder, as_json, details))
     return 0 if result.passed else 1
 
 
@@ -103,24 +92,16 @@ def run_inspection(as_json: bool, **given: Any) -> None:
         terminal.print_page(inspection_page(document))
 
 
-def run_calibration(output: Path | None, as_json: bool, **given: Any) -> None:
+def run_calibration(output: Path | None, as_json: bool, details: bool, **given: Any) -> None:
     """Calibrate, write the rules and print the outcome."""
     with StatusLine(), read_model(**{key: given.pop(key) for key in _READING}) as model:
-        from dss_switchopt.cli import terminal
-        from dss_switchopt.presentation.calibration_page import calibration_page
+        from dss_switchopt.cli.printing import Manner, print_calibration
         from dss_switchopt.results.calibration_result import check_calibration_folder
 
         folder = output or default_folder("calibrate", model.inputs)
         check_calibration_folder(folder, model.inputs)
         result = dss_switchopt.calibrate(model, **given)
-    paths = result.save(folder)
-    terminal.print_notes(result.notes, as_json)
-    if as_json:
-        click.echo(result.to_json(), nl=False)
-    else:
-        terminal.print_page(calibration_page(result.document))
-        advice = f"Pass the rules to any command: --rules {paths[0]}"
-        terminal.print_files(folder, [path.name for path in paths], advice)
+    print_calibration(result, result.save(folder), Manner(folder, as_json, details))
 
 
 def run_init(path: Path, source: str | None, **reading: Any) -> None:
@@ -152,8 +133,8 @@ def default_folder(command: str, inputs: Iterable[Path]) -> Path:
 
 def _replace_result(
     folder: Path, files: Mapping[str, str | bytes], inputs: list[Path]
-) -> tuple[list[Path], list[str]]:
-    """Write the files. Return their paths, and the names of the result that the folder held."""
+) -> list[str]:
+    """Write the files. Return the names of the result that the folder held."""
     from dss_switchopt.results.folder import earlier_files
 
     names: list[str] = []
@@ -162,4 +143,5 @@ def _replace_result(
         names.extend(found := earlier_files(held))
         return found
 
-    return write_files(folder, files, inputs, noted), names
+    write_files(folder, files, inputs, noted)
+    return names

@@ -1,14 +1,12 @@
-"""Prints results for a person to read."""
+"""Prints all that there is to say of a result."""
 
-import shutil
-import textwrap
 from collections.abc import Iterable
 from itertools import zip_longest
 from pathlib import Path
 
 import click
-from tabulate import tabulate
 
+from dss_switchopt.cli.text import paragraph, shown_columns, table_lines, terminal_width
 from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.presentation.formats import plain
 from dss_switchopt.presentation.page import Block, Bullets, Page, Section, SideBySide, Surface
@@ -65,29 +63,20 @@ def _print_table(table: Table) -> None:
     rows, most = list(range(len(table))), table.first_rows or _MOST_ROWS
     if (hidden := len(table) - most) > 1:
         del rows[most - _LAST_ROWS : -_LAST_ROWS]
-    columns = [column for column in table.shown if column.widget != "bar"]
-    cells = [[plain(column.text(row)) for column in columns] for row in rows]
-    heading, *lines = tabulate(
-        [[column.heading for column in columns], *cells],
-        tablefmt="plain",
-        colalign=["right" if column.style else "left" for column in columns],
-        disable_numparse=True,
-    ).split("\n")
+    click.echo("\n".join(table_lines(shown_columns(table.only(rows)), terminal_width(_WIDEST))))
     if hidden > 1:
-        lines.insert(-_LAST_ROWS, f"... {hidden:,} more rows; the files have them all")
-    click.secho(f"  {heading}", dim=True)
-    click.echo("\n".join(f"  {line}" for line in lines))
+        print_text(
+            f"{hidden:,} more rows come before the last {_LAST_ROWS}; the files have them all.",
+            "  ",
+        )
 
 
 def print_text(
     text: str, first: str = "", later: str = "", bold: bool = False, colour: str | None = None
 ) -> None:
-    """Print a paragraph. Names and paths are never broken."""
-    width = min(shutil.get_terminal_size((_WIDEST, 24)).columns, _WIDEST)
-    wrapper = textwrap.TextWrapper(
-        width, first, later or first, break_long_words=False, break_on_hyphens=False
-    )
-    click.secho(wrapper.fill(plain(text)), bold=bold or None, fg=colour)
+    """Print a paragraph."""
+    lines = paragraph(text, terminal_width(_WIDEST), first, later)
+    click.secho("\n".join(lines), bold=bold or None, fg=colour)
 
 
 def print_notes(notes: Iterable[Note], with_caveats: bool) -> None:

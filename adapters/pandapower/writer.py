@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandapower
 
 from dss_switchopt.adapters.pandapower.faults.equipment import (
@@ -14,6 +15,7 @@ from dss_switchopt.adapters.pandapower.faults.equipment import (
 from dss_switchopt.adapters.pandapower.faults.relays import add_relay
 from dss_switchopt.adapters.pandapower.net.copies import scratch
 from dss_switchopt.adapters.pandapower.net.quiet import quietly
+from dss_switchopt.adapters.pandapower.net.tables import NetTable
 from dss_switchopt.adapters.pandapower.read import switch_kinds
 from dss_switchopt.adapters.pandapower.read.reader import SWITCHED_AS, NetReader
 from dss_switchopt.grid.codes import kind_of, node_and_kind, node_of
@@ -41,6 +43,7 @@ _FUSE_NOTE = assumption(
 _LOW_POWER_FACTOR = 0.8
 # The column of `net.switch` that marks where a plan has changed what the rules declare.
 PLANNED_COLUMN = "switchopt_planned"
+_NUMBER_COLUMN = "switchopt_number"
 
 
 def net_with_devices(reader: NetReader, changes: Changes) -> Any:
@@ -81,7 +84,10 @@ def net_with_devices(reader: NetReader, changes: Changes) -> Any:
         grid.switch[PLANNED_COLUMN] = grid.switch.get(PLANNED_COLUMN)
         grid.switch.loc[marked, PLANNED_COLUMN] = "yes"
     if numbers:
-        grid.switch["switchopt_number"] = [numbers.get(at, math.nan) for at in grid.switch.index]
+        # An earlier plan's numbers stay if this one's carry on from them.
+        earlier = NetTable(grid, "switch").numbers(_NUMBER_COLUMN, math.nan)
+        earlier = np.where(earlier < min(numbers.values()), earlier, math.nan)
+        grid.switch[_NUMBER_COLUMN] = list(map(numbers.get, grid.switch.index, earlier.tolist()))
     return grid
 
 

@@ -88,8 +88,15 @@ class TableAdapter(Adapter):
         return columns
 
     def _numbers(self, changes: Changes) -> list[str]:
-        """Return each row's new devices by their number in the plan. A row may have two."""
-        cells = [""] * len(self._table.sheet)
+        """Return each row's new devices by their number in the plan. A row may have two.
+
+        An earlier plan's numbers stay if this one's carry on from them.
+        """
+        first = min(changes.numbers.values())
+        cells = [
+            " ".join(one for one in cell.split() if one.isdecimal() and int(one) < first)
+            for cell in self._table.sheet.texts(NUMBER_COLUMN)
+        ]
         for node in node_of(changes.added).tolist():
             for branch, _ in changes.feeder.terminals(node):
                 row = self._table.section_rows[branch]

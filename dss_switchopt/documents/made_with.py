@@ -63,7 +63,7 @@ def read_terms(text: str) -> dict[str, Any]:
     """
     terms: dict[str, Any] = {}
     try:
-        for word in shlex.split(text):
+        for word in shlex.split(text.replace("\xa0", " ")):
             key, _, value = word.partition("=")
             if (key := key.lower()) in _LISTS:
                 terms.setdefault(key, []).append(value)

@@ -31,6 +31,7 @@ LAYOUT = Layout(
     other_names={"no": "number", "kind": "device", "site": "element", "atbus": "bus"},
     ignored=_RESULTS,
     other_sheets=("Settings", "Other sites"),
+    is_edited=True,
 )
 _KINDS = {plain_word(kind) + ending: kind for kind in PLACEABLE for ending in ("", "s", "es")}
 _NUMBER = re.compile(r"(?:no\.?|#)?\s*0*([1-9]\d{0,5})(?:[.,]0*)?", re.IGNORECASE | re.ASCII)
@@ -139,6 +140,8 @@ def _new_ties(sheet: Sheet, rows: list[int]) -> Iterator[NewTie]:
 
 def _notes(sheet: Sheet, plan: Plan, only_built: bool) -> Iterator[Note]:
     name = Path(sheet.label).name
+    if only_built and not plan.placements:
+        yield warning("nothing-built", f"{name} lists no device as built.")
     if "built" in sheet.columns and not only_built:
         text = f"{name}: the column 'built' counts only if the file is given with --built too."
         yield warning("built-column", text)

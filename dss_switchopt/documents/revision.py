@@ -20,6 +20,7 @@ class Optimum(Part):
     value: float
     own_value: float
     loss_share: float | None
+    practice_breaches: Sequence[str]
 
 
 class Change(Part):

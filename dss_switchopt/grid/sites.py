@@ -236,6 +236,11 @@ class Sites:
         """Say whether the model has a line or a switch of a name."""
         return self._names.find(name) is not None
 
+    def ends_of(self, element: str) -> list[str]:
+        """Return the names of an element's two buses."""
+        network = self.tree.network
+        return [network.buses.name[end] for end in network.branches.bus[self._find(element)[0]]]
+
     def check(self, added: Ints, removed: Ints, coordinate: bool) -> None:
         """Refuse to remove a device that is not there, or to add one that is."""
         if len(removed):

@@ -39,10 +39,19 @@ def _at_its_site(sites: Sites, placement: Placement, notes: list[Note]) -> Place
             text = f"{element} counts, and not the bus '{bus}' in the cell beside it."
             notes.append(warning("site-outranks-bus", text, [pasted.element]))
         placement = pasted
-    elif bus and bus.endswith(".0") and bus not in sites.tree.network.buses.name:
-        placement = placement._replace(bus=bus.removesuffix(".0"))  # As pandas saves a number.
+    elif bus and bus not in (ends := sites.ends_of(element)):
+        # A spreadsheet respells a name of digits: 007 as 7, and 97 as 97.0.
+        alike = [end for end in ends if _as_number(end) == _as_number(bus)]
+        placement = placement._replace(bus=alike[0] if len(alike) == 1 else bus)
     sites.codes([placement])
     return placement
+
+
+def _as_number(name: str) -> float | str:
+    try:
+        return float(name)
+    except ValueError:
+        return name
 
 
 def standing(sites: Sites, codes: Ints) -> Ints:

@@ -31,7 +31,7 @@ def calibration_page(document: CalibrationDocument) -> Page:
     """Return the fit, the rates behind it, the record, and how much all that can tell."""
     part = document.calibration
     sections = [
-        Section("Calibrated rates", [_classes_table(part.classes)]),
+        Section("Calibrated rates", [classes_table(part.classes)]),
         Section("Zones, worst first", [_zones_table(part)]),
         *(_record_sections(part.history) if part.history else ()),
         Section("How much this can tell", [Bullets(limits(document))]),
@@ -144,7 +144,8 @@ def _fit_table(part: CalibrationPart) -> Table:
     )
 
 
-def _classes_table(rows: Sequence[ClassRates]) -> Table:
+def classes_table(rows: Sequence[ClassRates]) -> Table:
+    """Return the rates and repair times of each class of element."""
     return Table(
         Column("Elements", [_CLASS_NAMES[row.kind] for row in rows]),
         Column("Faults/yr", [row.after.faults_per_year for row in rows], ",.3f"),

@@ -24,10 +24,8 @@ from dss_switchopt.vocabulary.options import OBJECTIVES, PRICE
 
 def fleet_page(document: FleetDocument) -> Page:
     """Return all that is shown of a fleet."""
-    entries = sorted(
-        document.models, key=lambda one: (-(_spent(one) or 0), bool(one.error), -(one.devices or 0))
-    )
-    shares, checks = _money_table(document, entries), _checks(document)
+    entries, shares = _by_share(document), shares_table(document)
+    checks = model_checks(document) + protection.checks(document.protection)
     # In the report the total leads, as the end of a long table folds away.
     folding = shares.only([len(entries), *range(len(entries))], first_rows=25)
     rules = summary.rules_table(document.options.to_dict(), document.rules)
@@ -57,6 +55,12 @@ def fleet_page(document: FleetDocument) -> Page:
         checks,
         fleet_brief(document, headline),
         dateline(money.currency(document)),
+    )
+
+
+def _by_share(document: FleetDocument) -> list[FleetModel]:
+    return sorted(
+        document.models, key=lambda one: (-(_spent(one) or 0), bool(one.error), -(one.devices or 0))
     )
 
 
@@ -113,7 +117,8 @@ def _headline(document: FleetDocument) -> list[str]:
     ]
 
 
-def _checks(document: FleetDocument) -> list[str]:
+def model_checks(document: FleetDocument) -> list[str]:
+    """Say how many models passed, and which did not."""
     solved = sum(not entry.error for entry in document.models)
     failed = [one.model for one in document.models if one.written and not one.written.passed]
     notes = [f"{solved - len(failed):,} of {counted(solved, 'model')} passed their own checks."]
@@ -121,11 +126,12 @@ def _checks(document: FleetDocument) -> list[str]:
         notes.append(f"A check FAILED in {some(failed, 6)}.")
     if left_out := len(document.models) - solved:
         notes.append(f"Left out, as they could not be studied: {counted(left_out, 'model')}.")
-    return notes + protection.checks(document.protection)
+    return notes
 
 
-def _money_table(document: FleetDocument, entries: Sequence[FleetModel]) -> Table:
+def shares_table(document: FleetDocument) -> Table:
     """Return a row a model, and then the total."""
+    entries = _by_share(document)
     index, plans = money.gains(document)[0], [one.written for one in entries]
     rows = [*plans, document]
     before = [row and index.of(row.base) for row in rows]

@@ -8,11 +8,12 @@ import contextlib
 import json
 import os
 from collections.abc import Collection, Iterable, Mapping
+from itertools import count
 from pathlib import Path
 
 from dss_switchopt.documents.fleet import FleetModel, stored_model
 from dss_switchopt.plumbing.errors import some
-from dss_switchopt.plumbing.files.fingerprints import text_fingerprint
+from dss_switchopt.plumbing.files.fingerprints import fingerprint, text_fingerprint
 from dss_switchopt.plumbing.files.output import check_output, check_replaceable
 from dss_switchopt.plumbing.files.sheet_writer import format_sheet
 from dss_switchopt.plumbing.notes import Note, warning
@@ -32,12 +33,14 @@ STUDY_FILES = (
     *(REPORT, WORKBOOK, GEOJSON, "result.json", "placements.csv", "loads.csv", "restoration.csv"),
     *("work_order.csv", "settings.csv", "budget_curve.csv", "optimum.csv", *_UNPROVEN),
 )
+# People edit these where they lie, to give them back with --plan.
+_PLAN_TABLES = ("placements.csv", WORKBOOK)
 FLEET_FILES = (REPORT, "result.json", "fleet.csv")
 
 
 def check_study_folder(folder: Path, inputs: Collection[Path]) -> None:
     """Refuse a folder that could not take the result, before the work is done."""
-    check_output(folder, ["result.json"], inputs)
+    check_output(folder, ["result.json", *_PLAN_TABLES], inputs)
     check_replaceable(folder, [*STUDY_FILES, *earlier_files(folder)], inputs)
 
 
@@ -70,6 +73,26 @@ def earlier_files(folder: Path) -> dict[str, str]:
         with contextlib.suppress(*_DAMAGED):
             found |= files_of(folder)
     return found
+
+
+def edited_plans(folder: Path) -> dict[str, bytes]:
+    """Return the folder's tables of a plan that have been edited, each under a name that is free.
+
+    A new result takes their own names, so they are written again with it.
+    """
+    earlier, copies = earlier_files(folder), {}
+    for path in (folder / name for name in _PLAN_TABLES):
+        if path.is_file() and earlier.get(path.name) not in (None, fingerprint(path)):
+            endings = (f"-{number}" if number > 1 else "" for number in count(1))
+            names = (f"{path.stem}-edited{ending}{path.suffix}" for ending in endings)
+            copies[next(name for name in names if not (folder / name).exists())] = path.read_bytes()
+    return copies
+
+
+def kept_warnings(folder: Path, copies: Collection[str]) -> list[Note]:
+    """Say where the edited tables are now."""
+    text = f"Your edits of the last plan in {folder} are kept, as {' and '.join(copies)}."
+    return [warning("edits-kept", text, copies)] if copies else []
 
 
 def leftover_warnings(

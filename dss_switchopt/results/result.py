@@ -23,7 +23,7 @@ from dss_switchopt.presentation.study_page import study_page
 from dss_switchopt.presentation.tables import Table
 from dss_switchopt.presentation.topics import devices, outages, restoration, revision, summary
 from dss_switchopt.results.files import all_files, data_files
-from dss_switchopt.results.folder import REPORT, earlier_files
+from dss_switchopt.results.folder import REPORT, earlier_files, edited_plans
 from dss_switchopt.results.frames import Names, frame, settings_frame, typed_frame, with_net_rows
 from dss_switchopt.vocabulary.net_rows import remember_sites
 
@@ -188,13 +188,15 @@ class Result(Public):
         """Write the report and all other files into a folder, all or none. Return their paths.
 
         They take the place of an earlier result there, less any of its files that were edited.
+        An edited plan.xlsx is kept as plan-edited.xlsx, and a placements.csv likewise.
 
         Args:
             crs: the system of the model's coordinates, such as "EPSG:25832", for plan.geojson.
                 Longitude and latitude need none.
         """
         files = all_files(self.document, self.outcome, self.page, crs)
-        return write_files(Path(folder), files, self.outcome.model.inputs, earlier_files)
+        inputs, with_edits = self.outcome.model.inputs, files | edited_plans(Path(folder))
+        return write_files(Path(folder), with_edits, inputs, earlier_files)[: len(files)]
 
     def __repr__(self) -> str:
         caveats = [f"Caveat: {text}" for text in texts_at("caveat", self.notes)]

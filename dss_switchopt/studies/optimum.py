@@ -31,7 +31,8 @@ def _key(objective: str) -> str:
 def optimum_beside(model: Model, options: Options, plan: Plan, with_cost: bool) -> Optimum | None:
     """Search among the model's sites, and set the best plan beside the given one."""
     announce("Searching for the best plan to compare with")
-    if (best := best_plan(model, options, with_cost, wants_curve=False).plan) is None:
+    question, _, _, best = best_plan(model, options, with_cost, wants_curve=False)
+    if best is None:
         return None
     value, own = value_in(options, best), value_in(options, plan)
     share = own / value - 1 if value else None
@@ -43,6 +44,7 @@ def optimum_beside(model: Model, options: Options, plan: Plan, with_cost: bool) 
         value=value,
         own_value=own,
         loss_share=share,
+        practice_breaches=Outcome(model, question.verifier, best, None, False).breaches,
     )
 
 

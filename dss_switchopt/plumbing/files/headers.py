@@ -25,6 +25,7 @@ class Layout(NamedTuple):
         other_names: for some columns, by `plain_word`, what else a header may call them.
         ignored: columns that are expected, and not read.
         other_sheets: the sheets of a workbook that are not the table, though they look like it.
+        is_edited: whether people may strike out or hide a workbook's rows to mean that they go.
     """
 
     required: Sequence[str]
@@ -37,6 +38,7 @@ class Layout(NamedTuple):
     other_names: Mapping[str, str] = MappingProxyType({})
     ignored: Collection[str] = ()
     other_sheets: Collection[str] = ()
+    is_edited: bool = False
 
     @property
     def known(self) -> list[str]:

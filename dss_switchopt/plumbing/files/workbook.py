@@ -34,6 +34,7 @@ def read_workbook(path: Path, layout: Layout) -> Sheet:
     with worksheets(path) as sheets:
         table = _choose(path, sheets, layout, notes)
         rows, merged = list(table.body), list(table.worksheet.merged())
+        hidden = table.worksheet.hidden_rows() if layout.is_edited else set()
     label = f"{path}, sheet '{table.worksheet.title}'"
     names = column_names(label, list(table.header.cells.values()), layout, notes)
     name_at = dict(zip(table.header.cells, names, strict=True))
@@ -46,6 +47,13 @@ def read_workbook(path: Path, layout: Layout) -> Sheet:
     rows = [row for row in rows if not name_at.keys().isdisjoint(row.cells)]
     numbers = [row.number for row in rows]
     _check_merges(label, merged, numbers, used)
+    _check_struck_out(label, rows, used)
+    if unseen := [str(number) for number in numbers if number in hidden]:
+        text = (
+            f"{path.name}: hidden rows count like any other: {some(unseen, 6)}. Delete those that "
+            "you do not want."
+        )
+        notes.append(warning("hidden-rows", text))
     columns = {name: [row.cells.get(at, "") for row in rows] for at, name in name_at.items()}
     return Sheet(label, unguarded(columns, layout), numbers, layout, _NO_SEPARATOR, notes)
 
@@ -75,7 +83,7 @@ def _choose(path: Path, sheets: list[WorksheetReader], layout: Layout, notes: li
 
 
 def _table_in(sheet: WorksheetReader, layout: Layout) -> _Table | None:
-    rows = sheet.rows()
+    rows = sheet.rows(with_fonts=layout.is_edited)
     for row in islice(rows, TITLE_ROWS):
         if len(row.cells) > 1 and layout.is_header(row.cells.values()):
             return _Table(sheet, row, rows)
@@ -97,6 +105,15 @@ def _check_cells(label: str, rows: list[Row], named: dict[int, str], used: dict[
             else:
                 continue
             raise InputError(f"{label}, cell {get_column_letter(column)}{row.number}: {problem}")
+
+
+def _check_struck_out(label: str, rows: list[Row], used: dict[int, str]) -> None:
+    for row in rows:
+        if any(column in used and column in row.cells for column in row.struck_out):
+            raise InputError(
+                f"{label}, row {row.number}: it is struck out. Delete the row, or take the "
+                "strikethrough off."
+            )
 
 
 def _check_merges(label: str, ranges: list[Any], numbers: list[int], used: dict[int, str]) -> None:

@@ -1,7 +1,7 @@
 """The cells of an .xlsx workbook, through openpyxl.
 
 It streams a cell's value or its formula, never both, so the book is opened once for each. It
-streams no merged ranges, so those are taken from the sheet's XML.
+streams neither merged ranges nor which rows are hidden, so those are taken from the sheet's XML.
 """
 
 import contextlib
@@ -10,7 +10,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -47,6 +47,7 @@ class Row(NamedTuple):
 
     number: int
     cells: dict[int, str]
+    struck_out: Collection[int] = ()
 
 
 class WorksheetReader(NamedTuple):
@@ -62,8 +63,8 @@ class WorksheetReader(NamedTuple):
         """The name on its tab."""
         return str(self.values.title)
 
-    def rows(self) -> Iterator[Row]:
-        """Yield the rows that hold anything."""
+    def rows(self, with_fonts: bool = False) -> Iterator[Row]:
+        """Yield the rows that hold anything. Only `with_fonts` do they tell what is struck out."""
         for sheet in (self.values, self.formulas):
             sheet.reset_dimensions()  # Some programs declare too small a size.
         formula_rows, walked = enumerate(self.formulas.iter_rows(), 1), 0
@@ -79,7 +80,8 @@ class WorksheetReader(NamedTuple):
                         formula = str(getattr(cell.value, "text", cell.value))
                         texts[cell.column] = _unusable(formula, _NO_SAVED_VALUE)
             if filled := {column: text for column, text in texts.items() if text}:
-                yield Row(number, filled)
+                struck_out = [cell.column for cell in cells if with_fonts and cell.font.strike]
+                yield Row(number, filled, struck_out)
 
     def _may_lack_value(self, cell: Any) -> bool:
         """A program that writes formulas without working them out stores no value, or a zero."""
@@ -88,10 +90,18 @@ class WorksheetReader(NamedTuple):
 
     def merged(self) -> Iterator[Any]:
         """Yield the ranges of merged cells."""
+        return (CellRange(found["ref"]) for found in self._attributes("mergeCell"))
+
+    def hidden_rows(self) -> set[int]:
+        """Return the numbers of the rows that are hidden, be that by a filter."""
+        rows = self._attributes("row")
+        return {int(row.get("r", 0)) for row in rows if row.get("hidden") in ("1", "true")}
+
+    def _attributes(self, tag: str) -> Iterator[dict[str, str]]:
         with self.part.open("rb") as xml:
             for _, element in ElementTree.iterparse(xml):
-                if element.tag.endswith("}mergeCell"):
-                    yield CellRange(element.get("ref"))
+                if element.tag.endswith("}" + tag):
+                    yield dict(element.attrib)
                 element.clear()
 
 

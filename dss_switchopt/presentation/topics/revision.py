@@ -70,10 +70,13 @@ def against_the_best(answer: Answer) -> list[str]:
 
 
 def _doubt(best: Optimum) -> list[str]:
+    breach = ["That one breaks protection practice."] * bool(
+        best.practice_breaches and best.loss_share != 0
+    )
     if best.plan.optimal:
-        return []
+        return breach
     within = "" if best.plan.gap is None else f", but none is over {best.plan.gap:.2%} better"
-    return [f"That one is not proven optimal{within}."]
+    return [*breach, f"That one is not proven optimal{within}."]
 
 
 def _against(index: Index, value: float, reference: float) -> str:
@@ -94,25 +97,26 @@ def rival_name(answer: Answer) -> str:
     return "Afresh" if answer.revision else "Optimum"
 
 
-def optimum_sections(answer: Answer) -> list[Section]:
-    """Return the devices of the best plan, for the screens and as a file that --plan reads."""
-    if not (answer.optimum and answer.plan):
-        return []
-    plan, own = (
-        answer.optimum.plan,
-        dict(zip(answer.plan.placements, answer.plan.numbers, strict=True)),
-    )
-    table = Table(
-        Column("Device", [one.device for one in plan.placements], key="device"),
+def optimum_table(answer: Answer, heading: str = "Device") -> Table:
+    """Return the devices of the best plan, with the number of each that this plan has too."""
+    plan, own = answer.optimum.plan if answer.optimum else Plan(), answer.plan or Plan()
+    numbers = {one: f"No. {n}" for one, n in zip(own.placements, own.numbers, strict=True)}
+    return Table(
+        Column(heading, [one.device for one in plan.placements], key="device"),
         Column("Element", [one.element for one in plan.placements], key="element"),
         Column("At bus", [one.bus for one in plan.placements], key="bus"),
-        Column(
-            "In this plan", [f"No. {own[one]}" if one in own else "" for one in plan.placements]
-        ),
+        Column("In this plan", [numbers.get(one, "-") for one in plan.placements]),
         *origin_columns(answer, plan),
     )
+
+
+def optimum_sections(answer: Answer) -> list[Section]:
+    """Return the best plan for the screens, if it is better, and as a file that --plan reads."""
+    if not answer.optimum:
+        return []
     title = "Starting afresh" if answer.revision else "The best plan for the same money"
-    shown = [] if set(plan.placements) == own.keys() else [table]
+    table = optimum_table(answer)
+    shown = [] if answer.optimum.loss_share == 0 else [table]
     return [Section(title, shown), Section("optimum.csv", [table], Surface.CSV)]
 
 

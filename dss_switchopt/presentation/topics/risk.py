@@ -59,6 +59,12 @@ def regret_section(
     )
 
 
+def findings(part: RiskPart | None, currency: str) -> list[str]:
+    """Return what the years and the samples show, in sentences."""
+    years = _year_sentences(part.years, currency) if part and part.years else []
+    return years + (_regret_sentences(part.regret) if part and part.regret else [])
+
+
 def _year_sentences(years: SimulatedYears, currency: str) -> list[str]:
     before, after = (SAIDI.text(one.saidi_hours.p90) for one in (years.before, years.after))
     notes = [f"One year in ten has a SAIDI above {after} h with the plan, and {before} h without."]

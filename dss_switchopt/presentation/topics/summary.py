@@ -210,10 +210,15 @@ def checks(document: StudyDocument) -> list[str]:
             f"Restoring upstream breaks a limit in {counted(strained, 'fault zone')}. The indices "
             "count on it all the same."
         )
-    return notes if document.passed else [*notes, f"The check FAILED: {_failure(document)}."]
+    return notes if document.passed else [*notes, failure(document)]
 
 
-def _failure(document: StudyDocument) -> str:
+def failure(document: StudyDocument) -> str:
+    """Say why a study has not passed."""
+    return f"The check FAILED: {_cause(document)}."
+
+
+def _cause(document: StudyDocument) -> str:
     if any(note.code == "base-case-not-live" for note in document.notes):
         return "the model itself gives no live solution to check against"
     if document.practice_breaches and document.options.coordinate:

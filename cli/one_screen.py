@@ -1,0 +1,125 @@
+"""Prints a result on one screen, and leaves out more of it until it fits."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+
+from dss_switchopt.cli.text import (
+    fits,
+    paragraph,
+    shown_columns,
+    table_lines,
+    terminal_width,
+)
+from dss_switchopt.plumbing.errors import counted
+from dss_switchopt.plumbing.notes import Note, texts_at
+from dss_switchopt.presentation.screen import Screen
+from dss_switchopt.presentation.tables import Table
+from dss_switchopt.presentation.topics.plain_notes import plain_caveats
+
+MOST_LINES, MOST_COLUMNS = 35, 80
+# These tell the user that what they gave was not taken as they may have meant it.
+_ABOUT_THE_INPUT = {
+    *("other-rules", "other-restoration", "rule-never-applies", "unused-columns", "files-left"),
+    *("same-pole", "nothing-moved", "nothing-excluded", "bus-or-line", "at-excluded-site"),
+    *("mixed-plans", "no-bus-given", "site-outranks-bus", "hidden-rows", "edits-kept"),
+    *("built-column", "built-missing", "built-settings", "nothing-built"),
+}
+_SITE_COLUMNS = 4
+
+
+class _Cut(NamedTuple):
+    """How much is shown: rows of each table, indices, and lines of each paragraph."""
+
+    rows: int = 15
+    indices: int = 5
+    has_asides: bool = True
+    has_whole_caveats: bool = True
+    lines_each: int | None = None
+    urgent_warnings: int = 3
+
+
+_CUTS = (
+    _Cut(),
+    _Cut(10, 3),
+    _Cut(10, 3, False),
+    _Cut(5, 3, False),
+    _Cut(10, 3, False, False),
+    _Cut(5, 3, False, False),
+    _Cut(3, 3, False, False, 2, 2),
+    _Cut(3, 2, False, False, 2, 1),
+    _Cut(2, 1, False, False, 1, 0),
+)
+
+
+def print_screen(
+    screen: Screen, notes: Sequence[Note], folder: Path, files: str, spare_lines: int = 0
+) -> None:
+    """Print as many warnings on stderr as there is room for, and then the screen.
+
+    Args:
+        files: what to say of the files in the folder.
+        spare_lines: how many to leave for an error that follows.
+    """
+    width, room = terminal_width(MOST_COLUMNS), MOST_LINES - spare_lines
+    warnings = (note for note in notes if note.level == "warning")
+    ordered = sorted(warnings, key=lambda note: note.code not in _ABOUT_THE_INPUT)
+    urgent = sum(note.code in _ABOUT_THE_INPUT for note in ordered)
+    ending = paragraph(f"Files in {folder}: {files}", width, later="  ")
+    hint = "--details prints all."
+    last = ending.pop()
+    ending += [f"{last} {hint}"] if len(last) + len(hint) < width else [last, hint]
+    for cut in _CUTS:
+        lines = [*_lines(screen, cut, width), *ending]
+        count = min(urgent, cut.urgent_warnings)
+        if len(lines) + len(_warning_lines(ordered, count, cut, width)) <= room:
+            break
+    while count < len(ordered):
+        if len(lines) + len(_warning_lines(ordered, count + 1, cut, width)) > room:
+            break
+        count += 1
+    for line in _warning_lines(ordered, count, cut, width):
+        click.echo(line, err=True)
+    click.echo("\n".join(lines))
+
+
+def _warning_lines(warnings: Sequence[Note], count: int, cut: _Cut, width: int) -> list[str]:
+    texts = [f"Warning: {note.text}" for note in warnings[:count]]
+    if rest := len(warnings) - count:
+        noun = "more warning" if count else "warning"
+        texts.append(f"Warning: {counted(rest, noun)} did not fit. See --details, or the report.")
+    lines = (line for text in texts for line in paragraph(text, width, "", "  ", cut.lines_each))
+    label = click.style("Warning:", fg="yellow")
+    return [label + line[8:] if line.startswith("Warning:") else line for line in lines]
+
+
+def _lines(screen: Screen, cut: _Cut, width: int) -> Iterator[str]:
+    def lines(text: str, later: str = "") -> list[str]:
+        return paragraph(text, width, "", later, cut.lines_each)
+
+    yield from paragraph(screen.title, width, most_lines=2)
+    yield ""
+    for place, sentence in enumerate(screen.answer):
+        yield from (click.style(line, bold=not place or None) for line in lines(sentence))
+    caveats = texts_at("caveat", screen.notes)
+    for caveat in caveats if cut.has_whole_caveats else plain_caveats(screen.notes):
+        yield from (click.style(line, fg="yellow") for line in lines(f"Caveat: {caveat}", "  "))
+    for aside in screen.asides if cut.has_asides else ():
+        yield from lines(aside)
+    for table in screen.tables:
+        yield from ["", *_table(table, cut.rows, width)]
+    figures = screen.figures.only(range(min(len(screen.figures), cut.indices)))
+    yield from ["", *_table(figures, cut.indices, width), ""]
+    for sentence in screen.closing:
+        yield from lines(sentence, "  ")
+
+
+def _table(table: Table, most_rows: int, width: int) -> list[str]:
+    """A long table loses its last rows, and a wide one its last columns."""
+    hidden = len(table) - most_rows
+    columns = shown_columns(table.only(range(most_rows)) if hidden > 1 else table)
+    while len(columns) > _SITE_COLUMNS and not fits(columns, width):
+        columns.pop()
+    return table_lines(columns, width) + [f"  ... and {hidden:,} more"] * (hidden > 1)
