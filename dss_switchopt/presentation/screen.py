@@ -1,6 +1,7 @@
 """The little of a result that the terminal shows by default."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from dss_switchopt.documents.calibration import CalibrationDocument
@@ -11,9 +12,10 @@ from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.errors import counted
 from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.presentation import calibration_page, fleet_page
-from dss_switchopt.presentation.formats import device_numbers, model_title, money_text
+from dss_switchopt.presentation.formats import device_numbers, money_text
 from dss_switchopt.presentation.tables import FORMATTED, Column, Table
 from dss_switchopt.presentation.topics import (
+    basis,
     choices,
     devices,
     indices,
@@ -27,6 +29,7 @@ from dss_switchopt.presentation.topics import (
     verdict,
 )
 
+_LONGEST_NAME = 30
 # What an answer may rest on that the user did not give, by the code of its note.
 _DEFAULTS = {
     "default-rate": "default fault rates",
@@ -57,7 +60,7 @@ def study_screen(document: StudyDocument, outcome: Outcome) -> Screen:
     """Return the answer, the devices, the main indices and money, and how the checks went."""
     cost = document.protection and document.protection.cost
     return Screen(
-        _title(model_title(document.model), document.network),
+        _title(_name(document.model), document.network),
         summary.headline(document) + risk.findings(document.risk, money.currency(document)),
         document.notes,
         _figures(document),
@@ -85,13 +88,18 @@ def calibration_screen(document: CalibrationDocument) -> Screen:
     """Return the fit, the rates, and how much the figures can tell."""
     page = calibration_page.calibration_page(document)
     return Screen(
-        _title(model_title(document.model), document.network),
+        _title(_name(document.model), document.network),
         page.headline,
         document.notes,
         calibration_page.classes_table(document.calibration.classes),
         [page.figures],
         calibration_page.limits(document)[:2],
     )
+
+
+def _name(model: str) -> str:
+    """A long path is cut down to the file and its folder."""
+    return model if len(model) <= _LONGEST_NAME else str(Path(*Path(model).parts[-2:]))
 
 
 def _title(subject: str, network: NetworkSize) -> str:
@@ -156,7 +164,9 @@ def _money(document: money.Study) -> list[str]:
 
 def _defaults(document: StudyDocument) -> list[str]:
     codes = {note.code for note in document.notes}
-    if document.rules.get("calibration"):
-        codes -= {"default-rate", "default-repair"}
+    codes = {
+        *basis.stand_in_codes(indices.leading(document), codes),
+        *codes & {"placeholder-prices"},
+    }
     used = [words for code, words in _DEFAULTS.items() if code in codes]
     return [f"Assumed: {', '.join(used)}."] if used else []

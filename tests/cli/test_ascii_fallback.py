@@ -38,7 +38,9 @@ def narrow(encoding, folder, *arguments):
 
 @pytest.mark.slow
 def test_settings_under_code_page_437(tmp_path):
-    shown = narrow("cp437", tmp_path, "run", "example:town", "--coordinate", "-n", 1).stdout
+    shown = narrow(
+        "cp437", tmp_path, "run", "example:town", "--coordinate", "-n", 1, "--details"
+    ).stdout
     assert " x0." in shown
     assert "\\" not in shown
 

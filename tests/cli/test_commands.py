@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -18,7 +19,7 @@ def document(folder=RESULTS):
 
 
 def test_run_prints_what_a_planner_needs_and_writes_every_file(command, town):
-    shown = command("run", "example:town", "-n", 3).stdout
+    shown = command("run", "example:town", "-n", 3, "--details").stdout
     for part in (
         "Install 3 reclosers",
         "Before",
@@ -82,7 +83,7 @@ def test_check_fails_where_a_rating_refuses_a_transfer(command):
     shown = command(
         "check", "example:town", "--place", "switch:Line.market2", "--rules", rules(), status=1
     )
-    assert "refused: Line." in shown.stdout
+    assert re.search(r"Refused because.*Line\.\w+ is\s+loaded.*check FAILED", shown.stdout, re.S)
 
 
 def rules():

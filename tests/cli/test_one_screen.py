@@ -31,7 +31,10 @@ def assert_one_screen(text):
         (("check", *TOWN, *PLACED), "Checks passed"),
         (("pareto", *TOWN, "-n", 2), "2:2 16,353 3.662 recommended"),
         (("risk", *TOWN, *PLACED, "--samples", 2, "--years", 100), "One year in ten"),
-        (("maintenance", *TOWN, "-n", 2, "--section", "Line.hill5"), "Before Line.mill_switch@mill7"),
+        (
+            ("maintenance", *TOWN, "-n", 2, "--section", "Line.hill5"),
+            "Before Line.mill_switch@mill7",
+        ),
         (("compare", *TOWN, "-n", 1, "--methods", "exact,greedy"), "greedy"),
         (("calibrate", *TOWN, "--saifi", 2, "--saidi", 5), "Pass the rules to any command"),
     ],

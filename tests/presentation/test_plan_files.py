@@ -175,7 +175,7 @@ def test_a_projection_is_used_when_named_and_never_guessed(command):
     assert found["device"][0]["geometry"]["coordinates"] == pytest.approx([9, a_km], abs=1e-7)
     zones = {z["properties"]["number"]: len(z["geometry"]["coordinates"]) for z in found["zone"]}
     assert zones == {None: 1, 1: 3, 2: 2}
-    assert "--crs" in command(*arguments).stdout
+    assert "--crs" in command(*arguments, "--details").stdout
     assert not (RESULTS / "plan.geojson").exists()
 
 
@@ -205,7 +205,7 @@ def test_a_wrong_system_is_refused_before_anything_is_written(command, points, c
 def test_a_breach_of_practice_is_named_as_the_cause(command):
     write_line([(n, 0) for n in range(6)])
     places = [f"--place=recloser:{name}" for name in "bcde"]
-    shown = command("evaluate", "feeder.csv", "--coordinate", *places, status=1).stdout
+    shown = command("evaluate", "feeder.csv", "--coordinate", *places, "--details", status=1).stdout
     assert "The check FAILED: the plan breaks protection practice." in shown
     assert "no other sites are offered" in " ".join(shown.split())
 

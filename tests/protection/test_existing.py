@@ -174,7 +174,7 @@ def test_no_surface_reads_as_a_pass_without_a_graded_breaker(forked, command, tm
     forked()
     asked = [tmp_path / "in/master.dss", "--coordinate", "-n", "1", "-o"]
     for verb in ("run", "fleet"):
-        printed = " ".join(command(verb, *asked, tmp_path / verb).stdout.split())
+        printed = " ".join(command(verb, *asked, tmp_path / verb, "--details").stdout.split())
         assert "breaker was not graded" in printed
         assert "no pair of devices in series was graded" in printed
         (report,) = (tmp_path / verb).glob("*.html")

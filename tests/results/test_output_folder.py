@@ -54,7 +54,7 @@ def test_saving_from_python_removes_it_too(ran):
 
 def test_an_edited_file_stays_and_is_named(ran):
     (OUT / "feeder.csv").write_text(TABLE)
-    assert "your changes: feeder.csv" in ran("evaluate", "feeder.csv", "-o", OUT).stderr
+    assert "changes: feeder.csv" in ran("evaluate", "feeder.csv", "-o", OUT).stderr
     assert (OUT / "feeder.csv").read_text() == TABLE
 
 
@@ -65,7 +65,7 @@ def test_an_earlier_model_stays_while_it_is_the_input(ran):
 
 def test_beside_a_report_without_a_list_nothing_is_removed(ran):
     (OUT / "report.html").write_text("<html></html>")
-    assert "your changes: feeder.csv" in ran("evaluate", "feeder.csv", "-o", OUT).stderr
+    assert "changes: feeder.csv" in ran("evaluate", "feeder.csv", "-o", OUT).stderr
     assert "feeder.csv" in names()
 
 

@@ -68,7 +68,7 @@ def test_without_the_capital_of_one_device_there_is_no_payback_anywhere(tmp_path
         '[[equipment]]\ndevice = "recloser"\ncapital = 20000\nlife_years = 20\n'
     )
     load_text(tmp_path, FORK)
-    asked = ["run", tmp_path / "feeder.csv", "--rules", rules, "--objective", "cost"]
+    asked = ["run", tmp_path / "feeder.csv", "--rules", rules, "--objective", "cost", "--details"]
     assert re.search(r"Payback +\d\.\d+ years", command(*asked).stdout)
     printed = command(*asked, "--device", "fuse", "-o", tmp_path / "out").stdout
     assert re.search(r"Yearly price of the devices +\$600", printed)

@@ -166,7 +166,9 @@ def test_from_totals_to_risk_on_the_command_line(command):
     command("run", *model, "-n", 3)
     plan = Path("switchopt-results/result.json")
     made = plan.read_text()
-    shown = command("risk", *model, "--plan", plan, "--samples", 10, "--max-saidi", 4).stdout
+    shown = command(
+        "risk", *model, "--plan", plan, "--samples", 10, "--max-saidi", 4, "--details"
+    ).stdout
     for words in ("chance of a year above 4 h", "CEMI", "Same stretch", "From the calibration"):
         assert words in " ".join(shown.split())
     part = json.loads((plan.parent / "risk/result.json").read_text())["risk"]

@@ -53,14 +53,19 @@ def fleet_basis(document: FleetDocument) -> Section:
     return _section([*sentences, "Each model's own result lists all that was assumed for it."])
 
 
-def _stand_ins(index: Index, codes: Collection[str]) -> list[str]:
+def stand_in_codes(index: Index, codes: Collection[str]) -> list[str]:
+    """Return those of some notes' codes that tell of a stand-in for data which moves an index."""
     # A calibration has scaled the defaults to the user's own outages.
     scaled = ("default-rate", "default-repair") if "calibrated" in codes else ()
     return [
-        words
-        for code, (words, moved) in _STAND_INS.items()
+        code
+        for code, (_, moved) in _STAND_INS.items()
         if code in codes and code not in scaled and index.key in moved
     ]
+
+
+def _stand_ins(index: Index, codes: Collection[str]) -> list[str]:
+    return [_STAND_INS[code][0] for code in stand_in_codes(index, codes)]
 
 
 def _section(sentences: Sequence[str]) -> Section:

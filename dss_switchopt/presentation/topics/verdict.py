@@ -12,7 +12,7 @@ def sentences(document: StudyDocument) -> list[str]:
     if not document.passed:
         return [" ".join([summary.failure(document), *(part.problems[:1] if part else ())])]
     if not document.engine:
-        return ["A table has no power flow, so nothing was checked in an engine."]
+        return ["A table has no currents or voltages, so nothing was checked in an engine."]
     run, rows = document.resimulation, document.restoration
     solved = sum(row.feasible and row.min_voltage_pu is not None for row in rows)
     passed = [

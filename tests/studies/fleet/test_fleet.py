@@ -61,7 +61,7 @@ def test_a_broken_model_stops_no_other_and_a_rerun_skips_the_unchanged(command):
     write_tables(3)
     Path("broken.dss").write_text("New Circuit.c\nNew Line.x nonsense=1")
     arguments = "**/feeder.csv", "broken.dss", "-n", 6, "-j", 1
-    shown = command("fleet", *arguments, status=1)
+    shown = command("fleet", *arguments, "--details", status=1)
     assert "broken.dss was left out" in shown.stderr
     assert re.search(
         r"Where the money goes.*broken\.dss .* failed\n +Total +6 ", shown.stdout, re.S

@@ -223,7 +223,9 @@ def test_the_option_reaches_a_study_and_a_fleet(command, tmp_path):
         document = json.loads(command("evaluate", master, "--json", *options).stdout)
         assert sum("--dialect" in text for text in document["warnings"]) == notes
     assert document["engine"].startswith("OpenDSS (DSS C-API 0.14.")
-    assert document["engine"] in " ".join(command("run", master, "-n", 1).stdout.split())
+    assert document["engine"] in " ".join(
+        command("run", master, "-n", 1, "--details").stdout.split()
+    )
     fleet = command("fleet", master, "-n", 1, "-j", 1, "--dialect", "epri", "--json")
     assert json.loads(fleet.stdout)["options"]["dialect"] == "epri"
     assert "does not show which" not in fleet.stdout
