@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -20,7 +20,7 @@ from dss_switchopt.results.files import geojson_remark
 from dss_switchopt.results.folder import REPORT, WORKBOOK
 
 if TYPE_CHECKING:
-    from dss_switchopt.results.calibration_result import CalibrationResult
+    from dss_switchopt.results.calibration_result import Calibration
     from dss_switchopt.results.fleet_result import FleetResult
     from dss_switchopt.results.result import Result
 
@@ -35,7 +35,7 @@ class Manner(NamedTuple):
 
 def print_study(
     result: Result,
-    files: Mapping[str, str | bytes],
+    files: dict[str, str | bytes],
     about_files: Sequence[Note],
     manner: Manner,
     refusal: Exception | None,
@@ -70,7 +70,7 @@ def print_fleet(result: FleetResult, manner: Manner) -> None:
         print_screen(fleet_screen(result.document), result.notes, manner.folder, listed)
 
 
-def print_calibration(result: CalibrationResult, paths: Sequence[Path], manner: Manner) -> None:
+def print_calibration(result: Calibration, paths: Sequence[Path], manner: Manner) -> None:
     """Print a calibration, whose first file has the rules."""
     names = [path.name for path in paths]
     advice = f"Pass the rules to any command: --rules {paths[0]}"

@@ -32,7 +32,8 @@ def sentences(document: StudyDocument) -> list[str]:
         ),
     }
     said = " ".join(f"{topic}: {', '.join(items)}." for topic, items in doubts.items() if items)
-    return list(filter(None, [passed and f"Checks passed: {', '.join(passed)}.", said]))
+    opening = [f"Checks passed: {', '.join(passed)}."] if passed else []
+    return [*opening, said] if said else opening
 
 
 def _unchecked(document: StudyDocument, part: ProtectionPart | None) -> list[str]:
