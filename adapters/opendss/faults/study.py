@@ -7,10 +7,10 @@ import numpy as np
 from dss_switchopt.adapters.opendss.engine.circuit import GENERATING_CLASSES, Circuit
 from dss_switchopt.adapters.opendss.engine.controls import PROTECTIVE_CLASSES
 from dss_switchopt.adapters.opendss.engine.voltage_bases import numbers_in
-from dss_switchopt.adapters.opendss.faults.impedances import Blocks, Nodes, radial_impedances
+from dss_switchopt.adapters.opendss.faults.impedances import Blocks, Nodes, swept_impedances
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.grid.network import Network
-from dss_switchopt.plumbing.arrays import Floats
+from dss_switchopt.plumbing.arrays import Floats, Ints
 from dss_switchopt.protection.engine import FaultLevels
 
 # None of these acts within the time of a fault.
@@ -110,29 +110,30 @@ def fault_levels(circuit: Circuit, buses: list[str], ohms: Floats) -> FaultLevel
     solved = np.asarray(dss.Circuit.YNodeVArray()).view(complex)
     volts[of_bus, slot] = np.where(node_number <= 3, solved, 0)
     rows = np.array([number.get(bus.lower(), -1) for bus in buses], np.int64)
-    swept = radial_impedances(dss.YMatrix.getYsparse(), Nodes(of_bus, slot))
-    impedances = _impedances(circuit, buses, None if swept is None else swept[rows], volts.shape[1])
+    impedances = _impedances(circuit, list(number), Nodes(of_bus, slot), rows)
     return _levels(volts[rows], impedances, ohms)
 
 
-def _impedances(circuit: Circuit, buses: list[str], swept: Blocks | None, width: int) -> Blocks:
+def _impedances(circuit: Circuit, buses: list[str], nodes: Nodes, wanted: Ints) -> Blocks:
     """Return the swept impedances if the engine's own bear them out, and otherwise its own."""
-    dss = circuit.dss
+    dss, width = circuit.dss, nodes.slot.max() + 1
 
-    def own(bus: str) -> Blocks:
+    def own(bus: int) -> Blocks:
         block = np.eye(width, dtype=complex)
-        if dss.Circuit.SetActiveBus(bus) >= 0:
+        if bus >= 0:
+            dss.Circuit.SetActiveBus(buses[bus])
             dss.Bus.ZscRefresh()
             size = dss.Bus.NumNodes()
             block[:size, :size] = np.asarray(dss.Bus.ZscMatrix()).view(complex).reshape(size, -1).T
         return block
 
-    sample = range(0, len(buses), len(buses) // _BUSES_CONFIRMED + 1)
+    swept = swept_impedances(dss.YMatrix.getYsparse(), nodes, wanted, own)
+    sample = range(0, len(wanted), len(wanted) // _BUSES_CONFIRMED + 1)
     if swept is not None and all(
-        np.allclose(swept[at], own(buses[at]), 1e-4, 1e-6) for at in sample
+        np.allclose(swept[at], own(wanted.item(at)), 1e-4, 1e-6) for at in sample
     ):
         return swept
-    return np.array([own(bus) for bus in buses]).reshape(-1, width, width)
+    return np.array([own(bus) for bus in wanted.tolist()]).reshape(-1, width, width)
 
 
 def _levels(volts: Blocks, impedances: Blocks, ohms: Floats) -> FaultLevels:
