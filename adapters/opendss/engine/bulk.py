@@ -180,6 +180,15 @@ def context_of(dss: Any) -> Any:
     return dss._api_util.ctx
 
 
+def without_tracking(dss: Any) -> Any:
+    """Return a context whose wrapper no longer reads every bus name when the buses are listed anew.
+
+    It does that to keep bus objects of its own valid, and we hold none.
+    """
+    dss._api_util.unregister_callbacks()
+    return dss
+
+
 def bus_values(dss: Any, name: str) -> Floats:
     """Return kVBase, X, Y, CoordDefined or NumNodes for every bus."""
     context, function = context_of(dss), getattr(lib, f"Alt_Bus_Get_{name}")

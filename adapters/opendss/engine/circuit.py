@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import opendssdirect
 
-from dss_switchopt.adapters.opendss.engine.bulk import Elements
+from dss_switchopt.adapters.opendss.engine.bulk import Elements, without_tracking
 from dss_switchopt.adapters.opendss.shared.commands import Command
 from dss_switchopt.adapters.opendss.shared.syntax import quoted
 from dss_switchopt.plumbing.errors import InputError
@@ -45,7 +45,7 @@ class Circuit:
     def __init__(self, report: Report) -> None:
         self.report = report
         with _TAKING:
-            self.dss: Any = _CLEARED.pop() if _CLEARED else opendssdirect.NewContext()
+            self.dss = _CLEARED.pop() if _CLEARED else without_tracking(opendssdirect.NewContext())
         self.dss.Settings.IterateDisabled(True)
         # Whatever the engine writes goes to the child's scratch folder.
         self.dss.Basic.DataPath(".")

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
+from dss_python_backend.enums import SparseSolverOptions
+
 from dss_switchopt.adapters.opendss.engine.circuit import GENERATING_CLASSES, Circuit
 from dss_switchopt.adapters.opendss.engine.controls import Controls
 from dss_switchopt.adapters.opendss.faults.study import SLOW_CONTROL_CLASSES, enter_fault_mode
@@ -69,6 +71,8 @@ class Replayer:
             from dss_switchopt.adapters.opendss.faults.equivalents import fold_passive_parts
 
             fold_passive_parts(circuit)
+            # Otherwise each trip has the engine work out every load anew, the folded ones too.
+            circuit.dss.YMatrix.SolverOptions(SparseSolverOptions.AlwaysResetYPrimInvalid)
         self._units = set(circuit.names(*GENERATING_CLASSES))
 
     def _wiring(self, fault: NamedFault) -> str:
