@@ -170,10 +170,10 @@ class _Chooser:
         column, in_haste = pickups[:, None], self.manner.in_haste
         usual_amps = max(pickups[0], sympathy, *self._onsets_below(side))
         raised = 1.0 if in_haste else (pickups / usual_amps / _FREE_RAISE).clip(1.0)
-        choices = []
+        waits, choices = [(wait.deciding(side), factor) for wait, factor in self.waits], []
         for number, curve in enumerate(self.manner.curves):
             undialled = curve.at(amps / column)
-            for wait, factor in self.waits:
+            for wait, factor in waits:
                 dials, holders = _least_dials(curve, column, wait, side)
                 seconds = dials[:, None] * undialled
                 ranks = np.array(

@@ -27,6 +27,19 @@ class Wait(NamedTuple):
     seconds: Floats
     lowers: list[ProtectiveDevice | None]
 
+    def deciding(self, side: int) -> "Wait":
+        """Keep the faults that can decide the dial of the phase or the ground element.
+
+        No curve gets slower with more current, so a longer wait in a stronger fault asks for more.
+        """
+        order = np.argsort(-self.currents[side], kind="stable")
+        decides = np.zeros(len(order), bool)
+        decides[order] = self.seconds[order] >= np.maximum.accumulate(self.seconds[order])
+        decides[:1] = True  # It stands for all if the element sees none.
+        lowers = [self.lowers[at] for at in np.flatnonzero(decides).tolist()]
+        currents = Currents(*(amps[decides] for amps in self.currents))
+        return Wait(currents, self.seconds[decides], lowers)
+
 
 def _joined(waits: list[Wait]) -> Wait:
     currents, seconds, lowers = zip(*waits, strict=True)
