@@ -39,6 +39,12 @@ OWN_HEIGHT, PARENT_HEIGHT, AVAILABILITY = range(3)
 
 
 @leaf
+def is_settled(labels: int, sifted: int) -> bool:
+    """Say whether a large table has grown too little for comparing all its labels again to pay."""
+    return FEW_LABELS < labels < 1.25 * sifted
+
+
+@leaf
 def _settle(label: Floats, context: Floats, m: int, shares: Floats, weights: Floats) -> bool:
     """Apply a device's shares to one block. Say whether the label can be best under it."""
     terms, at = int(context[0, TERMS]), block_start(context, m)

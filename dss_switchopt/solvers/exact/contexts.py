@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dss_switchopt.plumbing.arrays import Flags, Floats, Ints
-from dss_switchopt.plumbing.jit import heavy_kernel, kernel
+from dss_switchopt.plumbing.jit import heavy_kernel, kernel, step
 from dss_switchopt.reliability import behaviour
 from dss_switchopt.reliability.behaviour import SETTLES, WEIGHT
 from dss_switchopt.reliability.reach import NO_TIE, TIE_CLASSES
@@ -30,6 +30,8 @@ from dss_switchopt.vocabulary import devices
 _WEIGHT, _RESTORABLE, _FAULTS = range(3)
 # With more objectives, a rival is seldom behind in just one, and trying costs more than it gains.
 _MOST_NARROWED_OBJECTIVES = 1
+# The arrays of `Contexts`, as a kernel takes them.
+Surroundings = tuple[Floats, Floats, Floats, Floats, Ints, Ints]
 
 
 class Pruning(NamedTuple):
@@ -114,17 +116,35 @@ class Contexts:
         self.faults_above[:, :, term] = _path_sums(tree.parent, np.zeros_like(closes), beside)
         around[:, :, _FAULTS] = self.faults_above[:, :, term] + faults
 
+    @property
+    def surroundings(self) -> Surroundings:
+        """What `context_above` needs."""
+        return self.base, self.around, self.whole, self.faults_above, self.tie_class, self.zone_top
+
     def within(self, node: int, inside: Floats, entries: Entries) -> Floats:
         """Return the context of a table that covers `inside` of what hangs from a node."""
         base: Floats = self.base[node]
         if not self.has_ties or node == 0:
             return base
-        ties = self.tie_class, self.zone_top[node], _as_rows(entries)
+        ties = self.tie_class, self.zone_top[node], as_rows(entries)
         return _with_ties(base, self.around[node], inside, self.faults_above, ties)
 
 
+@step
+def context_above(surroundings: Surroundings, node: int, parent: int, entries: Ints) -> Floats:
+    """Do within a kernel what `Contexts.within` does for a subtree that is not at the source."""
+    base, around, whole, faults_above, tie_class, zone_top = surroundings
+    context: Floats = base[parent]
+    for own_class in tie_class:
+        if own_class != NO_TIE:
+            ties = tie_class, zone_top[parent], entries
+            return _with_ties(context, around[parent], whole[node], faults_above, ties)
+    return context
+
+
 @lru_cache(4096)
-def _as_rows(entries: Entries) -> Ints:
+def as_rows(entries: Entries) -> Ints:
+    """Return entries as a kernel takes them."""
     return np.array(entries, np.int64).reshape(-1, 2)
 
 

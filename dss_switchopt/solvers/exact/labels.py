@@ -15,7 +15,7 @@ With one device, "c" beats "b" whatever stands above, so "b" goes. At the source
 fall on all 40 kW. `dominance` says when a label may go.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,12 +28,13 @@ from dss_switchopt.solvers.exact import closing, layout
 from dss_switchopt.solvers.exact.beam import thinned
 from dss_switchopt.solvers.exact.blends import with_blends
 from dss_switchopt.solvers.exact.bounds import Bounds
-from dss_switchopt.solvers.exact.closing import FEW_LABELS, past_a_node, restated
-from dss_switchopt.solvers.exact.contexts import Contexts, Pruning
+from dss_switchopt.solvers.exact.closing import FEW_LABELS, is_settled, past_a_node, restated
+from dss_switchopt.solvers.exact.contexts import Contexts, Pruning, as_rows
 from dss_switchopt.solvers.exact.label_sets import combine, sieve
 from dss_switchopt.solvers.exact.restoration_levels import Entries, Levels, lowest_level, places
 from dss_switchopt.solvers.exact.tie_ends import End, carry_limits, ends_on_offer
 from dss_switchopt.solvers.exact.trace import COUNT, TRACE, link_traces, new_links
+from dss_switchopt.solvers.exact.unforked import past_a_run, run_tops
 from dss_switchopt.solvers.problem import Problem, SimpleTree, SiteTree
 from dss_switchopt.solvers.series_limits import unlimited
 from dss_switchopt.solvers.zone_limits import site_rows
@@ -75,9 +76,11 @@ class Sweep:
         self.objectives, self.terms = tree.objectives, tree.terms.shape[2] - 1
         self.keeps_bound = self.objectives == 1 or bool(problem.ceilings)
         self.fixed, self.allowed = tree.fixed.tolist(), tree.allowed.tolist()
-        self.tariff = tree.tariff.tolist()
+        self.tariff, self.has_device = tree.tariff.tolist(), tree.fixed > 0
         self.shares, self.options = list(tree.behaviour.shares), cache(self._options)
         self.empty = self._empty()
+        # In any other layout, a kernel would be compiled once more.
+        self.own_terms = np.ascontiguousarray(tree.terms)
         self.weights = np.broadcast_to(tree.weights, tree.terms.shape).copy()
         limits = tree.series_limits
         self.series_limits = unlimited(len(tree.node)) if limits is None else limits
@@ -102,8 +105,9 @@ class Sweep:
                 self.motorising[end.node] = self._tie_end(end)
             else:
                 waiting.setdefault(end.node, []).append(self._tie_end(end))
-        parents = self.tree.parent.tolist()
-        for node in range(len(parents) - 1, -1, -1):
+        parents, node = self.tree.parent.tolist(), len(self.tree.node)
+        tops = run_tops(self.tree, self.levels, [*waiting, *self.motorising])
+        while (node := node - 1) >= 0:
             children = waiting.pop(node, [])
             table = self._subtree(node, parents[node], children) if self.exact else None
             if table is None or self.flag[0]:
@@ -111,6 +115,8 @@ class Sweep:
                     raise KeyboardInterrupt
                 self.exact, self.flag = False, cancellation.new_flag()
                 table = self._subtree(node, parents[node], children)
+            if tops[node] < node and self.exact and not self.bounds:
+                table, node = self._up_a_run(table, node, tops[node])
             waiting.setdefault(parents[node], []).append(table)
             self.held_bytes += table.labels.nbytes
             for child in children:
@@ -242,9 +248,8 @@ class Sweep:
         inner = context = self.contexts.within(parent, inside, above)
         if above is not entries:
             inner = self.contexts.within(node, inside, entries)
-        # Comparing all labels with all pays only now and then along a line of sites.
-        is_settled = FEW_LABELS < len(table.labels) < 1.25 * table.sifted
-        thorough = bool(fixed) or above is not entries or not is_settled
+        may_skip = is_settled(len(table.labels), table.sifted)
+        thorough = bool(fixed) or above is not entries or not may_skip
         labels = past_a_node(
             table.labels,
             self.tree.terms[node],
@@ -266,6 +271,38 @@ class Sweep:
             labels = self.bounds.survivors(node, labels)
         labels = self._linked(labels, context)
         return _Labels(labels, above, inside, len(labels) if thorough else table.sifted)
+
+    def _up_a_run(self, table: _Labels, node: int, top: int) -> tuple[_Labels, int]:
+        """Take a node's table up to `top`, as far as its entries hold. Say where it then stands."""
+        tree, entries = self.tree, table.entries
+        level = lowest_level(entries)
+        top = max(top, level + 1) if tree.parent[top] < level else top
+        if top >= node or tree.parent[top] < level:
+            return table, node
+        limits = self.series_limits, self.zone_limits, self.carry_limits
+        labels, sifted, self.links = past_a_run(
+            table.labels,
+            (node, top, self.most, table.sifted),
+            (tree.parent, self.has_device, self.own_terms, self.weights, *limits),
+            self._all_options,
+            (self.shares[False], self.levels.taken_over(top, entries), as_rows(entries)),
+            self.contexts.surroundings,
+            self.links,
+            self.flag,
+        )
+        if self.flag[0]:
+            return table, node
+        return _Labels(labels, entries, self.contexts.whole[top], sifted), top
+
+    @cached_property
+    def _all_options(self) -> tuple[Floats, Ints]:
+        """The options of all nodes in one table, and by node the first of its rows and the end."""
+        numbers: dict[tuple[int, ...], int] = {}
+        keys = zip(self.fixed, self.allowed, self.fuse_rows, self.tariff, strict=True)
+        of_node = [numbers.setdefault(key, len(numbers)) for key in keys]
+        tables = [self.options(*key) for key in numbers]
+        ends = np.cumsum([0, *map(len, tables)])
+        return np.vstack(tables), np.column_stack([ends[:-1], ends[1:]])[of_node]
 
     def _sifted(self, labels: Floats, context: Floats) -> Floats:
         if not self.exact:
