@@ -1,7 +1,6 @@
 """What makes a calibration doubtful."""
 
-from dss_switchopt.calibration.observed import LEAST_DAYS
-from dss_switchopt.documents.calibration import CalibrationDocument, HistoryPart
+from dss_switchopt.documents.calibration import LEAST_DAYS, CalibrationDocument, HistoryPart
 from dss_switchopt.plumbing.errors import counted, some
 from dss_switchopt.plumbing.notes import Note, assumption, warning
 

@@ -11,6 +11,8 @@ from dss_switchopt.calibration.intervals import total_interval
 from dss_switchopt.calibration.places import Located
 from dss_switchopt.calibration.unclosed import decisive_rows
 from dss_switchopt.documents.calibration import (
+    LEAST_DAYS,
+    LEAST_OUTAGE_DAYS,
     Cause,
     HistoryPart,
     MajorDay,
@@ -22,8 +24,6 @@ from dss_switchopt.plumbing.arrays import Flags, Floats
 from dss_switchopt.plumbing.errors import InputError
 from dss_switchopt.plumbing.notes import Note, assumptions_of
 
-# The least record that gives a threshold. IEEE 1366 asks for five years, where there are so many.
-LEAST_DAYS, LEAST_OUTAGE_DAYS = 365, 30
 _BETAS = 2.5
 
 

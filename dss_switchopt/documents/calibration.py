@@ -6,6 +6,9 @@ from dss_switchopt.documents.document import Document
 from dss_switchopt.documents.part import Part
 from dss_switchopt.vocabulary.plan import Indices
 
+# The least record that sets major event days apart. IEEE 1366 asks for five years, if there are.
+LEAST_DAYS, LEAST_OUTAGE_DAYS = 365, 30
+
 
 class CalibrationOptions(Part):
     saifi: float | None

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from dss_switchopt.calibration.observed import LEAST_DAYS, LEAST_OUTAGE_DAYS
 from dss_switchopt.documents.calibration import (
+    LEAST_DAYS,
+    LEAST_OUTAGE_DAYS,
     CalibrationDocument,
     CalibrationPart,
     ClassRates,

@@ -169,6 +169,8 @@ here = os.getcwd()
 optimize(load("example:town"), 2)
 assert os.getcwd() == here and not os.listdir()
 assert not {"pandapower", "opendssdirect", "pandas", "click"} & set(sys.modules)
+# It takes a third of a second to load, which every run would wait for.
+assert "scipy.special" not in sys.modules
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
