@@ -17,7 +17,6 @@ from dss_switchopt.plumbing.errors import counted
 from dss_switchopt.plumbing.notes import Note, texts_at
 from dss_switchopt.presentation.screen import Screen
 from dss_switchopt.presentation.tables import Table
-from dss_switchopt.presentation.topics.plain_notes import plain_caveats
 
 MOST_LINES, MOST_COLUMNS = 35, 80
 # These tell the user that what they gave was not taken as they may have meant it.
@@ -31,26 +30,25 @@ _SITE_COLUMNS = 4
 
 
 class _Cut(NamedTuple):
-    """How much is shown: rows of each table, indices, and lines of each paragraph."""
+    """How much is shown: rows of each table, indices, and lines of a caveat or any paragraph."""
 
-    rows: int = 15
-    indices: int = 5
-    has_asides: bool = True
-    has_whole_caveats: bool = True
+    rows: int
+    indices: int = 3
+    has_asides: bool = False
+    caveat_lines: int | None = None
     lines_each: int | None = None
     urgent_warnings: int = 3
 
 
+# From the fullest screen to the barest. The first that fits is printed.
 _CUTS = (
-    _Cut(),
-    _Cut(10, 3),
-    _Cut(10, 3, False),
-    _Cut(5, 3, False),
-    _Cut(10, 3, False, False),
-    _Cut(5, 3, False, False),
-    _Cut(3, 3, False, False, 2, 2),
-    _Cut(3, 2, False, False, 2, 1),
-    _Cut(2, 1, False, False, 1, 0),
+    _Cut(15, 5, has_asides=True),
+    _Cut(10, has_asides=True),
+    *(_Cut(rows) for rows in range(10, 2, -1)),
+    *(_Cut(rows, caveat_lines=3) for rows in range(10, 2, -1)),
+    _Cut(3, 3, caveat_lines=2, lines_each=2, urgent_warnings=2),
+    _Cut(3, 2, caveat_lines=2, lines_each=2, urgent_warnings=1),
+    _Cut(2, 1, caveat_lines=1, lines_each=1, urgent_warnings=0),
 )
 
 
@@ -103,9 +101,9 @@ def _lines(screen: Screen, cut: _Cut, width: int) -> Iterator[str]:
     yield ""
     for place, sentence in enumerate(screen.answer):
         yield from (click.style(line, bold=not place or None) for line in lines(sentence))
-    caveats = texts_at("caveat", screen.notes)
-    for caveat in caveats if cut.has_whole_caveats else plain_caveats(screen.notes):
-        yield from (click.style(line, fg="yellow") for line in lines(f"Caveat: {caveat}", "  "))
+    for caveat in texts_at("caveat", screen.notes):
+        wrapped = paragraph(f"Caveat: {caveat}", width, "", "  ", cut.caveat_lines)
+        yield from (click.style(line, fg="yellow") for line in wrapped)
     for aside in screen.asides if cut.has_asides else ():
         yield from lines(aside)
     for table in screen.tables:

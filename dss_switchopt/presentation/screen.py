@@ -29,13 +29,13 @@ from dss_switchopt.presentation.topics import (
     verdict,
 )
 
-_LONGEST_NAME = 30
+_LONGEST_NAME, _LONGEST_LIST = 30, 10
 # What an answer may rest on that the user did not give, by the code of its note.
 _DEFAULTS = {
-    "default-rate": "default fault rates",
-    "default-repair": "default repair times",
-    "default-customers": "one customer a load",
-    "placeholder-prices": "placeholder prices",
+    "default-rate": "fault rates",
+    "default-repair": "repair times",
+    "default-customers": "customer counts",
+    "placeholder-prices": "prices",
 }
 
 
@@ -129,7 +129,10 @@ def _devices(document: StudyDocument, outcome: Outcome) -> Table:
             for one in listed.pick("downstream_customers")
         ),
     )
-    return table.only(sorted(range(len(table)), key=outcome.numbers.__getitem__))
+    # A long list will be cut short, so its first devices are those to build first.
+    is_long = len(valued) > _LONGEST_LIST
+    keys = [((is_long and device.step) or 0, device.number) for device in valued]
+    return table.only(sorted(range(len(table)), key=keys.__getitem__))
 
 
 def _own_tables(document: StudyDocument) -> list[Table]:
@@ -169,4 +172,4 @@ def _defaults(document: StudyDocument) -> list[str]:
         *codes & {"placeholder-prices"},
     }
     used = [words for code, words in _DEFAULTS.items() if code in codes]
-    return [f"Assumed: {', '.join(used)}."] if used else []
+    return [f"Defaults fill gaps in: {', '.join(used)}."] if used else []

@@ -57,7 +57,7 @@ def test_an_export_without_rules_fits_with_its_caveats(command, data):
     shown = command("run", data / "utility/cemig/NLAE713/master.dss")
     assert_one_screen(shown.output)
     assert shown.stdout.count("Caveat:") >= 1
-    assert "Assumed: default fault rates" in shown.stdout
+    assert "Defaults fill gaps in: fault rates" in shown.stdout
 
 
 def test_a_fleet_fits(command):
