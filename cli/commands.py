@@ -134,6 +134,8 @@ def check(**given: Any) -> None:
 @arguments.devices
 @click.option("--section", metavar="LINE", help="Also list the switching for work on this line.")
 @_terms
+@arguments.chosen_sites
+@arguments.built
 @arguments.choice("--method", (*METHODS, "centrality"), "How to search.")
 @arguments.seed
 @arguments.time_limit()
@@ -152,6 +154,8 @@ def maintenance(**given: Any) -> None:
 @_question
 @_terms
 @arguments.ceilings
+@arguments.chosen_sites
+@arguments.built
 @click.option("--methods", default=",".join(METHODS), metavar="LIST", help="Only these methods.")
 @arguments.seed
 @arguments.time_limit(30.0)

@@ -115,9 +115,12 @@ def _lines(screen: Screen, cut: _Cut, width: int) -> Iterator[str]:
 
 
 def _table(table: Table, most_rows: int, width: int) -> list[str]:
-    """A long table loses its last rows, and a wide one its last columns."""
+    """A long table loses its last rows, and a wide one its last columns. Devices go by number."""
     hidden = len(table) - most_rows
-    columns = shown_columns(table.only(range(most_rows)) if hidden > 1 else table)
+    rows = list(range(most_rows if hidden > 1 else len(table)))
+    for numbers in table.pick("number"):
+        rows.sort(key=numbers.cells.__getitem__)
+    columns = shown_columns(table.only(rows))
     while len(columns) > _SITE_COLUMNS and not fits(columns, width):
         columns.pop()
     return table_lines(columns, width) + [f"  ... and {hidden:,} more"] * (hidden > 1)

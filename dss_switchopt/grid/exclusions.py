@@ -19,7 +19,7 @@ def sites_named(feeder: Feeder, names: ElementNames, text: str, notes: list[Note
     name = _KIND.sub("", text).strip()
     at_bus, on_line = _at_bus(feeder, name), _on_line(feeder, names, name)
     if at_bus is not None and on_line is not None:
-        remark = f"--exclude {name} means the bus. For the line of that name, write Line.{name}."
+        remark = f"--exclude {name} is taken for Bus.{name}. For the line, write Line.{name}."
         notes.append(warning("bus-or-line", remark, [name]))
     found = on_line if at_bus is None else at_bus
     if found is None:

@@ -29,7 +29,7 @@ from dss_switchopt.presentation.topics import (
     verdict,
 )
 
-_LONGEST_NAME, _LONGEST_LIST = 30, 10
+_LONGEST_NAME = 30
 # What an answer may rest on that the user did not give, by the code of its note.
 _DEFAULTS = {
     "default-rate": "fault rates",
@@ -44,7 +44,8 @@ class Screen(NamedTuple):
 
     Attributes:
         figures: the main indices, of which the first are those that were asked about.
-        tables: the devices, and what else the command is for. Their last columns matter least.
+        tables: the devices, and what else the command is for. Their last rows and columns matter
+            least.
     """
 
     title: str
@@ -129,9 +130,7 @@ def _devices(document: StudyDocument, outcome: Outcome) -> Table:
             for one in listed.pick("downstream_customers")
         ),
     )
-    # A long list will be cut short, so its first devices are those to build first.
-    is_long = len(valued) > _LONGEST_LIST
-    keys = [((is_long and device.step) or 0, device.number) for device in valued]
+    keys = [(device.step or 0, device.number) for device in valued]
     return table.only(sorted(range(len(table)), key=keys.__getitem__))
 
 

@@ -36,6 +36,8 @@ def compare(
     arguments are those of `optimize`.
     """
     chosen = words("--methods", methods, METHODS)
+    if options.get("plan") is not None:
+        raise InputError("compare runs the methods afresh. For a plan, use evaluate --compare.")
     # This first run also compiles the kernels and fills the power-flow cache, for all alike.
     result = optimize(
         model, devices, device, objective, restoration, time_limit=time_limit, **options
@@ -45,7 +47,7 @@ def compare(
     assert isinstance(asked, Options)
     search_part = result.answer.search
     optimum = search_part.bound if search_part and plan.optimal else None
-    runs = [_run(model, replace(asked, method=method), optimum) for method in chosen]
+    runs = [_run(result.outcome.model, replace(asked, method=method), optimum) for method in chosen]
     answer = replace(result.answer, command="compare", comparison=runs)
     return Result(answer, result.outcome, result.appraisal)
 

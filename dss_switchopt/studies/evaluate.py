@@ -182,11 +182,12 @@ def _evaluated(model: Model, given: GivenPlan, built: Sequence[GivenPlan], asked
         objective=asked.objective,
         exclude=exclude or None,
     )
+    terms = {**given.terms, **({"objectives": [asked.objective]} if asked.objective else {})}
     answer = assemble(asked.command, options, checked, with_cost, notes)
     answer = replace(
         answer,
         targets=targets({**made, **ceilings}, answer.base, answer.after or answer.base),
-        made_with=terms_of(given.terms, plan) or None,
+        made_with=terms_of(terms, plan) or None,
     )
     if asked.comparison:
         optimum = beside_the_same_money(unnarrowed, answer, checked.outcome, asked.comparison)

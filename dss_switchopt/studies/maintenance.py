@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from dss_switchopt.documents.given_plan import Placements, placements_of
 from dss_switchopt.documents.maintenance import (
     AverageJob,
     Isolation,
@@ -13,6 +15,7 @@ from dss_switchopt.documents.maintenance import (
     RankedGroup,
     SectionWork,
 )
+from dss_switchopt.documents.saved import GivenPlan
 from dss_switchopt.grid.codes import node_of
 from dss_switchopt.models.model import Model, require_model
 from dss_switchopt.plumbing.arrays import Floats, Ints
@@ -27,6 +30,8 @@ from dss_switchopt.restoration.verifier import PlanVerifier
 from dss_switchopt.results.result import Result
 from dss_switchopt.solvers.heuristics.centrality import ranked_groups
 from dss_switchopt.studies.assembly import as_plan, as_result, assemble, shows_cost
+from dss_switchopt.studies.best_plan import as_asked
+from dss_switchopt.studies.built import BuiltSource, built_plans, with_built
 from dss_switchopt.studies.question import prepare, verifier_and_deadline
 from dss_switchopt.studies.ranking import (
     best_row,
@@ -37,7 +42,7 @@ from dss_switchopt.studies.ranking import (
 )
 from dss_switchopt.studies.search import search
 from dss_switchopt.studies.verification import restartable, verify
-from dss_switchopt.vocabulary.options import DEFAULT_DEVICES, METHODS, Options
+from dss_switchopt.vocabulary.options import DEFAULT_DEVICES, METHODS, Options, listed
 
 _MEASURE = assumption(
     "job-measure",
@@ -59,6 +64,9 @@ def maintenance(
     method: str = "exact",
     seed: int = 0,
     time_limit: float | None = None,
+    exclude: str | Sequence[str] = (),
+    force: Placements = (),
+    built: BuiltSource = None,
 ) -> Result:
     """Place switches so that an average job disconnects the fewest customers and kW.
 
@@ -80,15 +88,21 @@ def maintenance(
         method=choose("--method", method, (*METHODS, "centrality")),
         seed=seed,
         time_limit=time_limit,
+        exclude=listed(exclude),
+        force=listed(placements_of(force)),
     )
     if restoration == "none":
         raise InputError("--restoration none ignores switches. Use full or upstream.")
-    return _work_result(model, options, section)
+    return _work_result(model, options, section, built_plans(require_model(model), built))
 
 
 @restartable
-def _work_result(model: Model, options: Options, section: str | None) -> Result:
-    branch = None if section is None else require_model(model).sites.branch(section)
+def _work_result(
+    model: Model, options: Options, section: str | None, built: Sequence[GivenPlan]
+) -> Result:
+    model, notes = with_built(model, built, None)
+    model = as_asked(model, options)
+    branch = None if section is None else model.sites.branch(section)
     question = prepare(model, options, planned=True)
     found = search(question)
     row = best_row(question, found)
@@ -112,9 +126,8 @@ def _work_result(model: Model, options: Options, section: str | None) -> Result:
     fault_values = of_faults.values([codes], question.removed)[0][0]
     plan = as_plan(model, of_faults, (codes, question.removed), fault_values, with_cost)
     checked = verify(model, of_faults, with_proof(plan, found, values[0]), found.limits)
-    answer = assemble(
-        "maintenance", options, checked, with_cost, search_warnings(model, question, found)
-    )
+    notes += search_warnings(model, question, found)
+    answer = assemble("maintenance", options, checked, with_cost, notes)
     answer = replace(answer, maintenance=part, notes=[*answer.notes, _MEASURE])
     curve, ending = count_curve(question, found), search_part(question, found, row)
     return as_result(replace(answer, curve=curve, search=ending), checked.outcome)

@@ -4,7 +4,7 @@ from itertools import combinations, product
 
 import pytest
 
-from dss_switchopt import InputError, evaluate, optimize, pareto
+from dss_switchopt import InputError, compare, evaluate, maintenance, optimize, pareto
 
 from support.naive import INDEX, as_sites
 from support.tables import load_text, random_case
@@ -155,6 +155,16 @@ def test_a_front_keeps_to_excluded_forced_and_built_devices(tmp_path):
     assert all("recloser:c@B" in map(str, plan.placements) for plan in plans)
     assert all(one.bus != "D" for plan in plans for one in plan.placements)
     assert result.plan.numbers == (2, 3)
+
+
+@pytest.mark.parametrize("study", [maintenance, compare])
+def test_the_other_searches_keep_to_them_too(tmp_path, study):
+    model = load_text(tmp_path, TABLE)
+    first, second = study(model, 2).plan.placements
+    result = study(model, 1, exclude=first, built=[second])
+    assert not {first, second} & set(result.plan.placements)
+    assert result.plan.numbers == (2,)
+    assert all(run.gap >= 0 for run in result.answer.comparison or ())
 
 
 @pytest.mark.parametrize(

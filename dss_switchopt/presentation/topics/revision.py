@@ -4,7 +4,13 @@ from dss_switchopt.documents.made_with import terms_of, terms_text, tie_text
 from dss_switchopt.documents.revision import Change, Optimum
 from dss_switchopt.documents.study import Answer
 from dss_switchopt.plumbing.errors import counted
-from dss_switchopt.presentation.formats import Index, device_count, index_of, site_name
+from dss_switchopt.presentation.formats import (
+    YEARLY_PRICE,
+    Index,
+    device_count,
+    index_of,
+    site_name,
+)
 from dss_switchopt.presentation.page import Section, Surface
 from dss_switchopt.presentation.tables import Column, Table, file_texts
 from dss_switchopt.presentation.topics import money
@@ -54,7 +60,7 @@ def against_the_best(answer: Answer) -> list[str]:
     index = index_of(best.objective, money.currency(answer))
     if part and part.changes:
         verdict = _against(index, best.own_value, part.value_before)
-        sentences.append(f"It is {verdict} the plan as it was.")
+        sentences.append(f"This plan is {verdict} the one given.")
     rival = "the best plan for the same money"
     if part:
         rival = "starting afresh"
@@ -63,7 +69,8 @@ def against_the_best(answer: Answer) -> list[str]:
     detail = f", which reaches {_amount(index, best.value)}" if best.loss_share != 0 else ""
     if detail and not part:
         detail += f" with {device_count(best.plan.placements) or 'no device'}"
-    sentences.append(f"It is {_against(index, best.own_value, best.value)} {rival}{detail}.")
+    verdict = _against(index, best.own_value, best.value)
+    sentences.append(f"{'It' if sentences else 'This plan'} is {verdict} {rival}{detail}.")
     if best.own_value < best.value and best.loss_share != 0 and best.plan.optimal:
         sentences.append("So it uses a site, or breaks a limit, that the search may not.")
     return [" ".join(sentences + _doubt(best))]
@@ -80,11 +87,12 @@ def _doubt(best: Optimum) -> list[str]:
 
 
 def _against(index: Index, value: float, reference: float) -> str:
+    is_price = index.key == YEARLY_PRICE.key
     if abs(value - reference) <= 1e-9 * abs(reference):
-        return "as good as"
+        return "as cheap as" if is_price else "as good as"
     share = abs(value / reference - 1) if reference else None
     by = "" if share is None else " (under 0.01%)" if share < 5e-5 else f" ({share:.2%})"
-    word = "worse" if value > reference else "better"
+    word = (("better", "worse"), ("cheaper", "dearer"))[is_price][value > reference]
     return f"{_amount(index, abs(value - reference))}{by} {word} than"
 
 
@@ -125,8 +133,6 @@ def origin_columns(answer: Answer, plan: Plan | None) -> list[Column]:
     if not plan:
         return []
     options = {**(answer.made_with or {}), **answer.options.to_dict()}
-    if "objective" in options:
-        options["objectives"] = [options["objective"]]
     terms, columns = terms_text(terms_of(options, plan)), []
     if terms:
         columns.append(file_texts("made_with", [terms] * len(plan.placements)))
