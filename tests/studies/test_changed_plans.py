@@ -117,7 +117,7 @@ def test_the_cheapest_way_to_the_target_is_set_beside_a_dearer_one(tmp_path):
     cheapest = optimize(model, objective="price", max_saidi="80%").plan
     assert result.optimum.plan.placements == cheapest.placements
     assert result.optimum.loss_share == pytest.approx(3 / len(cheapest.placements) - 1)
-    assert "worse than the cheapest plan that meets the target" in repr(result)
+    assert "dearer than the cheapest plan that meets the target" in repr(result)
 
 
 def test_a_kept_plan_is_asked_as_it_was_made_and_remembers_what_it_has_lost(tmp_path):
