@@ -3,19 +3,31 @@
 import csv
 import itertools
 import json
+import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from dss_switchopt import optimize
+from dss_switchopt.adapters import load
 from dss_switchopt.feeders import synthetic_table
+from dss_switchopt.plumbing.notes import caveat
 from dss_switchopt.presentation.maps import feeder_map
+from dss_switchopt.presentation.topics.plain_notes import PLAIN_WORDS
+from dss_switchopt.results.result import Result
+
+from support.printed import LONG_NAMES, PAPERS, Printed
 
 pytestmark = pytest.mark.slow
 REPORT = Path("switchopt-results/report.html")
 NEW_DEVICES = """document.getElementById("map").data
     .filter((trace) => trace.name?.startsWith("new")).flatMap((trace) => trace.text)"""
+TOO_WIDE = """[...document.querySelectorAll("table")]
+    .filter((table) => table.offsetWidth > table.parentElement.clientWidth + 1)
+    .map((table) => table.rows[0].textContent)"""
 # The colour of each line that has not faded, by the line's name.
 LINES = """Object.fromEntries(document.getElementById("map").data
     .filter((trace) => trace.meta == "lines")
@@ -157,6 +169,9 @@ def test_choosing_a_path_changes_the_time_current_chart(opened, command):
     assert relay["y"][-1] > recloser["y"][-1] > fuse["y"][-1] > 0
     page.select_option("#path", label="Fuse.birch_1 (2 in series)")
     assert [trace["name"] for trace in page.evaluate(drawn)] == ["Relay.north", "Fuse.birch_1"]
+    legend = page.locator("#ground-faults .legendtext")
+    assert legend.all_text_contents() == ["Relay.north", "Fuse.birch_1"]
+    assert legend.first.bounding_box()["x"] > page.locator("#ground-faults").bounding_box()["x"]
     assert "Fault simulation on the written model" in page.inner_text("body")
 
 
@@ -175,6 +190,7 @@ def assert_tags_apart(page, count):
 
 def assert_fits(page, width):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.wait_for_function(f"!{TOO_WIDE}.length")
 
 
 @pytest.mark.parametrize("width", [1300, 400])
@@ -301,3 +317,58 @@ def test_risk_has_its_charts(command, opened):
     assert page.evaluate(drawn, ["risk-cemi", 1])["y"][0] == after["cemi"]["1"]["mean"]
     assert page.evaluate(drawn, ["risk-regret", 0])["x"] == part["regret"]["values"]
     assert page.evaluate(drawn, ["risk-devices", 0])["y"] == [part["devices"][0]["same_site"]]
+
+
+def printed(page, paper, **options):
+    page.pdf(path="report.pdf", format=paper, **options)
+    return Printed("report.pdf")
+
+
+def test_it_prints_legibly_with_one_page_for_the_manager(opened, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("feeder.dss").write_text(LONG_NAMES)
+    with load("feeder.dss", {"cost": {"currency": "EUR", "per_kwh": 8}}) as model:
+        asked = {"objective": "price", "max_saidi": "80%", "max_saifi": "90%", "coordinate": True}
+        result = optimize(model, device=["recloser", "fuse"], **asked)
+        # The fullest first pages: with the assumptions, and with all that a model can lack.
+        for paper, count in (("Letter", 4), ("Letter", 10), ("A4", 10)):
+            doubts = [caveat(code, f"In full: {code}.") for code in list(PLAIN_WORDS)[:count]]
+            answer = replace(result.answer, notes=doubts)
+            Result(answer, result.outcome, result.appraisal).save(REPORT.parent)
+            pdf = printed(opened(), paper, page_ranges="" if paper == "A4" else "1-2")
+            first, second, *_ = pdf.texts
+            assert pdf.faults == set()
+            assert all(PLAIN_WORDS[note.code] in first for note in doubts)
+            assert "This plan Target" in first
+            assert "What was checked" in first
+            assert "In full" not in first
+            assert re.match(r"(Page 2 of \d+ )?For the engineer", second)
+            assert f"In full: {doubts[-1].code}." in second
+    assert all(one.element in "".join(pdf.texts).replace(" ", "") for one in result.plan.placements)
+    page = opened()
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.evaluate(TOO_WIDE) == []
+    page.add_style_tag(content="td.long { white-space: nowrap }")
+    assert page.evaluate(TOO_WIDE) != []
+
+
+def test_a_calibration_prints_legibly_and_bad_print_is_found_out(opened, command):
+    Path("star.csv").write_text(STAR)
+    command("calibrate", "star.csv", "--saifi", 1.8, "--saidi", 3.2)
+    page = opened(400, "h1")
+    assert_fits(page, 400)
+    for paper in PAPERS:
+        pdf = printed(page, paper)
+        assert pdf.faults == set()
+        assert "Observed against modelled" in pdf.texts[0]
+        assert "Calibrated rates" in pdf.texts[1]
+    for style, fault in (
+        (".terms p { font-size: 10px }", "small"),
+        # The browser shrinks the page to fit this.
+        ("table { width: 900px }", "small"),
+        ("@page { margin: 0 } body { margin: 0 }", "off the page"),
+    ):
+        page.reload()
+        page.add_style_tag(content=style)
+        assert printed(page, "A4").faults == {fault}

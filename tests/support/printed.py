@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import zipfile
 from collections import Counter
+from itertools import pairwise
 
 import pdfplumber
 import pytest
@@ -13,6 +14,22 @@ PAPERS = {"A4": 9, "Letter": 1}
 SMALLEST_POINTS = 8
 # No printer reaches nearer to the edge than a quarter of an inch.
 EDGE_POINTS = 18
+
+
+def _long_names():
+    """Return a small feeder whose names are as long as those of the longest real exports."""
+    bus = "p1rdt12732-p1rhs8_1247x_{}".format
+    rows = [f"New Circuit.c bus1={bus(0)} basekv=12.47 MVAsc3=120 MVAsc1=120"]
+    for far, (near, km, kw) in enumerate(
+        [(0, 1, 900), (1, 3, 300), (2, 4, 80), (1, 5, 60), (2, 4, 50)], 1
+    ):
+        name = f"padswitch_disswitch(r:p1rdt1273{near}-p1rdt1273{far})p1r_15621{far}"
+        rows.append(f'New "Line.{name}" bus1={bus(near)} bus2={bus(far)} length={km} units=km')
+        rows.append(f"New Load.load_p1rlv1273{far}_1 bus1={bus(far)} kv=12.47 kw={kw}")
+    return "\n".join([*rows, "Set voltagebases=[12.47]", "CalcVoltageBases"])
+
+
+LONG_NAMES = _long_names()
 
 
 def workbook_pdfs(folder, *workbooks):
@@ -41,7 +58,7 @@ def points(letter):
 class Printed:
     """The text of each page of a PDF, and what is wrong with it.
 
-    With `is_ruled`, a line through a letter is a fault too: the text has outgrown its cell.
+    With `is_ruled`, a rule through a cell's text is a fault too: the row is too low for it.
     """
 
     def __init__(self, path, is_ruled=False):
@@ -74,14 +91,11 @@ class Printed:
 
 
 def _is_crossed(letters, lines):
+    """The lines of one cell follow each other in the file, and are closer than two rows are."""
     rules = [(line["top"], line["x0"], line["x1"]) for line in lines if line["height"] < 0.5]
-    rows = {}
-    for letter in letters:
-        rows.setdefault((letter["top"], letter["bottom"]), []).append(letter["x0"])
     return any(
-        left < x < right
-        for (top, bottom), starts in rows.items()
+        left <= letter["x0"] < right and before["top"] < y < letter["bottom"] - 1
+        for before, letter in pairwise(letters)
+        if 0.9 < (letter["top"] - before["top"]) / points(letter) < 1.3
         for y, left, right in rules
-        if top + 1.5 < y < bottom - 1.5
-        for x in starts
     )

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 # A column is never squeezed below this to make room for others, unless its text is shorter.
 _NARROWEST_TEXT = 10
+# Phrases read well from this width. A name is kept whole up to that, before any column gets more.
+_PHRASE, _LONG_NAME = 26, 36
 _LETTERS = {
     " ijlI.,:;'|!": 0.6,
     "frt()[]-/": 0.75,
@@ -32,10 +34,10 @@ _WIDTHS = _Widths({letter: width for group, width in _LETTERS.items() for letter
 
 
 class Need(NamedTuple):
-    """A column's width at the `least`, with `whole_words`, and with `whole_lines`."""
+    """A column's width at the `least`, to be `readable`, and with `whole_lines`."""
 
     least: float
-    whole_words: float
+    readable: float
     whole_lines: float
 
 
@@ -49,17 +51,18 @@ def need_of(texts: Iterable[str], least: float) -> Need:
     lines = {line for text in set(texts) for line in text.split("\n")}
     words = {word for line in lines for word in line.split(" ")}
     word, line = (max(map(text_width, each), default=0.0) for each in (words, lines))
-    return Need(*(max(least, width) for width in (min(word, _NARROWEST_TEXT), word, line)))
+    readable = max(min(line, _PHRASE), min(word, _LONG_NAME))
+    return Need(*(max(least, width) for width in (min(line, _NARROWEST_TEXT), readable, line)))
 
 
 def column_widths(needs: Sequence[Need], room: float) -> list[float]:
-    """Share out a page's width: wrap the longest lines first, and break words only if it must be.
+    """Share out a page's width: the widest columns are the first to give way.
 
     >>> column_widths([Need(4, 4, 4), Need(10, 20, 20), Need(10, 12, 90)], 60)
     [4, 20, 36.0]
     """
-    least, words, lines = zip(*needs, strict=True)
-    lower, upper = (words, lines) if sum(words) <= room else (least, words)
+    least, readable, lines = zip(*needs, strict=True)
+    lower, upper = (readable, lines) if sum(readable) <= room else (least, readable)
 
     def capped(cap: float) -> list[float]:
         return [max(low, min(high, cap)) for low, high in zip(lower, upper, strict=True)]

@@ -101,13 +101,18 @@ def format_workbook(sheets: Iterable[Worksheet], subject: str, dateline: str) ->
 class _SheetWriter:
     def __init__(self, book: Any, sheet: Worksheet) -> None:
         self.book, self.sheet, self.page = book, sheet, book.add_worksheet(sheet.name)
-        self.room = _DIGITS_ACROSS_LANDSCAPE if sheet.is_list else _DIGITS_ACROSS_PORTRAIT
+        # LibreOffice does not shrink a sheet of one column, so that must fit as it is.
+        is_wide = sheet.is_list and any(len(table) > 1 for table in self._tables())
+        self.room = _DIGITS_ACROSS_LANDSCAPE if is_wide else _DIGITS_ACROSS_PORTRAIT
         self.widths = self._widths()
+
+    def _tables(self) -> list[Columns]:
+        return [block for block in self.sheet.blocks if not isinstance(block, Paragraph)]
 
     def _widths(self) -> list[float]:
         """Return the room for text in each column. Tables of one sheet share their columns."""
         by_place = defaultdict(list)
-        for table in (one for one in self.sheet.blocks if not isinstance(one, Paragraph)):
+        for table in self._tables():
             for place, (title, cells) in enumerate(table.items()):
                 by_place[place].append(_need(title, cells))
         needs = [Need(*map(max, zip(*each, strict=True))) for each in by_place.values()]

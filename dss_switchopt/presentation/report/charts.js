@@ -16,7 +16,7 @@ function layout(extra) {
 }
 
 function axis(title, extra) {
-  return { title: { text: title }, gridcolor: "#e8edf2", zeroline: false, automargin: true, ...extra };
+  return { title: { text: title, font: { size: 13 } }, gridcolor: "#e8edf2", zeroline: false, automargin: true, ...extra };
 }
 
 function element(tag, ...content) {

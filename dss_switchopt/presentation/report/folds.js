@@ -17,9 +17,3 @@ addEventListener("click", (event) => {
   const folded = target && document.getElementById(target)?.closest("details");
   if (folded) folded.open = true;
 });
-
-// A long name breaks between its parts before it breaks anywhere else.
-for (const cell of document.querySelectorAll("td.long")) {
-  const parts = cell.textContent.split(/(?<=:)|(?=@)/);
-  cell.replaceChildren(...parts.flatMap((part) => [part, document.createElement("wbr")]));
-}

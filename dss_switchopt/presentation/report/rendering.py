@@ -65,7 +65,7 @@ def report_html(
             has_map=bool(charts),
         )
     )
-    scripts = [(_FOLDER / "folds.js").read_bytes()]
+    scripts = [(_FOLDER / name).read_bytes() for name in ("folds.js", "tables.js")]
     if charts:
         data = json.dumps(charts, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
         text += f'<script type="application/json" id="data">{data}</script>'

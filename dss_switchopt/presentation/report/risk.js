@@ -10,13 +10,14 @@ function drawRisk(name, traces, frame) {
   Plotly.react(`risk-${name}`, traces, layout({ legend, margin, ...frame }), { ...CONFIG, displayModeBar: false });
 }
 
-// A dashed upright line with a label. Labels of different `row` do not collide.
-function riskMarks(marks) {
+// A dashed upright line with a label, on the side that has room in a chart that ends at `most`.
+// Labels of different `row` do not collide.
+function riskMarks(marks, most) {
   const line = { color: "#1c2530", width: 1, dash: "dash" };
   return {
     shapes: marks.map(([x]) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line })),
     annotations: marks.map(([x, text], row) => (
-      { x, text, yref: "paper", y: 1, yshift: -18 * row, xanchor: "left", yanchor: "top", showarrow: false }
+      { x, text, yref: "paper", y: 1, yshift: -18 * row, xanchor: x > most / 2 ? "right" : "left", yanchor: "top", showarrow: false }
     )),
   };
 }
@@ -32,7 +33,7 @@ function drawYears(key) {
   drawRisk("years", traces, {
     xaxis: axis(labels[key], { rangemode: "tozero" }),
     yaxis: axis("Share of years above", { tickformat: ".0%", range: [0, 1.02] }),
-    ...riskMarks(hasCeiling ? [[years.max_saidi, `ceiling of ${years.max_saidi} h`]] : []),
+    ...riskMarks(hasCeiling ? [[years.max_saidi, `ceiling of ${years.max_saidi} h`]] : [], Math.max(...traces.flatMap(({ x }) => x))),
   });
 }
 
@@ -64,7 +65,7 @@ function drawRegret() {
     bargap: 0.08,
     xaxis: axis("Above the sample's optimum by", { tickformat: ".1~%", range: [0, 21 * size] }),
     yaxis: axis("Share of samples", { tickformat: ".0%" }),
-    ...riskMarks(marks.map(([x, name]) => [x, `${name} ${(100 * x).toFixed(1)}%`])),
+    ...riskMarks(marks.map(([x, name]) => [x, `${name} ${(100 * x).toFixed(1)}%`]), 21 * size),
   });
 }
 

@@ -2,6 +2,8 @@
 "use strict";
 
 const PATH_COLOURS = ["#1c2530", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56b4e9"];
+// A legend does not wrap a long name by itself.
+const LEGEND_LINE = /.{1,40}$|.{1,40}(?=@)|.{1,40}/gs;
 const SECONDS_SHOWN = [0.01, 100];
 
 function elementSeconds([curve, pickup, dial, delay], amps) {
@@ -27,7 +29,8 @@ function drawFaults(id, path, isGround) {
   const lowest = path.at(-1);
   const traces = path.flatMap((device, depth) => {
     const strongest = (device.faults[+isGround] ?? device.faults[+!isGround] ?? [0, 0])[1];
-    const name = device.name.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%", "&#37;");
+    const escaped = (line) => line.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%", "&#37;");
+    const name = device.name.match(LEGEND_LINE).map(escaped).join("<br>");
     const color = PATH_COLOURS[depth % PATH_COLOURS.length];
     return Object.entries({ slow: "solid", clearing: "dot", fast: "dash" }).flatMap(([key, dash]) => {
       const elements = device[key] ? device[key].slice(0, 1 + isGround).flat() : [];
@@ -37,13 +40,16 @@ function drawFaults(id, path, isGround) {
       return line ? [{ ...line, ...style, name, hovertemplate }] : [];
     });
   });
+  const legendLines = traces.filter((trace) => trace.showlegend).flatMap((trace) => trace.name.split("<br>")).length;
   const span = lowest.faults[+isGround];
   const band = { type: "rect", yref: "paper", y0: 0, y1: 1, fillcolor: "#eef3f8", line: { width: 0 }, layer: "below" };
   const frame = layout({
     xaxis: axis(`${isGround ? "Ground" : "Phase"} fault (A)`, { type: "log", dtick: "D2", tickformat: "~s", minorloglabels: "complete" }),
     yaxis: axis("Seconds", { type: "log", dtick: 1, range: SECONDS_SHOWN.map(Math.log10), minor: { showgrid: true } }),
     shapes: span ? [{ ...band, x0: span[0], x1: span[1] }] : [],
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    legend: { x: 0, y: 1.03, yanchor: "bottom", tracegroupgap: 0 },
+    // Printing does not wait for plotly to find the legend its room.
+    margin: { l: 70, r: 12, t: 24 + 20 * legendLines, b: 48 },
     showlegend: true,
   });
   Plotly.react(id, traces, frame, { ...CONFIG, displayModeBar: false });

@@ -1,5 +1,6 @@
 """The large figures of a report's first page: what to buy, its price, gain and return."""
 
+import re
 from collections.abc import Sequence
 
 from dss_switchopt.documents.fleet import FleetDocument, FleetPlan
@@ -63,10 +64,14 @@ def _price(document: Answer | FleetDocument, plan: Plan | FleetPlan, price: floa
 
 def _return(figures: Economics) -> Card:
     unit, ratio = figures.currency, figures.benefit_cost_ratio
+    # A line may end after a hyphen, which would make a loss look like a gain.
+    benefit, worth = (
+        re.sub("^-", "\N{MINUS SIGN}", money_text(value, unit))
+        for value in (figures.yearly_benefit, figures.net_present_value)
+    )
     details = [
-        f"Benefit {money_text(figures.yearly_benefit, unit)} a year.",
-        f"Net present value {money_text(figures.net_present_value, unit)} "
-        f"{money.terms_text(figures)}.",
+        f"Benefit {benefit} a year.",
+        f"Net present value {worth} {money.terms_text(figures)}.",
     ]
     if figures.capital is not None:
         details.append(f"Payback: {money.payback_text(figures)}.")

@@ -68,7 +68,7 @@ def _jobs(document: StudyDocument, outcome: Outcome) -> Iterator[_Job]:
         kv = feeder.tree.network.buses.kv.item(feeder.site_bus[node])
         yield _Job(
             *(device, code, change, _phases(feeder, node)),
-            None if math.isnan(kv) else float(f"{kv:.3g}"),
+            None if math.isnan(kv) else float(f"{kv:.4g}"),
             NAMES[feeder.present[node]].replace("-", " "),
             settings.get(site_name(device)),
         )
@@ -189,7 +189,10 @@ def _purchases(job: _Job, document: StudyDocument, feeder: Feeder) -> Iterator[_
         item, feeder.tie_sites.units(job.node), capital - of_line[0], yearly - of_line[1]
     )
     if tie.is_new:
-        line = _Item("tie line", count, job.kv, work=f"new, from {tie.from_bus} to {tie.to_bus}")
+        route = f"new, from {tie.from_bus} to {tie.to_bus}"
+        line = _Item(
+            "tie line", count, job.kv, work=route + ", unpriced" * (not lines.is_by_rule[at])
+        )
         yield _Purchase(line, 1, *of_line, tie.length_km or math.nan)
     if tie.also_remote:
         drive = _Item("motor drive", count, job.kv, work="on a switch, in the price of its tie")
