@@ -16,8 +16,25 @@ _LISTS = ("objectives", "device", "relocate", "exclude", "force")
 _FLAGS = ("coordinate", "choose_ties")
 _WORDS = ("restoration", "ends")
 _COUNTS = ("devices", "built")
-_FIGURES = ("budget", "capital_budget", "max_saidi", "max_saifi", "new_ties_within")
+_AMOUNTS, _CEILINGS = ("budget", "capital_budget", "new_ties_within"), ("max_saidi", "max_saifi")
+_FIGURES = (*_AMOUNTS, *_CEILINGS)
 _DEFAULTS = {"objectives": ["ens"], "device": ["recloser"], "restoration": "full", "ends": "both"}
+
+
+def known_terms(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a stored study's options that are terms, and that are given and sound."""
+    types = {
+        **dict.fromkeys(_FLAGS, bool),
+        **dict.fromkeys(_WORDS, str),
+        **dict.fromkeys((*_COUNTS, *_AMOUNTS), int | float),
+        **dict.fromkeys(_CEILINGS, int | float | str),
+        **dict.fromkeys(_LISTS, list),
+    }
+    return {
+        key: list(map(str, value)) if isinstance(value, list) else value
+        for key, value in options.items()
+        if key in types and isinstance(value, types[key])
+    }
 
 
 def terms_of(options: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
@@ -30,7 +47,9 @@ def terms_of(options: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
         "relocate": sorted({placement.device for placement in plan.removed}),
         "built": sum(len(stage.plan.placements) for stage in plan.built),
     }
-    if not is_priced(options.get("objectives", ()), *map(options.get, _FIGURES[:2])):
+    if not is_priced(
+        options.get("objectives", ()), options.get("budget"), options.get("capital_budget")
+    ):
         terms["devices"] = None  # The rows tell it.
     return {
         key: value
@@ -79,7 +98,7 @@ def read_terms(text: str) -> dict[str, Any]:
 def _value(key: str, text: str) -> object:
     if key in _FLAGS and not text:
         return True
-    if key in _WORDS or (key in _FIGURES and text.endswith("%")):
+    if key in _WORDS or (key in _CEILINGS and text.endswith("%")):
         return text
     if key in _COUNTS:
         return int(text)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from dss_switchopt.documents.made_with import known_terms
 from dss_switchopt.plumbing.errors import InputError, choose
 from dss_switchopt.plumbing.files.text import first_bytes, read_text
 from dss_switchopt.plumbing.notes import Note, warning
@@ -72,7 +73,7 @@ def on_terms(plan: Plan, options: Mapping[str, Any]) -> GivenPlan:
     )
     is_priced = any(_lists(options.get("objectives"), name) for name in ("cost", PRICE))
     is_priced |= any(options.get(key) is not None for key in ("budget", "capital_budget"))
-    return GivenPlan(plan, options, options, "restoration" in options, is_priced)
+    return GivenPlan(plan, options, known_terms(options), "restoration" in options, is_priced)
 
 
 def plan_of(document: Mapping[str, Any], rules: Rules, pick: str | int | None) -> GivenPlan:
@@ -100,7 +101,7 @@ def plan_of(document: Mapping[str, Any], rules: Rules, pick: str | int | None) -
     given = replace(
         given,
         options=options,
-        terms={**(made_with if isinstance(made_with, Mapping) else {}), **options},
+        terms=known_terms({**(made_with if isinstance(made_with, Mapping) else {}), **options}),
         has_terms="restoration" in document or "restoration" in options,
     )
     if "rules" in document and not rules.agree_with(document["rules"]):

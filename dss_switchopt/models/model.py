@@ -85,9 +85,8 @@ class Model(Public):
     def save(self, plan: PlanSource, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the model with the plan's devices into a folder, and return the paths."""
         model, given = self.fit(given_plan(plan, self))
-        return write_files(
-            Path(folder), model.adapter.files(model.changes(given.plan)), self.inputs
-        )
+        files = model.adapter.files(model.changes(given.plan))
+        return write_files(Path(folder), files, self.inputs)
 
     def to_networkx(self, ties: bool = False) -> Any:
         """Return the studied feeder as a `networkx.DiGraph` of buses, pointing downstream."""
@@ -178,14 +177,13 @@ class Model(Public):
         done = [model.sites.codes(stage.plan.placements) for stage in model.built]
         return model, replace(given, plan=without(model.sites, given.plan, np.concatenate(done)))
 
-    def numbers(self, added: Ints, known: Mapping[int, int]) -> tuple[int, ...]:
+    def numbers(self, added: Ints, known: Mapping[int, int], last: int = 0) -> tuple[int, ...]:
         """Return a number for each new device: that `known` for its site, or else the next."""
         taken, numbers = {number for stage in self.built for number in stage.plan.numbers}, []
-        free = count(max([0, *taken, *known.values()]) + 1)
+        free = count(max([last, *taken, *known.values()]) + 1)
         for site in node_of(added).tolist():
-            numbers.append(
-                known[site] if site in known and known[site] not in taken else next(free)
-            )
+            number = known.get(site)
+            numbers.append(next(free) if number is None or number in taken else number)
             taken.add(numbers[-1])
         return tuple(numbers)
 

@@ -41,20 +41,16 @@ def as_plan(
         new_ties=tuple(lines[tie.branches[0]].tie for tie in model.feeder.tie_sites.built(added)),
         built=model.built,
     )
-    return _numbered(plan, model.numbers(added, {})) if model.built else plan
+    return with_numbers(model, plan, {})
 
 
-def with_numbers(model: Model, plan: Plan, known: Mapping[int, int]) -> Plan:
-    """Return a plan whose devices keep the numbers `known` for their sites."""
-    if not known:
+def with_numbers(model: Model, plan: Plan, known: Mapping[int, int], last: int = 0) -> Plan:
+    """Return a plan with the numbers `known` for its sites. Others follow those, and the `last`."""
+    if not (known or last or model.built):
         return plan
-    return _numbered(plan, model.numbers(model.sites.codes(plan.placements), known))
-
-
-def _numbered(plan: Plan, numbers: tuple[int, ...]) -> Plan:
-    return replace(
-        plan, own_numbers=() if numbers == tuple(range(1, len(numbers) + 1)) else numbers
-    )
+    numbers = model.numbers(model.sites.codes(plan.placements), known, last)
+    is_usual = numbers == tuple(range(1, len(numbers) + 1))
+    return replace(plan, own_numbers=() if is_usual else numbers)
 
 
 def assemble(

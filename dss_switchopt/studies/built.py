@@ -17,7 +17,7 @@ from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.studies.best_plan import as_asked, best_plan
 from dss_switchopt.studies.question import budget_of
-from dss_switchopt.vocabulary.ceilings import value_of
+from dss_switchopt.vocabulary.ceilings import given_ceilings, value_of
 from dss_switchopt.vocabulary.devices import KIND_BY_NAME, PLACEABLE, clears_faults
 from dss_switchopt.vocabulary.options import Options
 from dss_switchopt.vocabulary.plan import Built, Placement, Plan
@@ -103,14 +103,42 @@ def _bare(plan: Plan) -> Plan:
     return Plan(plan.placements, new_ties=plan.new_ties, **plan.regime._asdict())
 
 
-def then_given(given: GivenPlan) -> Following:
-    """Return what follows the built devices if a plan is given."""
+def with_plan_and_built(
+    model: Model, given: GivenPlan, built: Sequence[GivenPlan], coordinate: bool
+) -> tuple[Model, GivenPlan]:
+    """Return the model with the built devices, and what is left of a plan, with all notes."""
 
-    def following(model: Model, built: Plan) -> Plan:
-        model, fitted = model.fit(given)
-        return without(model.sites, fitted.plan, model.sites.codes(built.placements))
+    def rest(model: Model, standing: Plan) -> Plan:
+        return without(
+            model.sites, model.fit(given)[1].plan, model.sites.codes(standing.placements)
+        )
 
-    return following
+    before, whole = model.fit(given)
+    model = model.with_built(given.plan.built)
+    model, notes = with_built(model, built, rest if coordinate else None)
+    model, left = model.fit(given) if built else (before, whole)
+    if len(left.plan.placements) < len(whole.plan.placements):
+        left = replace(left, terms=_terms_left(before, whole, left.plan))
+    return model, replace(left, notes=[*notes, *left.notes, *_missing(model, left)])
+
+
+def _terms_left(model: Model, whole: GivenPlan, left: Plan) -> dict[str, Any]:
+    """A plan that is partly built has spent some of its budget, and keeps the same targets."""
+    terms, prices = dict(whole.terms), model.feeder.prices
+    done = np.setdiff1d(
+        model.sites.codes(whole.plan.placements), model.sites.codes(left.placements)
+    )
+    for key, spent in (
+        ("budget", prices.yearly_of(done)),
+        ("capital_budget", prices.capital_of(done)),
+    ):
+        if key in terms:
+            terms[key] = max(terms[key] - (spent or 0.0), 0.0)
+    verifier = model.verifiers.get(whole.plan.regime)
+    for name, ceiling in given_ceilings(terms.get("max_saidi"), terms.get("max_saifi")).items():
+        today = verifier.base_values.item(verifier.measures.index(name))
+        terms[f"max_{name}"] = value_of(ceiling, today)
+    return terms
 
 
 def then_best(options: Options) -> Following:
@@ -146,7 +174,7 @@ def _best_beside(options: Options, model: Model, built: Plan) -> Plan:
     return Plan()
 
 
-def missing_built(model: Model, given: GivenPlan) -> Iterator[Note]:
+def _missing(model: Model, given: GivenPlan) -> Iterator[Note]:
     """Yield a note if a table was made with more built devices than the study has."""
     had, has = given.terms.get("built", 0), sum(len(one.plan.placements) for one in model.built)
     if given.is_table and had > has:

@@ -16,17 +16,15 @@ from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.plumbing.errors import InputError, choose, some
 from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.results.result import Result
+from dss_switchopt.studies.as_made import exclusions, objective_of
 from dss_switchopt.studies.assembly import as_plan, as_result, assemble, shows_cost, with_numbers
 from dss_switchopt.studies.built import (
     BuiltSource,
     built_plans,
-    missing_built,
-    then_given,
-    with_built,
+    with_plan_and_built,
 )
 from dss_switchopt.studies.economics import targets
 from dss_switchopt.studies.optimum import Comparison, beside_the_same_money
-from dss_switchopt.studies.revision import site_texts, still_excluded
 from dss_switchopt.studies.verification import restartable, verify
 from dss_switchopt.vocabulary.ceilings import Ceiling, given_ceilings
 from dss_switchopt.vocabulary.devices import PLACEABLE
@@ -88,8 +86,7 @@ def evaluate(
     if compare:
         if not given.plan.placements:
             raise InputError("--compare needs a plan with devices. Give it with --plan or --place.")
-        aims = [name for name in given.terms.get("objectives") or () if name in AIMS]
-        objective = objective or (aims or ["ens"])[0]
+        objective = objective or objective_of(given)
         kinds = words("--device", device, PLACEABLE) if device else ()
         comparison = Comparison(kinds, listed(placements_of(force)), time_limit)
     elif device or force or time_limit is not None:
@@ -156,14 +153,11 @@ def _given(
 
 @restartable
 def _evaluated(model: Model, given: GivenPlan, built: Sequence[GivenPlan], asked: _Asked) -> Result:
-    model = model.with_built(given.plan.built)
-    model, notes = with_built(model, built, then_given(given) if given.plan.coordinate else None)
-    model, given = model.fit(given)
-    plan, ceilings = given.plan, asked.ceilings
-    exclude = site_texts([*still_excluded(model, given), *asked.exclude], model, plan)
+    model, given = with_plan_and_built(model, given, built, given.plan.coordinate)
+    plan, ceilings, exclude = given.plan, asked.ceilings, exclusions(model, given, asked.exclude)
     unnarrowed, model = model, model.narrowed(exclude, ())
     added, removed = codes = model.sites.resolve(plan)
-    notes += [*given.notes, *missing_built(model, given), *_at_excluded_sites(model, added)]
+    notes = [*given.notes, *_at_excluded_sites(model, added)]
     verifier = model.verifiers.get(plan.regime)
     with_cost = given.is_priced or shows_cost(model, [asked.objective or ""])
     valued = None
@@ -171,7 +165,7 @@ def _evaluated(model: Model, given: GivenPlan, built: Sequence[GivenPlan], asked
         valued = as_plan(model, verifier, codes, verifier.values([added], removed)[0][0], with_cost)
         valued = with_numbers(model, valued, model.sites.numbers(plan))
     checked = verify(model, verifier, valued, solve_all=asked.command == "check")
-    made = given_ceilings(given.options.get("max_saidi"), given.options.get("max_saifi"))
+    made = given_ceilings(given.terms.get("max_saidi"), given.terms.get("max_saifi"))
     if asked.objective == PRICE:
         ceilings = {**made, **ceilings}
     options = EvaluationOptions(

@@ -13,18 +13,19 @@ from dss_switchopt.models.model import Model, require_model
 from dss_switchopt.plumbing.errors import choose
 from dss_switchopt.plumbing.notes import Note
 from dss_switchopt.results.result import Result
+from dss_switchopt.studies.as_made import as_made
 from dss_switchopt.studies.assembly import as_result, assemble, shows_cost
 from dss_switchopt.studies.best_plan import as_asked, best_plan
 from dss_switchopt.studies.built import (
     BuiltSource,
     built_plans,
-    missing_built,
     then_best,
-    then_given,
     with_built,
+    with_plan_and_built,
 )
 from dss_switchopt.studies.coordination_cost import with_search
 from dss_switchopt.studies.optimum import optimum_beside
+from dss_switchopt.studies.proposed_ties import with_proposed_ties
 from dss_switchopt.studies.question import Question
 from dss_switchopt.studies.ranking import (
     best_by_count,
@@ -34,7 +35,7 @@ from dss_switchopt.studies.ranking import (
     search_warnings,
 )
 from dss_switchopt.studies.refusals import infeasible
-from dss_switchopt.studies.revision import Revising, as_made
+from dss_switchopt.studies.revision import Revising
 from dss_switchopt.studies.search import SearchResult
 from dss_switchopt.studies.tie_notes import tie_notes
 from dss_switchopt.studies.verification import restartable, verify
@@ -179,14 +180,12 @@ def _revised(
     model: Model, asked: dict[str, Any], given: GivenPlan, built: Sequence[GivenPlan]
 ) -> Result:
     is_coordinated = given.plan.coordinate if asked["coordinate"] is None else asked["coordinate"]
-    model = model.with_built(given.plan.built)
-    model, notes = with_built(model, built, then_given(given) if is_coordinated else None)
-    model, given = model.fit(given)
+    model, given = with_plan_and_built(model, given, built, bool(is_coordinated))
+    # An earlier exclusion may name a tie that the model has only once it is proposed again.
+    model = with_proposed_ties(model, _options(**as_made(model, given, asked)))
     options = _options(**as_made(model, given, asked))
     model = as_asked(model, options)
-    revising = Revising(model, options, given.plan, asked)
-    notes += [*given.notes, *missing_built(model, given)]
-    return _result(model, options, notes, revising)
+    return _result(model, options, given.notes, Revising(model, options, given.plan, asked))
 
 
 @restartable
@@ -196,7 +195,7 @@ def best_result(model: Model, options: Options) -> Result:
 
 
 def _result(
-    model: Model, options: Options, notes: list[Note], revising: Revising | None = None
+    model: Model, options: Options, notes: Sequence[Note], revising: Revising | None = None
 ) -> Result:
     with_cost = shows_cost(model, options.objectives, options.funds)
     searched = revising.model if revising else model

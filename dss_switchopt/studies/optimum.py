@@ -9,6 +9,7 @@ from dss_switchopt.documents.study import Answer
 from dss_switchopt.models.model import Model
 from dss_switchopt.models.outcome import Outcome
 from dss_switchopt.plumbing.progress import announce
+from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.studies.best_plan import as_asked, best_plan
 from dss_switchopt.studies.rival_question import rival_options
 from dss_switchopt.vocabulary.options import INDEX_OF_OBJECTIVE, PRICE, Options, device_kinds
@@ -83,6 +84,6 @@ def beside_the_same_money(
         time_limit=asked.time_limit,
     )
     model = as_asked(model, options)
-    sites = model.sites.keeping(outcome.added[:0], outcome.removed)
+    sites = model.sites.keeping(NO_DEVICES, outcome.removed)
     plan = replace(answer.plan or Plan(), device_cost_per_year=price)
     return optimum_beside(model.with_sites(sites), options, plan, True)

@@ -122,6 +122,17 @@ def test_every_form_of_a_plan_is_read_on_the_terms_it_was_made_on(model, tmp_pat
         assert not {"unused-columns", "mixed-plans"} & codes(again)
 
 
+def test_a_new_tie_that_was_excluded_once_does_not_come_back(model):
+    first = optimize(model, 6, "switch", new_ties_within=900)
+    tie = first.plan.new_ties[0].name
+    second = optimize(model, plan=first.placements, exclude=tie)
+    third = optimize(model, plan=second.placements, exclude="No.1")
+    assert tie in third.options["exclude"]
+    assert tie not in [
+        one.name for plan in (third.plan, third.optimum.plan) for one in plan.new_ties
+    ]
+
+
 @pytest.fixture
 def edit(model, tmp_path):
     """Change the crew's sheet, given it and its first device's row. Return the workbook's path."""

@@ -157,6 +157,23 @@ def test_a_front_keeps_to_excluded_forced_and_built_devices(tmp_path):
     assert result.plan.numbers == (2, 3)
 
 
+def test_a_plan_that_is_partly_built_keeps_its_target_and_the_rest_of_its_budget(tmp_path):
+    model = load_text(tmp_path, TABLE)
+    whole = optimize(model, None, "recloser", "saidi", budget=13_000, max_saidi="60%")
+    part = whole.placements.head(1)
+    (target,) = evaluate(model, whole, built=part).targets
+    assert (target.ceiling, target.met) == (pytest.approx(0.6 * whole.base.saidi_hours), True)
+    rest = optimize(model, plan=whole, built=part)
+    assert (rest.options["budget"], rest.optimum.loss_share) == (13_000 - 6000, 0)
+
+
+def test_damaged_options_of_a_stored_plan_are_passed_over(tmp_path):
+    model = load_text(tmp_path, TABLE)
+    document = optimize(model, 1).to_dict()
+    document["options"] |= {"objectives": 5, "exclude": 5, "force": [5], "budget": "x"}
+    assert optimize(model, plan=document, exclude="No.1").files()["placements.csv"]
+
+
 @pytest.mark.parametrize("study", [maintenance, compare])
 def test_the_other_searches_keep_to_them_too(tmp_path, study):
     model = load_text(tmp_path, TABLE)
