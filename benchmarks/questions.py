@@ -126,14 +126,20 @@ CALLS = [
         "pareto",
         {"device": ["recloser", "switch"], "objectives": "ens,saidi,saifi,cost"},
     ),
+    Question(
+        "Fronts to 10, two objectives",
+        IEEE_8500,
+        "pareto",
+        {"devices": 10, "objectives": "ens,saidi"},
+    ),
     *(
         Question(
             f"Fronts to {count}, three objectives, no restoration",
-            "tables/ieee8500-2249-mixed.csv",
+            f"tables/ieee8500-{table}.csv",
             "pareto",
             {"devices": count, "objectives": "ens,saidi,saifi", **NONE},
         )
-        for count in (15, 50)
+        for table, count in (("2249", 15), ("2249-mixed", 15), ("2249-mixed", 50))
     ),
     Question(
         "MILP, 176 reclosers, no restoration",

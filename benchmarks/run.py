@@ -189,6 +189,8 @@ class Bench:
             later, *script = medians(self.folder, command, *bare, rounds=9, **as_new)
             ratios = max(firsts).times(later), later.times(*script) if script else ""
             yield title, *(run.time for run in (*firsts, later)), *ratios
+        (later,) = medians(self.folder, [PROGRAM, "--help"], rounds=9)
+        yield "`--help`", "", "", "", later.time, "", ""
 
     def growth(self) -> Rows:
         yield "Generated OpenDSS feeder", "`run`", "Against the first of its kind", "Against bare"
