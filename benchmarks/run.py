@@ -101,7 +101,7 @@ class Bench:
         )
 
     def planners_questions(self) -> Rows:
-        yield "Model", "Question", "Bare", "Whole", "Ratio", "Peak memory", "Gap", "Verdict"
+        yield "Model", "Question", "Time", "Ratio", "Peak memory", "Gap", "Verdict"
         for name in self.models:
             rules = self.folder / f"{name}.toml"
             if name in UTILITY_MODELS:
@@ -128,10 +128,10 @@ class Bench:
             after = process(self.folder, script)
             bare = after._replace(seconds=statistics.mean((before.seconds, after.seconds)))
             before = after
-            yield title, bare.time, ours.time, ours.times(bare), ours.memory, *_outcome(out, ours)
+            yield title, ours.time, ours.times(bare), ours.memory, *_outcome(out, ours)
 
     def choosing_ties(self) -> Rows:
-        yield "Model", "Question", "Bare script", "Whole command", "Ratio", "Peak memory", "Gap"
+        yield "Model", "Question", "Time", "Ratio", "Peak memory", "Gap"
         self._write_model("sample_net", "mv_oberrhein")
         (self.folder / "priced.toml").write_text(PRICED_REMOTE_SWITCHES)
         priced = ["--objective", "cost", "--rules", "priced.toml"]
@@ -152,10 +152,10 @@ class Bench:
             asked = [*CHOOSING_TIES.split(), *options, "-o", out]
             if str(model).endswith(".csv"):
                 ours = process(self.folder, [PROGRAM, "run", model, *asked])
-                times = "", ours.time, ""
+                times = ours.time, ""
             else:
                 bare, ours = self._beside_bare(model, *asked, rounds=3)
-                times = bare.time, ours.time, ours.times(bare)
+                times = ours.time, ours.times(bare)
             plan = json.loads((out / "result.json").read_bytes())["plan"]
             yield name, title, *times, ours.memory, _gap(plan)
 
@@ -283,7 +283,7 @@ def _outcome(folder: Path, run: Run) -> tuple[str, str]:
         return "", f"no plan, exit {run.status}"
     result = json.loads((folder / "result.json").read_bytes())
     plan, verdict = result["plan"], "passes" if result["protection"]["passed"] else "fails"
-    return _gap(plan), f"{verdict}, exit {run.status}"
+    return _gap(plan), f"{verdict}, exit {run.status}" if run.status else verdict
 
 
 def _gap(plan: dict[str, Any]) -> str:
