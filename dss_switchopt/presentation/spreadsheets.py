@@ -16,9 +16,14 @@ from dss_switchopt.presentation.formats import model_title, plain
 from dss_switchopt.presentation.page import Page, Section, Surface
 from dss_switchopt.presentation.tables import Column, Table
 
-_WORDS = {"number": "No.", "kwh": "kWh", "kw": "kW", "amps": "A", "km": "km"} | {
-    name: name.upper() for name in ("ens", "saidi", "saifi", "maifi", "maidi")
-}
+_WORDS = {
+    "number": "No.",
+    "kwh": "kWh",
+    "kw": "kW",
+    "amps": "A",
+    "km": "km",
+    "worth": "Marginal benefit in",
+} | {name: name.upper() for name in ("ens", "saidi", "saifi", "maifi", "maidi")}
 
 
 def csv_files(page: Page) -> dict[str, str]:

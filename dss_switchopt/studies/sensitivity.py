@@ -189,7 +189,7 @@ class _Gains:
                 tie_switching_hours=study.tie_switching_hours * _LOWER,
             )
             feeder = replace(self.feeder, faults=self.faults, rules=rules)
-            assumed = f"{study.upstream_switching_hours:g} h for a crew"
+            assumed = f"{study.upstream_switching_hours:.3g} h for a crew"
             yield _Effect("Switching times", assumed, self._gain(feeder))
         if any(len(side.zones.transfers) for side in self.sides):
             assumed = f"{study.tie_availability:.0%} of faults"

@@ -88,7 +88,7 @@ def test_the_workbook_and_the_written_model_agree_with_the_document(command):
     for row, device in zip(sheet(book, "Devices"), part["devices"], strict=True):
         row |= steps[row["No."]]
         assert (row["No."], row["Element"]) == (device["number"], device["element"])
-        assert row["Worth ENS kWh"] == pytest.approx(device["worth"])
+        assert row["Marginal benefit in ENS kWh"] == pytest.approx(device["worth"])
         assert row["ENS kWh after step"] == pytest.approx(part["steps"][row["Step"] - 1]["value"])
         is_switch = device["device"] == "remote-switch"
         dss.Text.Command(

@@ -33,7 +33,7 @@ def curve_table(answer: Answer) -> Table:
     return Table(
         Column("Devices", [point.devices for point in points], "d"),
         index_column(index, values),
-        Column("Marginal benefit", ["", *gains], index.text),
+        Column("Extra benefit", ["", *gains], index.text),
         Column("In all", ["", *(change(values[0], value) for value in values[1:])], FORMATTED),
         *(returns if costs else []),
     )

@@ -156,7 +156,12 @@ def steps_table(document: StudyDocument) -> Table:
     return Table(
         Column("Step", [step.step for step in part.steps], "d"),
         number_column([step.number for step in part.steps]),
-        Column("Worth", [_worth(objective, d) for d in devices], FORMATTED, unit=objective.unit),
+        Column(
+            "Marginal benefit",
+            [_worth(objective, d) for d in devices],
+            FORMATTED,
+            unit=objective.unit,
+        ),
         index_column(objective, [step.value for step in part.steps]),
         *(index_column(one, [one.of(step.indices) for step in part.steps]) for one in others),
     )
@@ -174,8 +179,8 @@ def step_notes(document: StudyDocument) -> list[str]:
         if part.order_optimal:
             order = "The order is optimal: no other has a lower objective, summed over its steps."
         notes.append(
-            "Worth is the loss if that device alone is left out. The indices are those after "
-            f"each step. {order}"
+            "A device's marginal benefit is the loss if it alone is left out. The indices are "
+            f"those after each step. {order}"
         )
         if part.steps[-1].step < len(part.steps):
             notes.append(
@@ -246,7 +251,8 @@ def caption(objective: Index, device: ValuedDevice) -> str:
     """Return what to say of a device once it is chosen on the map."""
     facts = [f"Built in step {device.step}."] if device.step else []
     if device.worth is not None:
-        facts.append(f"{formats.with_unit('Worth', objective.unit)}: {_worth(objective, device)}.")
+        name = formats.with_unit("Marginal benefit", objective.unit)
+        facts.append(f"{name}: {_worth(objective, device)}.")
     if device.alternatives:
         facts.append(
             f"Its other sites reach {1000 * device.upstream_km:,.0f} m upstream and "

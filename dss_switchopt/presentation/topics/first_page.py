@@ -23,6 +23,7 @@ from dss_switchopt.vocabulary.devices import KIND_BY_NAME, clears_faults
 
 # More of them leave no room on the page, and matter more than the assumptions.
 _MOST_CAVEATS_WITH_BASIS = 4
+_NOT_GRADED = "A feeder's breaker was not graded: it may trip before the devices downstream."
 _FAILED = "A check FAILED. Have an engineer read the next page before you act on this."
 
 
@@ -88,15 +89,15 @@ def _caveats(document: money.Study) -> list[str]:
 
 
 def _plain_headline(document: money.Study, headline: Sequence[str]) -> list[str]:
-    """Put the notes among some sentences into plain words, and leave out those on protection."""
-    left_out = protection.not_graded(document.protection)
-    if isinstance(document, StudyDocument):
-        left_out += protection.price(document) + protection.suggested(document)
+    """Put some sentences into plain words, and leave out those on other settings."""
     plain = {
         note.text: _unmet(document) if note.code in summary.UNMET else plain_words(note)
         for note in document.notes
     }
-    return [plain.get(sentence, sentence) for sentence in headline if sentence not in left_out]
+    plain |= dict.fromkeys(protection.not_graded(document.protection), _NOT_GRADED)
+    if isinstance(document, StudyDocument):
+        plain |= dict.fromkeys(protection.price(document) + protection.suggested(document), "")
+    return list(filter(None, (plain.get(sentence, sentence) for sentence in headline)))
 
 
 def _unmet(document: money.Study) -> str:
@@ -115,9 +116,9 @@ def _study_checks(document: StudyDocument) -> Iterator[str]:
     if not document.engine:
         yield "The model is a table, so no power flow could check voltages or currents."
     elif document.passed and document.resimulation:
-        yield "The model was solved with the plan in it, and every check passed."
+        yield "The model was solved with the plan in it, and no check failed."
     else:
-        yield "Every check passed." if document.passed else "Not every check passed."
+        yield "No check failed." if document.passed else "Not every check passed."
     yield from _protection_checks(document)
 
 
