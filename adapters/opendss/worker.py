@@ -71,7 +71,6 @@ class Service:
         data = self.reader.circuit_data(rating)
         self.flow = CircuitFlow(self.base, self.reader, rating)
         self._held.append(self.flow)
-        self._fault_requests: object = None
         if self._looks_ahead:
             self.resimulator.look_ahead(data.portable_commands)
         return data, self.flow.base_state
@@ -114,9 +113,8 @@ class Service:
         # Imported late, as most studies do without it and the engine's start is waited for.
         from dss_switchopt.adapters.opendss.faults.requests import FaultRequests
 
-        if self._fault_requests is None:
-            self._fault_requests = FaultRequests(self.flow, self._progressed)
-        return getattr(self._fault_requests, request)(*arguments)
+        requests = FaultRequests(self.flow, self._progressed)
+        return getattr(requests, request)(*arguments)
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import wait
 from itertools import product
 
@@ -46,10 +46,7 @@ class FaultRequests:
     def __init__(self, flow: CircuitFlow, on_progress: Callable[[], None]) -> None:
         """`on_progress` is called as each step is done, which renews the time limit."""
         self.flow, self.on_progress = flow, on_progress
-        terminals = product(range(len(flow.wiring.elements)), (0, 1))
-        self._terminal = {self._place(terminal): terminal for terminal in terminals}
         self._source = {(one.name.lower(), 1): (AT_SOURCE, one.bus) for one in self.sources()}
-        self._terminal |= self._source
 
     def sources(self) -> list[Vsource]:
         """Return the circuit's sources."""
@@ -58,6 +55,12 @@ class FaultRequests:
     def _place(self, terminal: Terminal) -> Place:
         wiring = self.flow.wiring[terminal[0]]
         return wiring.element.lower(), wiring.terminals[terminal[1]]
+
+    def _terminals(self, places: Iterable[Place]) -> dict[Place, Terminal]:
+        """Return the core's terminal for those of some places that have one."""
+        names, elements = {name for name, _ in places}, self.flow.wiring.elements
+        branches = [at for at, name in enumerate(elements) if name.lower() in names]
+        return {self._place(one): one for one in product(branches, (0, 1))} | self._source
 
     def fault_study(self, buses: Ints, ohms: Floats, commands: list[str]) -> FaultStudy:
         """Return the fault study of some buses, after commands that set the sources."""
@@ -84,10 +87,12 @@ class FaultRequests:
         residual_amps, charging_amps = study.standing_amps(circuit, network.branches.name)
         kva = study.infeed_kva(circuit)
         existing: dict[Terminal, list[Relay]] = {}
-        for name, settings, opens, measures in reader.existing():
-            if opens in self._terminal:
-                relay = Relay(name, settings, self._terminal.get(measures))
-                existing.setdefault(self._terminal[opens], []).append(relay)
+        relays = list(reader.existing())
+        terminal = self._terminals(place for relay in relays for place in relay[2:])
+        for name, settings, opens, measures in relays:
+            if opens in terminal:
+                relay = Relay(name, settings, terminal.get(measures))
+                existing.setdefault(terminal[opens], []).append(relay)
         if left_out := study.unfit_units(circuit):
             text = (
                 "The engine's fault study takes no store at rest or charging, and no two-phase "
@@ -129,21 +134,14 @@ class FaultRequests:
             terminals = tuple((branch_of[name], 0) for name, _ in opened if name in branch_of)
             return [flow.generators[at] for at in flow.islands.generators(Switching(terminals))]
 
-        def terminals(places: list[Place]) -> tuple[Terminal, ...]:
-            return tuple(self._terminal[at] for at in places if at in self._terminal)
-
-        def clearing(one: NamedClearing) -> Clearing:
-            opened, operated, unsettled = map(terminals, (one.opened, one.operated, one.unsettled))
-            return Clearing(opened, one.seconds, operated, unsettled)
-
-        def replayed(part: list[NamedFault]) -> list[Clearing]:
+        def replayed(part: list[NamedFault]) -> list[NamedClearing]:
             if not part:
                 return []
             clearings = []
             with self._circuit() as circuit:
                 replayer = Replayer(circuit, commands, part, cut_off)
                 for number in range(len(part)):
-                    clearings.append(clearing(replayer.clear(number)))
+                    clearings.append(replayer.clear(number))
                     self.on_progress()
             return clearings
 
@@ -151,9 +149,20 @@ class FaultRequests:
         half = math.ceil(len(named) / 2)
         later = BESIDE.submit(replayed, named[half:])
         try:
-            return replayed(named[:half]) + later.result()
+            return self._clearings(replayed(named[:half]) + later.result())
         finally:
             wait([later])
+
+    def _clearings(self, named: list[NamedClearing]) -> list[Clearing]:
+        terminal = self._terminals(at for one in named for at in one.opened + one.operated)
+
+        def terminals(places: list[Place]) -> tuple[Terminal, ...]:
+            return tuple(terminal[at] for at in places if at in terminal)
+
+        return [
+            Clearing(terminals(opened), seconds, terminals(operated), terminals(unsettled))
+            for opened, seconds, operated, unsettled in named
+        ]
 
     def _circuit(self) -> contextlib.closing[Circuit]:
         circuit = self.flow.base.rebuilt()
