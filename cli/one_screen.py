@@ -68,7 +68,9 @@ def print_screen(
     ending = paragraph(f"Files in {folder}: {files}", width, later="  ")
     hint = "--details prints all."
     last = ending.pop()
-    ending += [f"{last} {hint}"] if len(last) + len(hint) < width else [last, hint]
+    ending += (
+        [f"{last} {hint}"] if last.endswith(".") and len(last + hint) < width else [last, hint]
+    )
     for cut in _CUTS:
         lines = [*_lines(screen, cut, width), *ending]
         count = min(urgent, cut.urgent_warnings)

@@ -104,11 +104,13 @@ def _name(model: str) -> str:
 
 
 def _title(subject: str, network: NetworkSize) -> str:
-    ties = f", {counted(network.ties, 'tie')}" if network.ties else ""
-    return (
-        f"{subject}: {network.line_km:,.1f} km, {network.customers:,.0f} customers, "
-        f"{network.load_kw:,.0f} kW{ties}"
+    sizes = (
+        (network.line_km, f"{network.line_km:,.1f} km"),
+        (network.customers, f"{network.customers:,.0f} customers"),
+        (network.load_kw, f"{network.load_kw:,.0f} kW"),
+        (network.ties, counted(network.ties, "tie")),
     )
+    return f"{subject}: {', '.join(text for size, text in sizes if size)}"
 
 
 def _figures(document: StudyDocument) -> Table:
