@@ -11,7 +11,7 @@ import pytest
 
 PUBLIC = {
     "dss_switchopt": "Indices InfeasibleError InputError Model Placement Plan Result Rules "
-    "SwitchOptError calibrate check compare evaluate fleet maintenance optimize pareto risk",
+    "SwitchOptError calibrate check compare evaluate fleet load maintenance optimize pareto risk",
     "dss_switchopt.adapters": "load",
     "dss_switchopt.feeders": "example_path synthetic_opendss synthetic_table",
 }
