@@ -1,5 +1,6 @@
 """Prints a result on one screen, and leaves out more of it until it fits."""
 
+import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -26,7 +27,7 @@ _ABOUT_THE_INPUT = {
     *("mixed-plans", "no-bus-given", "site-outranks-bus", "hidden-rows", "edits-kept"),
     *("built-column", "built-missing", "built-settings", "nothing-built"),
 }
-_SITE_COLUMNS = 4
+_SITE_COLUMNS, _TITLE_LINES, _PROMPT_LINES = 4, 2, 1
 
 
 class _Cut(NamedTuple):
@@ -71,7 +72,7 @@ def print_screen(
     ending += (
         [f"{last} {hint}"] if last.endswith(".") and len(last + hint) < width else [last, hint]
     )
-    for cut in _CUTS:
+    for cut in (*_for_a_low_terminal(screen, width, len(ending)), *_CUTS):
         lines = [*_lines(screen, cut, width), *ending]
         count = min(urgent, cut.urgent_warnings)
         if len(lines) + len(_warning_lines(ordered, count, cut, width)) <= room:
@@ -83,6 +84,14 @@ def print_screen(
     for line in _warning_lines(ordered, count, cut, width):
         click.echo(line, err=True)
     click.echo("\n".join(lines))
+
+
+def _for_a_low_terminal(screen: Screen, width: int, ending_lines: int) -> Iterator[_Cut]:
+    """Yield the slight cuts after which the answer does not scroll away, though the title may."""
+    room = shutil.get_terminal_size((width, MOST_LINES + 1)).lines - _PROMPT_LINES + _TITLE_LINES
+    for cut in _CUTS[:3]:
+        if len(list(_lines(screen, cut, width))) + ending_lines <= room:
+            yield cut
 
 
 def _warning_lines(warnings: Sequence[Note], count: int, cut: _Cut, width: int) -> list[str]:

@@ -86,6 +86,18 @@ def test_any_amount_is_cut_to_fit_and_no_caveat_is_lost(capsys, count):
     assert ("Warning:" in errors) == bool(count)
 
 
+@pytest.mark.parametrize(("height", "has_aside"), [(24, False), (50, True)])
+def test_a_low_terminal_keeps_the_answer_in_view(capsys, monkeypatch, height, has_aside):
+    monkeypatch.setenv("LINES", str(height))
+    table = Table(Column("Element", [f"Line.{row}" for row in range(10)]))
+    figures = Table(Column("Index", ["SAIDI", "SAIFI", "MAIFI", "ENS"]))
+    screen = Screen("Title", ["Install."], [], figures, [table], ["Passed."], ["Aside. " * 30])
+    print_screen(screen, [], Path("out"), "report.html.")
+    lines = capsys.readouterr().out.splitlines()
+    assert "Install." in lines[1 - height :]
+    assert lines[3].startswith("Aside") == has_aside
+
+
 def test_a_wide_table_is_split_and_loses_no_cell():
     columns = [Column("No.", [1], "d"), Column("Name", ["Line.a"])]
     columns += [Column(f"Figure {number}", [f"{number}{'0' * 12}"]) for number in range(9)]
