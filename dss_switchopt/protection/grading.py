@@ -51,6 +51,12 @@ def passed_on(upper: ProtectiveDevice, lower: ProtectiveDevice) -> Currents:
 
 def seen_from(upper: ProtectiveDevice, lower: ProtectiveDevice) -> Currents:
     """Return the most that the upper device measures in those faults: it carries load as well."""
+    if upper not in lower.seen_upstream:
+        lower.seen_upstream[upper] = _with_load(upper, lower)
+    return lower.seen_upstream[upper]
+
+
+def _with_load(upper: ProtectiveDevice, lower: ProtectiveDevice) -> Currents:
     phase_amps, ground_amps = passed_on(upper, lower)
     lower_residual = lower.residual_amps if lower.is_three_phase else 0.0
     # Load that flows through both speeds both up, unless the lower trips on its ground element.

@@ -100,6 +100,11 @@ class ProtectiveDevice:
         """Faults from the weakest to the strongest in its zone: between phases, then to ground."""
         return self._zone_faults.currents
 
+    @cached_property
+    def seen_upstream(self) -> dict[ProtectiveDevice, Currents]:
+        """What `grading.seen_from` has worked out for those faults so far."""
+        return {}
+
     def seconds(self, shot: Shot) -> Floats:
         """Return how long one operation of its own would take in each of those faults."""
         return self._zone_faults.seconds(shot)
@@ -121,11 +126,14 @@ class ProtectiveDevice:
 
 def zone_heads(end: Ints, kinds: Ints) -> Ints:
     """Return, by node, the nearest protective device at or above it."""
-    heads = np.zeros(len(end), np.int64)
-    nodes = np.flatnonzero(devices.clears_faults(kinds))
-    for node, stop in zip(nodes.tolist(), end[nodes].tolist(), strict=True):
+    every, protects = np.arange(len(end)), devices.clears_faults(kinds)
+    heads, nodes = np.zeros(len(end), np.int64), np.flatnonzero(protects)
+    # Most devices have none downstream, and so hold an unbroken range of nodes.
+    outer = nodes[:-1][nodes[1:] < end[nodes[:-1]]]
+    for node, stop in zip(outer.tolist(), end[outer].tolist(), strict=True):
         heads[node:stop] = node
-    return heads
+    latest = np.maximum.accumulate(every * protects)
+    return np.where(every < end[latest], latest, heads)
 
 
 def build_devices(
@@ -143,10 +151,10 @@ def build_devices(
     heads = zone_heads(tree.end, kinds)
     # Faults beyond a transformer are left to that transformer's own protection.
     own = same_voltage(site_levels.kv, site_levels.kv[heads])
-    extremes = []
+    extremes, counted = [], np.flatnonzero(own)
     for amps, pick in zip(site_levels.levels, (np.fmax, np.fmin) * 2, strict=True):
         extremes.append(np.full(len(tree), np.nan))
-        pick.at(extremes[-1], heads[own], amps[own])
+        pick.at(extremes[-1], heads[counted], amps[counted])
     most_phase, least_phase, most_ground, least_ground = np.array(extremes) * site_levels.share
     is_cable = site_levels.conductors.are_cable(heads, own)
     conductor_amps = site_levels.conductors.least_amps(heads, own) * site_levels.share
