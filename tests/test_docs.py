@@ -115,7 +115,10 @@ def background():
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.name
 )
-def test_every_block_runs(page, command, request, background):
+def test_every_block_runs(page, command, request, background, monkeypatch):
+    # On a smaller terminal, the commands leave out some of what the pages show.
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("LINES", "50")
     if page.name in PREPARATIONS:
         PREPARATIONS[page.name](request.getfixturevalue("data"))
     with socket.create_server(("127.0.0.1", 0)) as unused:
