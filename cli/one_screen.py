@@ -25,7 +25,7 @@ _ABOUT_THE_INPUT = {
     *("other-rules", "other-restoration", "rule-never-applies", "unused-columns", "files-left"),
     *("same-pole", "nothing-moved", "nothing-excluded", "bus-or-line", "at-excluded-site"),
     *("mixed-plans", "no-bus-given", "site-outranks-bus", "hidden-rows", "edits-kept"),
-    *("built-column", "built-missing", "built-settings", "nothing-built"),
+    *("built-column", "built-missing", "built-settings", "nothing-built", "excluded-before"),
 }
 _SITE_COLUMNS, _TITLE_LINES, _PROMPT_LINES = 4, 2, 1
 

@@ -10,16 +10,18 @@ import numpy as np
 
 from dss_switchopt.documents.given_plan import PlanSource, given_plan
 from dss_switchopt.documents.saved import GivenPlan
+from dss_switchopt.grid.codes import node_of
 from dss_switchopt.models.fitting import still_to_build, without
 from dss_switchopt.models.model import Model
-from dss_switchopt.plumbing.errors import InfeasibleError, InputError, counted
+from dss_switchopt.plumbing.errors import InfeasibleError, InputError, counted, some
 from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.plumbing.progress import announce
+from dss_switchopt.studies.as_made import exclusions
 from dss_switchopt.studies.best_plan import as_asked, best_plan
 from dss_switchopt.studies.question import budget_of
 from dss_switchopt.vocabulary.ceilings import given_ceilings, value_of
 from dss_switchopt.vocabulary.devices import KIND_BY_NAME, PLACEABLE, clears_faults
-from dss_switchopt.vocabulary.options import Options
+from dss_switchopt.vocabulary.options import Options, listed
 from dss_switchopt.vocabulary.plan import Built, Placement, Plan
 
 BuiltSource = PlanSource | Sequence[PlanSource] | None
@@ -183,3 +185,15 @@ def _missing(model: Model, given: GivenPlan) -> Iterator[Note]:
             f"The plan was made with {counted(had, 'built device')}, and this study has {has}. "
             "Give the others with --built, unless the model has them by now.",
         )
+
+
+def excluded_before(model: Model, built: Sequence[GivenPlan], plan: Plan) -> Iterator[Note]:
+    """Yield a note if a new plan uses a site that one of the built plans had to avoid."""
+    sites = node_of(model.sites.codes(plan.placements))
+    texts = listed(text for given in built for text in exclusions(model, given, ()))
+    if used := [text for text in texts if model.sites.named(text, [])[sites].any()]:
+        text = (
+            f"The plan has a device where the built one had to avoid it: {some(used)}. If that "
+            f"still holds, add --exclude {used[0]}."
+        )
+        yield warning("excluded-before", text, used)

@@ -19,6 +19,7 @@ from dss_switchopt.studies.best_plan import as_asked, best_plan
 from dss_switchopt.studies.built import (
     BuiltSource,
     built_plans,
+    excluded_before,
     then_best,
     with_built,
     with_plan_and_built,
@@ -138,9 +139,8 @@ def optimize(
     }
     earlier = built_plans(require_model(model), built)
     if plan is not None or pick is not None:
-        return _revised(
-            model, asked, given_plan([] if plan is None else plan, model, pick), earlier
-        )
+        given = given_plan([] if plan is None else plan, model, pick)
+        return _revised(model, asked, given, earlier)
     options = _options(**asked)
     return _after_built(model, options, earlier) if earlier else best_result(model, options)
 
@@ -172,7 +172,7 @@ def _options(
 @restartable
 def _after_built(model: Model, options: Options, built: Sequence[GivenPlan]) -> Result:
     model, notes = with_built(model, built, then_best(options) if options.coordinate else None)
-    return _result(as_asked(model, options), options, notes)
+    return _result(as_asked(model, options), options, notes, built=built)
 
 
 @restartable
@@ -195,7 +195,11 @@ def best_result(model: Model, options: Options) -> Result:
 
 
 def _result(
-    model: Model, options: Options, notes: Sequence[Note], revising: Revising | None = None
+    model: Model,
+    options: Options,
+    notes: Sequence[Note],
+    revising: Revising | None = None,
+    built: Sequence[GivenPlan] = (),
 ) -> Result:
     with_cost = shows_cost(model, options.objectives, options.funds)
     searched = revising.model if revising else model
@@ -207,6 +211,8 @@ def _result(
     if plan and revising:
         plan = revising.numbered(plan)
         notes = [*notes, *revising.notes(plan)]
+    if plan and built:
+        notes = [*notes, *excluded_before(model, built, plan)]
     checked = verify(model, question.verifier, plan, found.limits)
     checked = with_search(searched, checked, question, coordinated)
     notes = [

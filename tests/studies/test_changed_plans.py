@@ -167,6 +167,14 @@ def test_a_plan_that_is_partly_built_keeps_its_target_and_the_rest_of_its_budget
     assert (rest.options["budget"], rest.optimum.loss_share) == (13_000 - 6000, 0)
 
 
+def test_a_site_that_the_built_plan_had_to_avoid_is_not_used_in_silence(tmp_path):
+    model = load_text(tmp_path, TABLE)
+    built = evaluate(model, ["recloser:c@B"], exclude="d@A").placements
+    for exclude, is_warned in (((), True), ("d@A", False)):
+        result = optimize(model, 3, built=built, exclude=exclude)
+        assert ("excluded-before" in [note.code for note in result.notes]) == is_warned
+
+
 def test_damaged_options_of_a_stored_plan_are_passed_over(tmp_path):
     model = load_text(tmp_path, TABLE)
     document = optimize(model, 1).to_dict()
