@@ -48,6 +48,7 @@ class GivenPlan:
         has_terms: whether a study made it. One that was written by hand is for any restoration.
         is_priced: whether its question was about money, so that its indices have a cost.
         rows: in a table, where the user finds each placement.
+        settings: in a result, the rows that say how its devices were set.
         is_given: false if it only stands for the model as it is.
     """
 
@@ -58,6 +59,7 @@ class GivenPlan:
     is_priced: bool = False
     notes: Sequence[Note] = ()
     rows: Sequence[str] = ()
+    settings: Sequence[Mapping[str, Any]] = ()
     is_table: bool = False
     is_given: bool = True
 
@@ -101,6 +103,7 @@ def plan_of(document: Mapping[str, Any], rules: Rules, pick: str | int | None) -
     given = replace(
         given,
         options=options,
+        settings=_settings(document.get("protection")) if pick is None else (),
         terms=known_terms({**(made_with if isinstance(made_with, Mapping) else {}), **options}),
         has_terms="restoration" in document or "restoration" in options,
     )
@@ -109,6 +112,11 @@ def plan_of(document: Mapping[str, Any], rules: Rules, pick: str | int | None) -
         return replace(given, notes=[warning("other-rules", text)])
     is_priced = given.is_priced or content.get("device_cost_per_year") is not None
     return replace(given, is_priced=is_priced)
+
+
+def _settings(protection: object) -> list[Mapping[str, Any]]:
+    rows = protection.get("devices") if isinstance(protection, Mapping) else None
+    return [row for row in rows if isinstance(row, Mapping)] if isinstance(rows, list) else []
 
 
 def _lists(entries: object, word: str) -> bool:

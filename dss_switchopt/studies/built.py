@@ -18,6 +18,7 @@ from dss_switchopt.plumbing.notes import Note, warning
 from dss_switchopt.plumbing.progress import announce
 from dss_switchopt.studies.as_made import exclusions
 from dss_switchopt.studies.best_plan import as_asked, best_plan
+from dss_switchopt.studies.built_settings import set_otherwise
 from dss_switchopt.studies.question import budget_of
 from dss_switchopt.vocabulary.ceilings import given_ceilings, value_of
 from dss_switchopt.vocabulary.devices import KIND_BY_NAME, PLACEABLE, clears_faults
@@ -47,9 +48,9 @@ def with_built(
 ) -> tuple[Model, list[Note]]:
     """Return the model with the built devices, and what was doubtful in reading them.
 
-    A coordinated result fixes its devices' settings. Any other source does not tell them, so in a
-    study that coordinates they are graded together with the devices `following` them. By
-    themselves they would be set as fast as can be, and leave no room for any device downstream.
+    The devices of a coordinated result are set as that plan sets them. Any other source may be a
+    mere part of a plan, so in a study that coordinates, its devices are graded together with those
+    `following` them. Alone they would be set as fast as can be, and leave no room downstream.
     """
     notes: list[Note] = []
     unset: list[Plan] = []
@@ -58,6 +59,7 @@ def with_built(
         notes += (note for note in given.notes if note.code != "other-rules")
         if given.plan.coordinate and not given.is_table:
             model = _and_built(model, Built(_as_built(model, [given.plan])))
+            notes += set_otherwise(model, given) if following else ()
         else:
             unset.append(given.plan)
     if unset:

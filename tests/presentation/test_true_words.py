@@ -3,7 +3,7 @@
 import pandapower as pp
 import pytest
 
-from dss_switchopt import evaluate, optimize
+from dss_switchopt import evaluate, optimize, pareto
 from dss_switchopt.adapters import load
 from dss_switchopt.presentation.topics.summary import indices_table
 from dss_switchopt.vocabulary.plan import indices_of
@@ -46,6 +46,12 @@ def test_an_empty_plan_says_that_every_site_was_barred():
 def test_an_empty_plan_says_why(tmp_path, rules, options, headline):
     result = optimize(load_text(tmp_path, TWO_HALVES, rules), **options)
     assert result.page.headline == [headline]
+
+
+def test_an_empty_compromise_does_not_say_that_nothing_helps(town):
+    result = pareto(town, 1, objectives="price,saidi")
+    assert len(result.fronts[-1].plans) > 1
+    assert result.page.headline[0].startswith("The compromise is to buy nothing.")
 
 
 def test_a_tie_that_cannot_carry_the_whole_is_not_said_never_to_help(tmp_path):

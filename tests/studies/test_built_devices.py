@@ -45,6 +45,20 @@ def test_a_built_result_is_its_written_model(town, first, tmp_path):
     assert optimize(town, 1, built=later).plan.numbers == (8,)
 
 
+def test_a_result_whose_settings_are_not_found_again_gets_a_caveat(town):
+    document = optimize(town, 3, ["recloser", "fuse"], budget=4600, coordinate=True).to_dict()
+
+    def differing():
+        notes = evaluate(town, built=document, coordinate=True).notes
+        return [note.elements for note in notes if note.code == "built-settings-differ"]
+
+    assert differing() == []
+    rows = {row["device"]: row for row in document["protection"]["devices"]}
+    rows["fuse"]["link_amps"] /= 2
+    rows["recloser"]["ground_time_dial"] += 0.1
+    assert set(*differing()) == {row["element"] for row in rows.values()}
+
+
 def test_the_rest_of_a_plan_is_found_again_once_its_upstream_device_is_built(town, first):
     rest = optimize(town, 4, coordinate=True, built=first.placements.head(1))
     assert rest.plan.placements == first.plan.placements[1:]

@@ -23,6 +23,7 @@ PLAIN_WORDS = {
     "ties-not-chosen": (
         "Automating or building a tie was not weighed, and could give a better plan."
     ),
+    "built-settings-differ": "Devices that were built earlier may be set otherwise than assumed.",
     "unpriced-ties": "The line of a new tie has no price, so the plan may cost more than shown.",
     "ties-without-length": (
         "The length of a new tie is unknown, so the plan may cost more than shown."

@@ -77,6 +77,8 @@ def _why_nothing(answer: Answer) -> str:
     search = answer.protection and answer.protection.search
     if answer.options.objectives == (PRICE,):
         return "No new device is needed."
+    if answer.fronts and any(plan.placements for plan in answer.fronts[-1].plans):
+        return "The compromise is to buy nothing. Choose a plan of the front instead."
     if cause := next((note for note in answer.notes if note.code in _NO_CHOICE), None):
         return _NO_CHOICE[cause.code]
     if search and search.obstacles:
