@@ -22,7 +22,7 @@ from dss_switchopt.studies.built_settings import set_otherwise
 from dss_switchopt.studies.question import budget_of
 from dss_switchopt.vocabulary.ceilings import given_ceilings, value_of
 from dss_switchopt.vocabulary.devices import KIND_BY_NAME, PLACEABLE, clears_faults
-from dss_switchopt.vocabulary.options import Options, listed
+from dss_switchopt.vocabulary.options import PRICE, Options, listed
 from dss_switchopt.vocabulary.plan import Built, Placement, Plan
 
 BuiltSource = PlanSource | Sequence[PlanSource] | None
@@ -147,7 +147,12 @@ def _terms_left(model: Model, whole: GivenPlan, left: Plan) -> dict[str, Any]:
 
 def then_best(options: Options) -> Following:
     """Return what follows them if a plan is searched for: the best that can be graded with them."""
-    return partial(_best_beside, replace(options, objectives=options.objectives[:1]))
+    if len(options.objectives) > 1:
+        # Any plan of a front will do. Without a budget, only the cost can weigh several kinds.
+        is_mixed = len(options.device) > 1 and options.funds is None
+        first = next(name for name in options.objectives if name != PRICE)
+        options = replace(options, objectives=("cost" if is_mixed else first,))
+    return partial(_best_beside, options)
 
 
 def _best_beside(options: Options, model: Model, built: Plan) -> Plan:

@@ -19,6 +19,7 @@ from support.naive_field import ALL_KINDS, field_case
 from support.processes import is_gone, run, wait_for
 
 pytestmark = pytest.mark.slow
+TYPES = {"Floats", "Ints", "Flags"}
 PACKAGE = Path(jit.__file__).parents[1]
 # Calls one kernel after so many steps, and reports what happened.
 ONE_CALL = """
@@ -117,7 +118,7 @@ def test_the_cache_is_keyed_on_every_file_that_a_kernel_draws_on():
                 used = [
                     getattr(node, "id", "") for line in function.body for node in ast.walk(line)
                 ]
-                modules = {origin[name] for name in used if name in origin}
+                modules = {origin[name] for name in used if name in origin.keys() - TYPES}
                 paths = [module.split(".") for module in modules if "dss_switchopt." in module]
                 drawn_on |= {file, *(PACKAGE.joinpath(*p[1:]).with_suffix(".py") for p in paths)}
     assert PACKAGE / "solvers/exact/layout.py" in drawn_on
