@@ -16,7 +16,7 @@ _TINY_RING = "from,to,length_km,load_kw,normally_open\n,s\ns,a,1,1\na,b,1,1\nb,c
 
 def load_ahead(script: Path) -> None:
     """While OpenDSS reads a script, load what the study will need."""
-    for module in ("dss_switchopt.studies.optimize", "dss_switchopt.cli.terminal", "xlsxwriter"):
+    for module in ("dss_switchopt.studies.optimize", "dss_switchopt.cli.printing", "xlsxwriter"):
         import_module(module)
     from dss_switchopt.presentation.report import rendering
 
