@@ -20,8 +20,10 @@ _WORDS = {
     "fuse": r"fuse[ds]?|fus|cutout|fco|fusivel|fusible|sicherung",
     "breaker": r"(circuit)?breaker|bkr|brkr?|v?cb|disjuntor|leistungsschalter",
 }
-_ANY_WORD = re.compile(
-    "rec|rcl|acr|relig|fus|cutout|fco|sicher|breaker|bkr|brk|cb|disj|leist", re.I
+# Each of those words has one of these in it, which is far quicker to look for.
+_PARTS = (
+    *("rec", "rcl", "acr", "relig", "fus", "cutout", "fco", "sicher"),
+    *("breaker", "bkr", "brk", "cb", "disj", "leist"),
 )
 # Converters write a device as a line of a few metres.
 _LONGEST_DEVICE_KM = 0.05
@@ -52,10 +54,15 @@ def unrecognised_devices(feeder: Feeder) -> Iterator[Gap]:
 
 def named_as_protection(feeder: Feeder) -> list[tuple[int, str, str]]:
     """Return the branch, name and kind of each switch that only its name makes protective."""
-    network, is_doubtful = feeder.tree.network, _unexplained(feeder)
+    network, branches = feeder.tree.network, feeder.tree.network.branches
+    aliases = [*(branches.alias or ()), *(one.alias for one in network.switches)]
+    every_name = " ".join([*branches.name, *aliases]).lower()
+    if not (parts := [part for part in _PARTS if part in every_name]):
+        return []
+    is_doubtful, has_part = _unexplained(feeder), re.compile("|".join(parts), re.I).search
     names = _names(network, is_doubtful & _is_device(network))
     names += [(one.branch, one.alias) for one in network.switches if is_doubtful[one.branch]]
-    suspects = (pair for pair in dict.fromkeys(names) if _ANY_WORD.search(pair[1]))
+    suspects = (pair for pair in dict.fromkeys(names) if has_part(pair[1]))
     return [(row, name, kind) for row, name in suspects if (kind := _kind_in(name))]
 
 
