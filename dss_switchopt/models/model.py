@@ -256,7 +256,7 @@ class Model(Public):
         """Return a plan as the adapter writes it."""
         added, removed = self.sites.resolve(plan)
         verifier = verifier or self.verifiers.get(plan.regime)
-        peak_amps = verifier.peak_amps(added, removed)
+        loading = verifier.loading(added, removed)
         own = self.numbers(added, self.sites.numbers(plan))
         numbers = dict(zip(node_of(added).tolist(), own, strict=True))
         motorised = verifier.motorised(added)
@@ -267,8 +267,8 @@ class Model(Public):
             self.feeder,
             np.union1d(np.setdiff1d(added, removed), more),
             np.setdiff1d(removed, added),
-            peak_amps,
-            coordinator.scheme(added, removed, peak_amps).new_settings if coordinator else {},
+            loading.peak_amps,
+            coordinator.scheme(added, removed, loading).new_settings if coordinator else {},
             numbers,
         )
 

@@ -67,8 +67,8 @@ class Outcome:
         model, verifier = self.model, self.verifier
         if not (verifier.regime.coordinate and model.coordinator):
             return None
-        peak_amps = verifier.peak_amps(self.added, self.removed)
-        return model.coordinator.scheme(self.added, self.removed, peak_amps)
+        loading = verifier.loading(self.added, self.removed)
+        return model.coordinator.scheme(self.added, self.removed, loading)
 
     @cached_property
     def assessed(self) -> VerifiedPlan:

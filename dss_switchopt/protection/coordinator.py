@@ -21,6 +21,7 @@ from dss_switchopt.protection.site_levels import SiteFaultLevels
 from dss_switchopt.protection.siting import hopeless_sites
 from dss_switchopt.reliability.evaluator import NO_DEVICES
 from dss_switchopt.reliability.fast_trips import FastTrips
+from dss_switchopt.restoration.loading import Loading
 from dss_switchopt.vocabulary import devices
 
 
@@ -39,7 +40,7 @@ class Coordinator:
         self._site_levels: dict[bool, SiteFaultLevels] = {}
         self._hopeless: dict[Hashable, dict[tuple[int, str], Flags]] = {}
         self._fast_trips: dict[bytes, FastTrips] = {}
-        self._latest: tuple[bytes, Scheme] | None = None
+        self._latest: tuple[Hashable, Scheme] | None = None
 
     def site_levels(self, added: Ints) -> SiteFaultLevels:
         """Return the fault levels. Low voltage is left out unless a device is, or may be, there."""
@@ -123,22 +124,23 @@ class Coordinator:
         return allowed
 
     def scheme(
-        self, added: Ints, removed: Ints, peak_amps: Floats, afresh: Sequence[int] = ()
+        self, added: Ints, removed: Ints, loading: Loading, afresh: Sequence[int] = ()
     ) -> Scheme:
         """Return the devices that a plan leaves, with settings for the new ones.
 
         Args:
             afresh: the nodes of existing devices that are to be set as if they were new.
         """
-        key = b"|".join(part.tobytes() for part in (added, removed, peak_amps, np.array(afresh)))
+        parts = added, removed, loading.peak_amps, np.array(afresh)
+        key = *(part.tobytes() for part in parts), loading.transfers
         if self._latest is None or self._latest[0] != key:
-            scheme = self.unset_scheme(added, removed, peak_amps, afresh)
+            scheme = self.unset_scheme(added, removed, loading, afresh)
             choose_settings(scheme.site_levels, scheme.protective_devices)
             self._latest = key, scheme
         return self._latest[1]
 
     def unset_scheme(
-        self, added: Ints, removed: Ints, peak_amps: Floats, afresh: Sequence[int] = ()
+        self, added: Ints, removed: Ints, loading: Loading, afresh: Sequence[int] = ()
     ) -> Scheme:
         """Return the same, before any new device has settings."""
         built = self.feeder.tie_sites.built(added)
@@ -146,5 +148,4 @@ class Coordinator:
         # A device that is taken out and put back stays as it is.
         added, removed = np.setdiff1d(added, removed), np.setdiff1d(removed, added)
         site_levels, new = self.site_levels(added), {*node_of(added).tolist(), *afresh}
-        peak = np.maximum(site_levels.amps_at_sites(peak_amps), site_levels.load_amps)
-        return unset_scheme(site_levels, self.kinds(added, removed), new, peak, saving, built)
+        return unset_scheme(site_levels, self.kinds(added, removed), new, loading, saving, built)

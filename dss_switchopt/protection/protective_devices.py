@@ -15,6 +15,7 @@ from dss_switchopt.protection.curves import Currents, DeviceSettings, Shot
 from dss_switchopt.protection.existing import NOWHERE, Sensor, steps_amps, together
 from dss_switchopt.protection.site_levels import SiteFaultLevels, same_voltage
 from dss_switchopt.protection.zone_faults import Span, ZoneFaults, zone_faults
+from dss_switchopt.restoration.loading import Loading
 from dss_switchopt.vocabulary import devices
 
 # The unbalance that a ground element allows for at the least, as a share of the highest load.
@@ -140,14 +141,17 @@ def build_devices(
     site_levels: SiteFaultLevels,
     kinds: Ints,
     new: set[int],
-    peak_amps: Floats,
+    loading: Loading | None = None,
     built: Sequence[Tie] = (),
 ) -> list[ProtectiveDevice]:
     """Return the devices that `kinds` has by node, from the top down. Assumed fuses are none.
 
-    `built` are the new ties of the plan.
+    `built` are the new ties of the plan. Without its `loading`, each carries its normal load.
     """
     tree = site_levels.tree
+    peak_amps = site_levels.load_amps
+    if loading:
+        peak_amps = np.maximum(site_levels.amps_at_sites(loading.peak_amps), peak_amps)
     heads = zone_heads(tree.end, kinds)
     # Faults beyond a transformer are left to that transformer's own protection.
     own = same_voltage(site_levels.kv, site_levels.kv[heads])
@@ -199,7 +203,8 @@ def build_devices(
         protective_devices.append(device)
     uneven_ties = any(0 < tie.phases[0] < net.ALL_PHASES for tie in (*tree.existing_ties, *built))
     for device in protective_devices:
-        device.unbalance_amps = _unbalance_amps(device, uneven_ties)
+        moved_amps = _moved_residual_amps(site_levels, device, loading) if loading else 0.0
+        device.unbalance_amps = _unbalance_amps(device, uneven_ties, moved_amps)
     return protective_devices
 
 
@@ -254,10 +259,26 @@ def _where_it_measures(
     return device
 
 
-def _unbalance_amps(device: ProtectiveDevice, uneven_ties: bool) -> float:
+def _moved_residual_amps(
+    site_levels: SiteFaultLevels, device: ProtectiveDevice, loading: Loading
+) -> float:
+    """Return the most that transfers add to a new recloser's residual: that of the moved parts."""
+    if device.is_fuse or not device.is_new:
+        return 0.0
+    amps, kv, share = site_levels.residual_amps, site_levels.kv, site_levels.share
+    sums = (
+        sum(amps.item(top) / share.item(top) * kv.item(top) for top in tops)
+        for tops in loading.moved_through(device.sees)
+    )
+    return float(max(sums, default=0.0) / device.kv * device.share)
+
+
+def _unbalance_amps(device: ProtectiveDevice, uneven_ties: bool, moved_amps: float) -> float:
     if not device.is_three_phase:
         return device.peak_amps
     lost = [low.load_amps * low.kv / device.kv for low in device.lowers() if low.opens_one_phase]
     transferred = device.peak_amps - device.load_amps if uneven_ties else 0.0
-    residual_amps = device.residual_amps + max([transferred, device.charging_amps, *lost])
+    residual_amps = device.residual_amps + max(
+        [transferred, moved_amps, device.charging_amps, *lost]
+    )
     return max(residual_amps, LEAST_UNBALANCE * device.peak_amps)

@@ -3,18 +3,19 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from dss_switchopt.plumbing.arrays import Floats, Ints
+from dss_switchopt.plumbing.arrays import Ints
 from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.protection.curves import DeviceSettings, rating_amps
 from dss_switchopt.protection.protective_devices import ProtectiveDevice
 from dss_switchopt.protection.scheme import Conflict, Scheme
+from dss_switchopt.restoration.loading import Loading
 
 # A change may put the next existing device in the way, and that one the next.
 _MOST_ROUNDS = 4
 # Each size that is tried takes the settings of the whole plan.
 _MOST_LINKS_TUNED = 3
 # A plan: the devices that it adds and removes, and the highest currents with it.
-Planned = tuple[Ints, Ints, Floats]
+Planned = tuple[Ints, Ints, Loading]
 
 
 class Remedy(NamedTuple):

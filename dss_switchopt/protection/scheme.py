@@ -27,6 +27,7 @@ from dss_switchopt.protection.load_rule import overloads
 from dss_switchopt.protection.protective_devices import ProtectiveDevice, build_devices, zone_heads
 from dss_switchopt.protection.saving import mark_saved
 from dss_switchopt.protection.site_levels import SiteFaultLevels
+from dss_switchopt.restoration.loading import Loading
 from dss_switchopt.vocabulary import devices
 
 BREAKING, REACH, GRADING, SAVING = "breaking", "reach", "grading", "saving"
@@ -98,9 +99,7 @@ class Scheme:
     def before(self) -> "Scheme":
         """The scheme of the model as it stands, under normal load."""
         site_levels, kinds = self.site_levels, self.site_levels.feeder.device
-        return Scheme(
-            site_levels, kinds, build_devices(site_levels, kinds, set(), site_levels.load_amps)
-        )
+        return Scheme(site_levels, kinds, build_devices(site_levels, kinds, set()))
 
     @cached_property
     def ended_conflicts(self) -> list[Conflict]:
@@ -270,15 +269,15 @@ def unset_scheme(
     site_levels: SiteFaultLevels,
     kinds: Ints,
     nodes: set[int],
-    peak_amps: Floats,
+    loading: Loading,
     saving: Floats,
     built: Sequence[Tie],
 ) -> Scheme:
     """Return a scheme in which the devices at some nodes are new, and have no settings yet.
 
-    `kinds` and `peak_amps` are by node, and `built` are the new ties.
+    `kinds` are by node, and `built` are the new ties.
     """
-    protective_devices = build_devices(site_levels, kinds, nodes, peak_amps, built)
+    protective_devices = build_devices(site_levels, kinds, nodes, loading, built)
     mark_saved(site_levels, protective_devices, saving)
     return Scheme(site_levels, kinds, protective_devices)
 

@@ -7,6 +7,7 @@ from dss_switchopt.protection.coordinator import Coordinator
 from dss_switchopt.protection.curves import DeviceSettings, rating_amps
 from dss_switchopt.protection.remedies import Planned, Remedy, for_the_inherited, for_the_plan
 from dss_switchopt.reliability.evaluator import NO_DEVICES
+from dss_switchopt.restoration.loading import Loading
 from dss_switchopt.vocabulary import devices
 
 
@@ -18,7 +19,7 @@ def suggestions_for(coordinator: Coordinator, plan: Planned) -> list[Suggestion]
     if gone := {found.parties[0].node for found in scheme.ended_conflicts}:
         # Another link may do, and costs far less than the device that takes its place.
         as_it_stands = for_the_inherited(
-            coordinator, (NO_DEVICES, NO_DEVICES, coordinator.load_amps)
+            coordinator, (NO_DEVICES, NO_DEVICES, Loading(coordinator.load_amps, (), ()))
         )
         mending += [
             suggestion_of(one, INHERITED) for one in as_it_stands if one.device.node in gone

@@ -19,6 +19,7 @@ from dss_switchopt.reliability.reach import ANY_TIE, NO_TIE, REMOTE_TIE, Reach
 from dss_switchopt.reliability.zones import ABOVE, NODE
 from dss_switchopt.restoration.cases import Case, Cases
 from dss_switchopt.restoration.flow_under_limits import as_modelled
+from dss_switchopt.restoration.loading import Loading
 from dss_switchopt.restoration.restorer import Demand, Failure, Restorer, remote_head
 from dss_switchopt.restoration.ties import TransferLimits
 from dss_switchopt.vocabulary import devices
@@ -227,6 +228,11 @@ class PlanVerifier:
         for zone, (_, kind, above, *_) in enumerate(zones.table.tolist()):
             depth[zone] = depth[above] + (devices.clears_faults(kind) and not assumed[zone])
         return max(depth)
+
+    def loading(self, plan: Ints, removed: Ints) -> Loading:
+        """Return what the plan's devices must carry."""
+        transfers = dict.fromkeys(case.transfers for case in self.assess(plan, removed).cases)
+        return Loading(self.peak_amps(plan, removed), tuple(transfers), self.restorer.ends)
 
     def peak_amps(self, plan: Ints, removed: Ints) -> Floats:
         """Return, as [branch, end], the most current in the base case and the plan's transfers."""

@@ -222,8 +222,8 @@ class _Rounds:
         if plan.tobytes() not in self.schemes:
             announce("Choosing settings")
             removed = self.question.removed
-            peak_amps = self.question.verifier.peak_amps(plan, removed)
-            scheme = self.coordinator.scheme(plan, removed, peak_amps)
+            loading = self.question.verifier.loading(plan, removed)
+            scheme = self.coordinator.scheme(plan, removed, loading)
             avoidable = [
                 found
                 for found in scheme.conflicts

@@ -39,8 +39,8 @@ def for_a_better_plan(
     ):
         return []
     announce("Looking for settings that would allow a better plan")
-    peak_amps = question.verifier.peak_amps(wished, question.removed)
-    changes = remedies.for_the_plan(coordinator, (wished, question.removed, peak_amps))
+    loading = question.verifier.loading(wished, question.removed)
+    changes = remedies.for_the_plan(coordinator, (wished, question.removed, loading))
     if not changes:
         return []
     changed = model.with_coordinator(coordinator.with_settings(remedies.settings_of(changes)))

@@ -64,7 +64,7 @@ def verify(
         and (scheme.conflicts or scheme.ended_conflicts)
     ):
         codes = outcome.added, outcome.removed
-        suggestions = suggestions_for(model.coordinator, (*codes, verifier.peak_amps(*codes)))
+        suggestions = suggestions_for(model.coordinator, (*codes, verifier.loading(*codes)))
         part = replace(part, suggestions=suggestions)
     return Checked(outcome, run, part)
 

@@ -33,7 +33,7 @@ def test_the_local_check_is_the_whole_check(tmp_path, seed, scheme):
         coordinator, draw, outcomes = model.coordinator, np.random.default_rng(seed), Counter()
 
         def made(make, added):
-            return make(added, removed, verifier.peak_amps(added, removed))
+            return make(added, removed, verifier.loading(added, removed))
 
         for _ in range(25):
             lender = made(coordinator.scheme, whole[draw.random(len(whole)) < 0.8])

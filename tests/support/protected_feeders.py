@@ -83,7 +83,7 @@ def best_that_passes(model, devices, objective, device):
         # These two are only the quick part of what `evaluate` checks.
         if verifier.breaches(plan, none):
             continue
-        scheme = model.coordinator.scheme(plan, none, verifier.peak_amps(plan, none))
+        scheme = model.coordinator.scheme(plan, none, verifier.loading(plan, none))
         if any(conflict.is_new for conflict in scheme.conflicts):
             continue
         if evaluate(model, list(model.sites.placements(plan)), coordinate=True).passed:

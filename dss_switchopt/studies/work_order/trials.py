@@ -182,7 +182,7 @@ class Trials:
         counts = np.bincount(kind_of(plan), minlength=devices.KIND_COUNT)
         reclosers = counts[devices.RECLOSER] + _RECLOSERS_A_FUSE * counts[devices.FUSE]
         self._other_work += max(reclosers, 1) / _MOST_RECLOSERS
-        return self._settings.objection(plan, verifier.peak_amps(plan, self.removed))
+        return self._settings.objection(plan, verifier.loading(plan, self.removed))
 
 
 def _own_verifier(outcome: Outcome, planned: bool, seconds: float) -> PlanVerifier:
